@@ -1,0 +1,1 @@
+"""Unfoldings, singular-value shrinkage and sparse-plus-low-rank operators."""

@@ -1,0 +1,75 @@
+"""The known entries of a tensor: all that a solver ever sees."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Entries of a tensor, scaled by the caller to a centre near 0 and a spread near 1.
+
+    Attributes
+    ----------
+    shape : tuple of int
+    positions : ndarray of int64, (n,)
+        Where the entries lie in the flattened (C-order) tensor, ascending and distinct.
+    values : ndarray of float, (n,)
+        Their type is the solver's working type.
+    noise : float
+        Standard deviation of the noise on `values`.
+    outliers : bool
+        Whether some values may be grossly wrong.
+    gridded : bool
+        Whether the axes are those of a picture, cube or video, so that neighbours tend to be alike.
+    """
+
+    shape: tuple[int, ...]
+    positions: np.ndarray
+    values: np.ndarray
+    noise: float = 0.0
+    outliers: bool = False
+    gridded: bool = True
+
+    @classmethod
+    def from_array(
+        cls, values: np.ndarray, observed: np.ndarray, *, noise: float = 0.0, outliers: bool = False
+    ) -> Observations:
+        """Take the entries of `values` where `observed` is true."""
+        return cls(values.shape, np.flatnonzero(observed), values[observed], noise, outliers)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def count(self) -> int:
+        return len(self.positions)
+
+    @property
+    def share(self) -> float:
+        """The fraction of entries that are known."""
+        return self.count / self.size
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """A dense boolean array, true where the entry is known."""
+        return self.scatter(np.ones(self.count, bool))
+
+    def scatter(self, values: np.ndarray) -> np.ndarray:
+        """A new dense tensor with `values` at the known entries and zero elsewhere."""
+        tensor = np.zeros(self.size, values.dtype)
+        tensor[self.positions] = values
+        return tensor.reshape(self.shape)
+
+    def gather(self, tensor: np.ndarray) -> np.ndarray:
+        """The values of a dense tensor at the known entries."""
+        return tensor.reshape(-1)[self.positions]
+
+    def select(self, keep: np.ndarray) -> Observations:
+        """Only the entries where the boolean (n,) array `keep` is true."""
+        return replace(self, positions=self.positions[keep], values=self.values[keep])

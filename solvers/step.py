@@ -1,0 +1,103 @@
+"""What a solver yields after each iteration."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+
+class Estimate(Protocol):
+    """A tensor that is evaluated only on demand. It never changes once yielded."""
+
+    def dense(self) -> np.ndarray:
+        """The whole tensor. The caller must not write to it."""
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        """The entries at these places in the flattened tensor."""
+
+
+@dataclass(frozen=True, eq=False)
+class DenseEstimate:
+    """An array plus a constant."""
+
+    tensor: np.ndarray
+    offset: float = 0.0
+
+    def dense(self) -> np.ndarray:
+        return self.tensor + self.offset if self.offset else self.tensor
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        return self.tensor.reshape(-1)[positions] + self.offset
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The leading singular values of one matrix, before and after shrinkage."""
+
+    before: np.ndarray
+    after: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The state of a solver after one iteration, in the units of its `Observations`.
+
+    Attributes
+    ----------
+    estimate : Estimate
+    objective : float
+        What the solver minimises, at its current strength.
+    change : float
+        The relative size of this iteration's move.
+    progress : float
+        A guess, from 0 to 1, at how much of the run is done.
+    ranks : mapping of int to int
+        The solver's own rank for each mode that has one.
+    named_ranks : mapping of str to int
+        Other ranks under their own names, such as "CP rank".
+    spectra : mapping of int to Spectrum
+        By mode.
+    held_out_error : float or None
+        The error on observed entries that the solver is not fitting yet; None once it uses them all.
+    sparse : ndarray or None
+        For each observed entry, the gross error found there, or zero.
+    phase : str
+        A few words on what the solver is doing.
+    explanation : str
+        What the solver has chosen and why, in plain sentences.
+    validation : tuple of (float, float)
+        Strengths tried so far, with the held-out error of each.
+    state : object
+        What the same solver needs to go on from here when given this step as `start`.
+    """
+
+    estimate: Estimate
+    objective: float
+    change: float
+    progress: float
+    ranks: Mapping[int, int] = field(default_factory=dict)
+    named_ranks: Mapping[str, int] = field(default_factory=dict)
+    spectra: Mapping[int, Spectrum] = field(default_factory=dict)
+    held_out_error: float | None = None
+    sparse: np.ndarray | None = None
+    phase: str = ""
+    explanation: str = ""
+    validation: tuple[tuple[float, float], ...] = ()
+    state: Any = None
+
+
+CONVERGED = "converged"
+ITERATION_LIMIT = "reached the iteration limit"
+
+Steps = Generator[Step, None, str]
+"""A running solver. It yields at least one step, and returns why it ended."""
+
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+"""Like the built-in `map`, but the caller may run the items on several threads."""
+
+
+class UnsuitableError(ValueError):
+    """The solver cannot work with this data or these options. The message names the way out."""

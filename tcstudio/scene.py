@@ -1,0 +1,48 @@
+"""A picture, cube or video in memory, with what is known about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+_MODE_NAMES = {
+    2: ("rows", "columns"),
+    3: ("rows", "columns", "bands"),
+    4: ("frames", "rows", "columns", "bands"),
+}
+
+
+def mode_names(order: int) -> tuple[str, ...]:
+    """Name the axes of an array with `order` axes."""
+    return _MODE_NAMES.get(order, tuple(f"mode {axis}" for axis in range(order)))
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Data in its own units, as `load` and `sample` return it.
+
+    Attributes
+    ----------
+    values : ndarray of float, (rows, cols), (rows, cols, bands) or (frames, rows, cols, bands)
+        NaN marks a missing entry. float32, or float64 where float32 would lose digits.
+    name : str
+        The file's or the sample's name.
+    value_range : (float, float) or None
+        The nominal range, such as (0, 255) for an 8-bit picture. None for measurements that have none.
+    wavelengths : tuple of float or None
+        One for each band.
+    frame_rate : float or None
+        Frames a second.
+    notes : tuple of str
+        Each choice made while reading, in plain words.
+    """
+
+    values: np.ndarray
+    name: str = "array"
+    value_range: tuple[float, float] | None = None
+    wavelengths: tuple[float, ...] | None = None
+    frame_rate: float | None = None
+    notes: tuple[str, ...] = ()
+    _origin: Any = field(default=None, repr=False)  # what tcstudio.io needs to write it back in the same form
