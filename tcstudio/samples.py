@@ -1,0 +1,63 @@
+"""The bundled samples. sample_data/CREDITS.md says who made them."""
+
+from __future__ import annotations
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from tcstudio.errors import InputError
+from tcstudio.scene import Scene
+
+SAMPLES = {
+    "astronaut": "Colour portrait, 256 x 256",
+    "coffee": "Colour still life with smooth china and wood grain, 256 x 384",
+    "chelsea": "Colour photo of a cat, with fine fur, 256 x 385",
+    "brick": "Regular grey texture, 256 x 256",
+    "indian-pines": "Hyperspectral cube of farmland, 145 x 145 with 200 bands",
+    "bunny": "Colour clip, 30 frames of 90 x 160",
+    "low-rank": "Generated tensor of rank 5 in each mode, 64 x 64 x 32",
+}
+
+
+def sample(name: str) -> Scene:
+    """Return a bundled sample by name."""
+    if name not in SAMPLES:
+        raise InputError(f"There is no sample called {name!r}: choose from {', '.join(SAMPLES)}.")
+    if name == "low-rank":
+        return Scene(_low_rank_tensor(shape=(64, 64, 32), rank=5), name)
+    path = next(_folder().glob(f"{name}.*"))
+    if name == "indian-pines":
+        with zipfile.ZipFile(path) as archive:
+            bands = np.frombuffer(archive.read(f"{name}.img"), "<u2").reshape(200, 145, 145)
+            listed = archive.read(f"{name}.hdr").decode().rpartition("{")[2].strip("}\n").split(",")
+        cube = np.ascontiguousarray(bands.transpose(1, 2, 0), np.float32)
+        return Scene(cube, name, wavelengths=tuple(map(float, listed)))
+    if name == "bunny":
+        import av
+
+        with av.open(path) as clip:
+            frames = [frame.to_ndarray(format="rgb24") for frame in clip.decode(video=0)]
+        return Scene(np.array(frames, np.float32), name, (0.0, 255.0), frame_rate=25.0)
+    from PIL import Image
+
+    with Image.open(path) as picture:
+        return Scene(np.array(picture, np.float32), name, (0.0, 255.0))
+
+
+def _folder() -> Path:
+    """A wheel carries the samples inside the package; a checkout has them beside it."""
+    package = Path(__file__).parent
+    return package / "sample_data" if (package / "sample_data").is_dir() else package.parent / "sample_data"
+
+
+def _low_rank_tensor(shape: tuple[int, int, int], rank: int) -> np.ndarray:
+    """Sum `rank` outer products of smooth, zero-mean, orthonormal factors, with weights from 1 to 0.6."""
+    random = np.random.default_rng(0)
+    factors = []
+    for size in shape:
+        waves = np.cos(np.pi * np.outer((np.arange(size) + 0.5) / size, np.arange(1, 2 * rank + 1)))
+        factors.append(np.linalg.qr(waves @ random.standard_normal((2 * rank, rank))).Q)
+    tensor = np.einsum("r,ir,jr,kr->ijk", np.linspace(1.0, 0.6, rank), *factors)
+    return (tensor / np.abs(tensor).max()).astype(np.float32)
