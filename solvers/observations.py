@@ -60,6 +60,16 @@ class Observations:
         """A dense boolean array, true where the entry is known."""
         return self.scatter(np.ones(self.count, bool))
 
+    def coordinate(self, mode: int) -> np.ndarray:
+        """The index of each entry along one axis."""
+        index = self.positions // math.prod(self.shape[mode + 1 :])
+        index %= self.shape[mode]
+        return index
+
+    def empty_slices(self, mode: int) -> int:
+        """How many slices along `mode` hold no known entry."""
+        return self.shape[mode] - int(np.count_nonzero(np.bincount(self.coordinate(mode))))
+
     def scatter(self, values: np.ndarray) -> np.ndarray:
         """A new dense tensor with `values` at the known entries and zero elsewhere."""
         tensor = np.zeros(self.size, values.dtype)

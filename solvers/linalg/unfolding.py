@@ -1,0 +1,70 @@
+"""Products with the unfoldings of a dense tensor, made without moving its axes.
+
+The mode-d unfolding is the matrix whose rows are the tensor's slices along axis d.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.linalg
+
+_SHORT_RUN = 16  # below this many contiguous entries, one copy beats a batch of thin products
+
+
+def _blocks(tensor: np.ndarray, mode: int) -> np.ndarray:
+    shape = tensor.shape
+    return tensor.reshape(math.prod(shape[:mode]), shape[mode], math.prod(shape[mode + 1 :]))
+
+
+def unfold(tensor: np.ndarray, mode: int) -> np.ndarray:
+    """The unfolding as a matrix: a view for the first and last mode, otherwise a copy."""
+    before, length, after = (blocks := _blocks(tensor, mode)).shape
+    return blocks.transpose(1, 0, 2).reshape(length, before * after)
+
+
+def fold(matrix: np.ndarray, mode: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Undo `unfold`. The result has `shape`, except for the matrix's number of rows along `mode`."""
+    moved = matrix.reshape(len(matrix), *shape[:mode], *shape[mode + 1 :])
+    return np.ascontiguousarray(np.moveaxis(moved, 0, mode))
+
+
+def mode_product(tensor: np.ndarray, matrix: np.ndarray, mode: int) -> np.ndarray:
+    """The tensor whose unfolding is `matrix @ unfold(tensor, mode)`."""
+    blocks = _blocks(tensor, mode)
+    shape = (*tensor.shape[:mode], len(matrix), *tensor.shape[mode + 1 :])
+    if blocks.shape[2] == 1:
+        return (blocks[:, :, 0] @ matrix.T).reshape(shape)
+    if blocks.shape[2] < _SHORT_RUN:
+        return fold(matrix @ unfold(tensor, mode), mode, shape)
+    return (matrix @ blocks).reshape(shape)
+
+
+def contract(first: np.ndarray, second: np.ndarray, mode: int) -> np.ndarray:
+    """`unfold(first, mode) @ unfold(second, mode).T`."""
+    left, right = _blocks(first, mode), _blocks(second, mode)
+    if left.shape[2] > max(_SHORT_RUN, 2 * right.shape[1]) and len(left) > 1:
+        return (left @ right.transpose(0, 2, 1)).sum(axis=0)
+    matrix = unfold(first, mode)
+    return matrix @ (matrix if second is first else unfold(second, mode)).T
+
+
+def singular_values(tensor: np.ndarray, mode: int) -> np.ndarray:
+    """Those of one unfolding, largest first, through its smaller Gram matrix."""
+    matrix = unfold(tensor, mode)
+    gram = matrix @ matrix.T if matrix.shape[0] <= matrix.shape[1] else matrix.T @ matrix
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(gram.astype(np.float64))[::-1], 0))
+
+
+def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The thin SVD. LAPACK's fast driver now and then fails on finite input; the slow one then serves."""
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+def norm(tensor: np.ndarray) -> float:
+    """The Frobenius norm."""
+    return float(np.linalg.norm(tensor.reshape(-1)))

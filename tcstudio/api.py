@@ -1,0 +1,95 @@
+"""`recover`: the whole job in one call."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from contextlib import closing, suppress
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from solvers.penalties import Penalty
+from tcstudio.engine import Run
+from tcstudio.errors import InputError, RecoveryWarning
+from tcstudio.inputs import Data
+from tcstudio.problem import prepare
+from tcstudio.result import Result
+from tcstudio.snapshot import Snapshot
+
+
+def recover(
+    scene: Data,
+    observed: ArrayLike | None = None,
+    *,
+    method: str = "auto",
+    penalty: str | Penalty | None = None,
+    noise: float | str = 0.0,
+    outliers: bool = False,
+    reference: Data | None = None,
+    seed: int = 0,
+    callback: Callable[[Snapshot], object] | None = None,
+    **options: Any,
+) -> Result:
+    """Fill the missing entries of a picture, cube, video or other tensor, and remove noise and outliers.
+
+    Parameters
+    ----------
+    scene : Scene, array or Entries
+        Arrays are (rows, cols), (rows, cols, bands) or (frames, rows, cols, bands); the low-rank methods
+        take any order. NaN and masked entries are missing. It is never modified.
+    observed : array of bool, optional
+        True where an entry is known. A (rows, cols) array applies to all bands and frames.
+    method : str
+        "auto", "smooth", "nonlocal", "nort", "ais-impute", "lfnr", "enr", "admm" or "biharmonic".
+    penalty : str or object, optional
+        "nuclear", "capped-l1", "lsp", "tnn", "scad", "mcp" or "schatten-p", or an object with the
+        methods `value(x)`, `derivative(x)` and `prox(x, step)`. By default the method's own.
+    noise : float or "auto"
+        The noise's standard deviation in the data's units. At 0, observed entries come back unchanged,
+        except for those found to be outliers.
+    outliers : bool
+        Whether some observed entries may be grossly wrong, at unknown places.
+    reference : Scene, array or Entries, optional
+        The clean data, for metrics only.
+    seed : int
+    callback : callable, optional
+        Called with a `Snapshot` after each iteration. It may raise StopIteration to end the run there.
+    **options
+        The method's options, such as `strength`, `shape` and `max_iter`.
+
+    Raises
+    ------
+    InputError
+        If the data or an argument cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> clean = np.outer(np.arange(1.0, 21), np.cos(np.arange(30)))
+    >>> known = np.random.default_rng(0).random(clean.shape) < 0.7
+    >>> result = recover(clean, known, method="nort")
+    >>> bool(np.abs(result.values - clean).max() < 0.1)
+    True
+    """
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function that takes a snapshot, not {callback!r}.")
+    problem = prepare(
+        scene,
+        observed,
+        method=method,
+        penalty=penalty,
+        noise=noise,
+        outliers=outliers,
+        reference=reference,
+        seed=seed,
+        **options,
+    )
+    for message in problem.warnings:
+        warnings.warn(message, RecoveryWarning, stacklevel=2)
+    run = Run(problem)
+    with closing(run.snapshots()) as snapshots, suppress(StopIteration):
+        for snapshot in snapshots:
+            if callback is not None:
+                callback(snapshot)
+    return run.result()

@@ -1,0 +1,161 @@
+"""A recovery job, checked and ready to run."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import psutil
+from numpy.typing import ArrayLike
+
+from solvers.observations import Observations
+from solvers.penalties import Penalty
+from tcstudio.entries import Entries
+from tcstudio.errors import InputError
+from tcstudio.inputs import Data, Known, as_scene, known_entries
+from tcstudio.methods import METHODS
+from tcstudio.options import Option
+from tcstudio.reference import Reference
+from tcstudio.scaling import Scaling
+from tcstudio.scene import Scene, mode_names
+from tcstudio.settings import Choice
+
+_NOISE = Option("noise", "float", "", low=0, choices=("auto",), default=0.0)
+_OUTLIERS = Option("outliers", "bool", "", default=False)
+_SEED = Option("seed", "int", "", low=0, default=0)
+_LABEL_LOSSES = ("logistic", "squared-hinge")
+_BYTES_PER_OBSERVATION = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Everything that defines a run. `scene` is None for `Entries`; only `data` reaches the solver."""
+
+    scene: Scene | None
+    known: Known
+    scaling: Scaling
+    data: Observations
+    choice: Choice
+    seed: int
+    reference: Reference | None
+    warnings: tuple[str, ...]
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        return mode_names(len(self.data.shape))
+
+    @property
+    def keeps_observed(self) -> bool:
+        """Whether observed entries, outliers aside, come back unchanged."""
+        return self.data.noise == 0 and self.choice.options.get("loss") not in _LABEL_LOSSES
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Keywords for `recover` that repeat this run."""
+        return {
+            "method": self.choice.method.name,
+            "penalty": self.choice.penalty,
+            "noise": self.data.noise * self.scaling.spread,
+            "outliers": self.data.outliers,
+            "seed": self.seed,
+            **self.choice.options,
+        }
+
+    def with_options(self, **changes: Any) -> Problem:
+        """The same job with some of the method's options changed."""
+        old = self.choice
+        choice = Choice.checked(old.method.name, old.penalty, {**old.options, **changes}, self.modes)
+        return replace(self, choice=choice)
+
+
+def prepare(
+    data: Data,
+    observed: ArrayLike | None = None,
+    *,
+    method: str = "auto",
+    penalty: str | Penalty | None = None,
+    noise: float | str = 0.0,
+    outliers: bool = False,
+    reference: Data | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Problem:
+    """Check the arguments of `recover`, and scale the data for the solvers. Raises InputError."""
+    source = data if isinstance(data, Entries) else as_scene(data)
+    scene = source if isinstance(source, Scene) else None
+    shape = source.shape if isinstance(source, Entries) else np.shape(source.values)
+    choice = Choice.checked(method, penalty, options, mode_names(len(shape)))
+    noise, outliers, seed = _NOISE.check(noise), _OUTLIERS.check(outliers), _SEED.check(seed)
+    gridded = scene is not None and len(shape) <= 4
+    _check_method_suits(choice, gridded, outliers)
+
+    known = known_entries(source, observed)
+    if scene is not None:
+        _check_memory(choice, known)
+    loss = choice.options.get("loss")
+    if loss in _LABEL_LOSSES:
+        scaling = Scaling.of_labels(known.values, loss)
+    else:
+        scaling = Scaling.of_values(known.values, outliers)
+    scaled = Observations(shape, known.positions, scaling.to_solver(known.values), 0.0, outliers, gridded)
+    if noise == "auto":
+        from solvers.noise import estimate_noise
+
+        scaled = replace(scaled, noise=estimate_noise(scaled) if scaled.values.any() else 0.0)
+    else:
+        scaled = replace(scaled, noise=float(noise) / scaling.spread)
+    truth = None if reference is None else Reference.checked(reference, shape, scene)
+    return Problem(scene, known, scaling, scaled, choice, seed, truth, _empty_slice_warnings(choice, scaled))
+
+
+def _check_method_suits(choice: Choice, gridded: bool, outliers: bool) -> None:
+    name = choice.method.name
+    if not gridded and not choice.method.takes_entries:
+        able = ", ".join(method.name for method in METHODS.values() if method.takes_entries)
+        raise InputError(f"{name} needs a picture, cube or video as an array. For this data use: {able}.")
+    if outliers and not choice.method.robust:
+        able = ", ".join(method.name for method in METHODS.values() if method.robust)
+        raise InputError(f"{name} cannot find outliers. With outliers use: {able}.")
+
+
+def _check_memory(choice: Choice, known: Known) -> None:
+    needed = 4 * choice.method.copies * math.prod(known.shape) + _BYTES_PER_OBSERVATION * len(known.values)
+    free = available_memory()
+    if needed > free:
+        raise InputError(
+            f"{choice.method.name} needs about {needed / 1e9:.1f} GB for this data, and {free / 1e9:.1f} GB "
+            "is free: crop or scale it, or take fewer bands or frames."
+        )
+
+
+def available_memory() -> int:
+    """The bytes that this process may still take, within its address-space limit if it has one."""
+    free = int(psutil.virtual_memory().available)
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        limit = process.rlimit(psutil.RLIMIT_AS)[0]
+        if limit != psutil.RLIM_INFINITY:
+            free = min(free, max(limit - process.memory_info().vms, 0))
+    return free
+
+
+def _empty_slice_warnings(choice: Choice, data: Observations) -> tuple[str, ...]:
+    """Low rank says nothing about a slice with no observed entry, unless a graph ties it to others."""
+    if choice.method.fills_slices and data.gridded:
+        return ()
+    tied = {*(choice.options.get("graph_modes") or ()), *(choice.options.get("affinity") or ())}
+    names = mode_names(len(data.shape))
+    counts = [(data.empty_slices(mode), mode) for mode in range(len(names)) if mode not in tied]
+    gaps = [f"{count} of the {data.shape[mode]} {_plural(names[mode])}" for count, mode in counts if count]
+    if not gaps:
+        return ()
+    way_out = "Use method 'auto' or 'smooth'." if data.gridded else "Use 'nort' with an affinity matrix."
+    return (
+        f"Nothing is observed in {' and '.join(gaps)}, and {choice.method.name} cannot fill those. {way_out}",
+    )
+
+
+def _plural(mode: str) -> str:
+    return mode if mode.endswith("s") else f"slices of {mode}"
