@@ -6,6 +6,7 @@ The names in `__all__` are the public API. Every submodule is private.
 from typing import TYPE_CHECKING, Any
 
 from tcstudio.api import recover
+from tcstudio.damage import Damage
 from tcstudio.entries import Entries
 from tcstudio.errors import InputError, RecoveryWarning
 from tcstudio.io import load
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from tcstudio.ui import Studio
 
 __all__ = [
+    "Damage",
     "Entries",
     "InputError",
     "RecoveryWarning",
