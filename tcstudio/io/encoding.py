@@ -1,0 +1,113 @@
+"""From a scene's floats to the numbers that a file stores: rounded and clipped, never wrapped."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from tcstudio.errors import InputError
+from tcstudio.io.layout import as_video
+from tcstudio.io.output import Origin, Output
+from tcstudio.io.stored import Metadata
+from tcstudio.io.writers import Writer, are_alike
+from tcstudio.scene import Scene
+
+_SAMPLE_ENTRIES = 1_000_000
+
+
+def origin_of(scene: Scene) -> Origin | None:
+    """The scene's origin, unless its values have since been given another shape."""
+    origin: Origin | None = scene._origin
+    if origin is None or np.ndim(scene.values) != len(origin.layout.scene_axes):
+        return None
+    return origin if as_video(scene.values).shape[1:] == origin.window.shape[1:] else None
+
+
+def encode(scene: Scene, writer: Writer) -> Output:
+    origin = origin_of(scene)
+    alike = origin is not None and are_alike(origin.format, writer)
+    meta = replace(origin.meta if origin else Metadata(), wavelengths=scene.wavelengths, frame_rate=scene.frame_rate)
+    if origin is None or origin.format != writer.format:
+        meta = replace(meta, gain=None, nodata=None if meta.gain else meta.nodata)
+    if not alike:
+        meta = replace(meta, details=None, has_alpha=meta.has_alpha and writer.gaps == "alpha")
+    if writer.gaps != "nodata":
+        meta = replace(meta, nodata=None)
+    output = (_encode_picture if writer.picture else _encode_numbers)(scene, writer, meta)
+    return replace(output, origin=origin if alike else None)
+
+
+def picture_range(scene: Scene, writer: Writer) -> tuple[float, float] | None:
+    """The values of black and white, or None if a picture cannot show the scene in its own units."""
+    if scene.value_range:
+        return scene.value_range
+    origin = origin_of(scene)
+    if origin and origin.dtype == np.uint16 and not origin.meta.gain and writer.format == "PNG":
+        return 0.0, 65535.0
+    sample = np.ravel(scene.values)[:: 1 + np.size(scene.values) // _SAMPLE_ENTRIES].astype(float)
+    known = sample[np.isfinite(sample)]
+    low, high = np.quantile(known, [0.01, 0.99]) if known.size else (0, 0)
+    slack = 0.25  # noise, and a recovery's overshoot, stray past black and white
+    return next(((0.0, white) for white in (1.0, 255.0) if -slack * high <= low and high <= white * (1 + slack)), None)
+
+
+def _encode_picture(scene: Scene, writer: Writer, meta: Metadata) -> Output:
+    black, white = picture_range(scene, writer) or (0.0, 255.0)
+    dtype = np.dtype(np.uint16 if white - black > 255 and "uint16" in writer.dtypes else np.uint8)
+    shallow = writer.format == "PNG" and meta.details is not None and white < 255  # 1, 2 or 4 bits stay so
+    top = white if shallow else np.iinfo(dtype).max
+    missing = np.isnan(scene.values)
+    transparent = np.atleast_3d(missing).any(axis=-1) if missing.any() else None
+    if transparent is not None and writer.gaps != "alpha":
+        raise InputError(f"{writer.format} cannot mark missing entries: recover them first, or use .tif or .npy.")
+    levels = (np.where(missing, black, scene.values) - black) * (top / (white - black))
+    values = np.rint(np.clip(levels, 0, top)).astype(dtype)
+    return Output(values, replace(meta, value_range=(0.0, top)), transparent=transparent)
+
+
+def _encode_numbers(scene: Scene, writer: Writer, meta: Metadata) -> Output:
+    values = np.asarray(scene.values)
+    origin = origin_of(scene)
+    wanted = origin.dtype if origin and origin.meta.gain == meta.gain else values.dtype
+    missing = np.isnan(values)
+    if missing.any() and meta.nodata is None:
+        wanted, meta = np.result_type(wanted, np.float32), replace(meta, has_alpha=False)
+    dtype = np.dtype(next((name for name in writer.dtypes if np.can_cast(wanted, name)), np.float64))
+    if meta.gain:
+        values = (values.astype(np.float64) - meta.gain[1]) / meta.gain[0]
+    stored = _cast(values, dtype, scene.value_range if origin and not meta.gain else None)
+    if meta.nodata is not None:
+        nodata = _cast(np.array([meta.nodata]), dtype)[0]
+        if dtype.kind == "f" or nodata == meta.nodata:
+            clash = stored == nodata
+            stored[clash] = _beside(nodata, values[clash])
+            stored[missing] = nodata
+    return Output(stored, meta)
+
+
+def _cast(values: np.ndarray, dtype: np.dtype, value_range: tuple[float, float] | None = None) -> np.ndarray:
+    if dtype.kind == "b":
+        return values > 0.5
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            stored = values.astype(dtype)
+        overflown = np.isinf(stored) & np.isfinite(values)
+        stored[overflown] = np.sign(stored[overflown]) * np.finfo(dtype).max
+        return stored
+    limits = np.iinfo(dtype)
+    low, high = value_range or (limits.min, limits.max)
+    # float64 rounds the largest 64-bit integers up, past what fits
+    high = min(high, limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0))
+    exact = np.nan_to_num(values.astype(np.result_type(values, dtype, np.float32)), copy=False)
+    return np.rint(np.clip(exact, max(low, limits.min), high, out=exact), out=exact).astype(dtype)
+
+
+def _beside(nodata: np.generic, values: np.ndarray) -> np.ndarray:
+    """The storable neighbours of the nodata value, for recovered `values` that would read back as missing."""
+    number, dtype = nodata.item(), nodata.dtype
+    limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+    upwards = ((values >= number) & (number < limits.max)) | (number == limits.min)
+    if dtype.kind == "f":
+        return np.nextafter(nodata, np.where(upwards, limits.max, limits.min).astype(dtype))
+    return np.array([max(number - 1, limits.min), min(number + 1, limits.max)], dtype)[upwards.astype(int)]

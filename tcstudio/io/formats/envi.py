@@ -1,0 +1,214 @@
+"""ENVI: a text header beside a file of raw values.
+
+Headers are parsed here because people edit them by hand, and save them in every encoding.
+"""
+
+from __future__ import annotations
+
+import codecs
+import math
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from tcstudio.errors import InputError
+from tcstudio.io.geo import Georeference
+from tcstudio.io.layout import CUBE, PLANE
+from tcstudio.io.output import Origin, Output
+from tcstudio.io.stored import Index, Metadata, Stored
+
+Header = dict[str, str]
+
+_DATA_TYPES = {1: "uint8", 2: "int16", 12: "uint16", 3: "int32", 13: "uint32", 14: "int64", 15: "uint64"}
+_DATA_TYPES |= {4: "float32", 5: "float64"}
+_INTERLEAVES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}  # the file's order of (rows, columns, bands)
+_MAX_HEADER_BYTES = 16_000_000
+_PER_BAND = re.compile(r"band names|fwhm|bbl|wavelength|correction factors|data .*(gain|offset) values|solar irr.*")
+_ENTRY = re.compile(r"^[ \t]*([^=\n;{}]+)=[ \t]*(\s*\{[^}]*\}?|.*)", re.MULTILINE)
+
+DTYPES = tuple(_DATA_TYPES.values())
+SUFFIXES = (".hdr", ".img", ".bsq", ".bil", ".bip", ".raw", ".dat")
+
+
+def is_header(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(re.match(r"\s*ENVI\b", _text(file.read(64)), re.IGNORECASE))
+
+
+def headers_among(paths: Iterable[Path]) -> list[Path]:
+    return [path for path in paths if os.access(path, os.R_OK) and is_header(path)]
+
+
+def header_of(data: Path) -> Path | None:
+    """The header beside a data file: cube.img.hdr before cube.hdr, and either before any other extension."""
+    names = [stem + suffix for stem in (data.name, data.stem) for suffix in (".hdr", ".HDR", ".Hdr", ".txt")]
+    return next(iter(headers_among(path for name in names if (path := data.with_name(name)).is_file())), None)
+
+
+def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
+    """Read a header with the data file that has its name, among `candidates` or else in its folder."""
+    others = [path for path in (header.parent.iterdir() if candidates is None else candidates) if path != header]
+    stem = header.stem.casefold()
+    matches = [path for path in others if stem in (path.name.casefold(), path.stem.casefold()) and path.is_file()]
+    if not matches and candidates is not None and len(others) == 1:
+        matches = others
+    matches.sort(key=lambda path: (path.name.casefold() != stem, path.suffix.lower() not in SUFFIXES, path.name))
+    errors = []
+    for data in matches:
+        try:
+            return read(header, data)
+        except InputError as error:
+            errors.append(error)
+    absent = f"{header.name} is an ENVI header without its data: put the data file, named {header.stem}, with it."
+    raise errors[0] if errors else InputError(absent)
+
+
+def read(header_path: Path, data: Path) -> Stored:
+    header = _parse(header_path)
+
+    def whole_number(key: str, default: str = "") -> int:
+        text = header.get(key) or default
+        if not re.fullmatch(r"[0-9]+(\.0*)?", text):
+            found = f"has {key} = {text[:40]!r}" if text else f"does not state {key!r}"
+            raise InputError(f"{header_path.name} {found}: give it as a whole number.")
+        return int(float(text))
+
+    shape = (whole_number("lines"), whole_number("samples"), whole_number("bands", "1"))
+    code, offset = whole_number("data type"), whole_number("header offset", "0")
+    interleave = header.get("interleave", "bsq").lower()
+    if code not in _DATA_TYPES:
+        raise InputError(f"{header_path.name} has data type {code}: export real numbers, such as type 4.")
+    if interleave not in _INTERLEAVES:
+        raise InputError(f"{header_path.name} has interleave {interleave[:40]!r}: it must be bsq, bil or bip.")
+    dtype = np.dtype(_DATA_TYPES[code]).newbyteorder(">" if whole_number("byte order", "0") else "<")
+    expected, actual = offset + math.prod(shape) * dtype.itemsize, data.stat().st_size
+    smallest_slice = math.prod(sorted(shape)[:2]) * dtype.itemsize  # less than this is padding, not lost data
+    if not expected <= actual < expected + smallest_slice:
+        raise InputError(
+            f"{data.name} has {actual:,} bytes, but {header_path.name} describes {expected:,}: "
+            "copy the data again, or correct samples, lines, bands and data type."
+        )
+    order = _INTERLEAVES[interleave]
+    kept_axes = 3 if shape[2] > 1 else 2
+
+    def read_part(index: Index) -> np.ndarray:
+        raw = np.memmap(data, dtype, "r", offset, tuple(shape[axis] for axis in order))
+        cube = raw.transpose(np.argsort(order))
+        return (cube if kept_axes == 3 else cube[..., 0])[index]
+
+    meta, notes = _metadata(header, header_path.name, shape[2])
+    if "byte order" not in header and dtype.itemsize > 1:
+        notes.append("The header states no byte order, so little-endian is assumed.")
+    if "interleave" not in header and kept_axes == 3:
+        notes.append("The header states no interleave, so bsq is assumed.")
+    axes = CUBE if kept_axes == 3 else PLANE
+    return Stored("ENVI", shape[:kept_axes], dtype, axes, read_part, meta, notes=tuple(notes))
+
+
+def _metadata(header: Header, name: str, bands: int) -> tuple[Metadata, list[str]]:
+    notes = []
+    wavelengths, nodata = (_numbers(header.get(key, "")) for key in ("wavelength", "data ignore value"))
+    if header.get("data ignore value") and len(nodata) != 1:
+        found = header["data ignore value"][:40]
+        raise InputError(f"{name} has data ignore value = {found!r}: write one number, with a decimal point.")
+    if "wavelength" in header and len(wavelengths) != bands:
+        notes.append(f"The header's wavelengths are not {bands} numbers, one a band, so they are left out.")
+    georeference = Georeference.from_envi(_items(header["map info"])) if "map info" in header else None
+    meta = Metadata(
+        nodata=nodata[0] if nodata else None,
+        wavelengths=wavelengths if len(wavelengths) == bands else None,
+        wavelength_units=header.get("wavelength units"),
+        georeference=georeference,
+        details=header,
+    )
+    return meta, notes
+
+
+def _text(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    if b"\0" in data[:2]:  # UTF-16 without its mark
+        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _parse(path: Path) -> Header:
+    if path.stat().st_size > _MAX_HEADER_BYTES:
+        raise InputError(f"{path.name} is too long for an ENVI header: keep the values in a file of their own.")
+    text = re.sub(r"\r\n?", "\n", _text(path.read_bytes())).replace("\xa0", " ").rstrip("\0\x1a")
+    header = {" ".join(key.lower().split()): value.strip() for key, value in _ENTRY.findall(text)}
+    for key, value in header.items():
+        if value.startswith("{") and not value.endswith("}"):
+            raise InputError(f"{path.name} ends inside {key[:40]!r}: copy it again, or close the brace.")
+    return header
+
+
+def _items(value: str) -> list[str]:
+    return [item.strip() for item in value.strip("{}").strip().removesuffix(",").split(",")]
+
+
+def _numbers(value: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, _items(value)))
+    except ValueError:
+        return ()
+
+
+def _braces(items: Iterable[object]) -> str:
+    return "{" + ", ".join(map(str, items)) + "}"
+
+
+def companions(path: Path) -> list[Path]:
+    return [path.with_suffix(".img" if path.suffix.lower() == ".hdr" else ".hdr")]
+
+
+def write(output: Output, path: Path) -> None:
+    meta, suffix = output.meta, path.suffix.lower()
+    cube = np.atleast_3d(output.stored)
+    header = _carried_over(meta.details, output.origin) if output.origin else {}
+    interleave = suffix[1:] if suffix[1:] in _INTERLEAVES else header.get("interleave", "bsq").lower()
+    big_endian = header.get("byte order", "0").startswith("1")
+    header |= {
+        "samples": str(cube.shape[1]),
+        "lines": str(cube.shape[0]),
+        "bands": str(cube.shape[2]),
+        "header offset": "0",
+        "file type": "ENVI Standard",
+        "data type": next(str(code) for code, name in _DATA_TYPES.items() if name == cube.dtype.name),
+        "interleave": interleave,
+        "byte order": str(int(big_endian)),
+    }
+    if meta.wavelengths:
+        header["wavelength"] = _braces(meta.wavelengths)
+    if meta.wavelength_units:
+        header["wavelength units"] = " ".join(meta.wavelength_units.split())
+    if meta.nodata is not None:
+        header.setdefault("data ignore value", f"{meta.nodata:.17g}")
+    if meta.georeference and (map_info := meta.georeference.to_envi()):
+        header.setdefault("map info", _braces(map_info))
+
+    header_path, data_path = (path, *companions(path)) if suffix == ".hdr" else (*companions(path), path)
+    lines = ["ENVI", *(f"{key} = {value}" for key, value in header.items()), ""]
+    header_path.write_text("\n".join(lines), encoding="utf-8")
+    stored = cube.transpose(_INTERLEAVES[interleave])
+    np.ascontiguousarray(stored, cube.dtype.newbyteorder(">" if big_endian else "<")).tofile(data_path)
+
+
+def _carried_over(source: Header, origin: Origin) -> Header:
+    """The input's header, less what the window has made untrue."""
+    header, window, layout = dict(source), origin.window, origin.layout
+    if window.size != layout.shape[:2]:
+        for key in "map info", "geo points", "rpc info", "pixel size", "x start", "y start":
+            header.pop(key, None)
+    if len(layout.shape) == 3 and len(window.bands) != layout.shape[2]:
+        header.pop("default bands", None)
+        for key in filter(_PER_BAND.fullmatch, source):
+            header[key] = _braces(_items(source[key])[window.slice_of("bands")])
+    return header

@@ -1,0 +1,70 @@
+"""NPY and NPZ. Arrays of objects, which are pickles, are never loaded."""
+
+from __future__ import annotations
+
+import math
+import zipfile
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from tcstudio.errors import InputError
+from tcstudio.io.layout import Shape, guess_axes, spell_shape
+from tcstudio.io.limits import check_expansion
+from tcstudio.io.output import Output
+from tcstudio.io.stored import Deferred, Stored, is_real, named_array
+
+
+def read_npy(path: Path, variable: str | None, resources: ExitStack) -> Stored:
+    with path.open("rb") as file:
+        shape, dtype = _header(file)
+        size = path.stat().st_size - file.tell()
+    if not is_real(dtype) or len(shape) < 2:
+        found = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype} of shape {shape}"
+        raise InputError(f"{path.name} holds {found}: save an array of real numbers with two or more axes.")
+    if size != math.prod(shape) * dtype.itemsize:
+        raise ValueError(f"{size:,} bytes do not make {spell_shape(shape)} of {dtype}")
+    return Stored(
+        "NPY", shape, dtype, guess_axes(shape), lambda index: np.load(path, mmap_mode="r")[index], guessed=True
+    )
+
+
+def read_npz(path: Path, variable: str | None, resources: ExitStack) -> Stored:
+    archive = resources.enter_context(zipfile.ZipFile(path))
+
+    def decode(member: zipfile.ZipInfo) -> np.ndarray:
+        check_expansion(member.compress_size, member.file_size, path.name)
+        with archive.open(member) as file:
+            array = npy.read_array(file, allow_pickle=False)
+            if file.read(1):  # reaching the end also makes zipfile verify the checksum
+                raise ValueError("an array is longer than its header says")
+            return array
+
+    arrays = {}
+    for member in archive.infolist():
+        if member.filename.endswith(".npy"):
+            with archive.open(member) as file:
+                arrays[member.filename.removesuffix(".npy")] = Deferred(*_header(file), partial(decode, member))
+    return named_array("NPZ", arrays, variable, path.name)
+
+
+def _header(file: IO[bytes]) -> tuple[Shape, np.dtype]:
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    return shape, dtype
+
+
+def write_npy(output: Output, path: Path) -> None:
+    with path.open("wb") as file:
+        np.save(file, output.stored, allow_pickle=False)
+
+
+def write_npz(output: Output, path: Path) -> None:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:  # savez refuses names such as "file"
+        for name, array in output.named_arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                npy.write_array(file, array, allow_pickle=False)

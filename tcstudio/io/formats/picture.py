@@ -1,0 +1,153 @@
+"""JPEG, BMP and WebP through Pillow, and what all picture formats share."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tcstudio.io.layout import CUBE, PLANE, VIDEO, Shape
+from tcstudio.io.limits import check_pixels
+from tcstudio.io.output import Output
+from tcstudio.io.stored import Deferred, Index, Metadata, Stored
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+_ORIENTATION = 0x0112
+_UINT8 = np.dtype(np.uint8)
+_DEFAULT_MILLISECONDS = 100  # what browsers show a frame for if it states no duration
+
+ALPHA_NOTE = "Fully transparent pixels are missing. All others are known, and are saved opaque."
+
+
+def read_jpeg(path: Path, variable: str | None, resources: ExitStack) -> Stored:
+    from PIL.JpegImagePlugin import JpegImageFile
+
+    return describe("JPEG", JpegImageFile(resources.enter_context(path.open("rb"))))
+
+
+def read_bmp(path: Path, variable: str | None, resources: ExitStack) -> Stored:
+    from PIL.BmpImagePlugin import BmpImageFile
+
+    return describe("BMP", BmpImageFile(resources.enter_context(path.open("rb"))))
+
+
+def read_webp(path: Path, variable: str | None, resources: ExitStack) -> Stored:
+    from PIL.WebPImagePlugin import WebPImageFile
+
+    image = WebPImageFile(resources.enter_context(path.open("rb")))
+    return describe_animation("WebP", image) if image.n_frames > 1 else describe("WebP", image)
+
+
+def describe(format: str, image: Image) -> Stored:
+    """An 8-bit picture, turned upright, as grey or RGB."""
+    check_pixels(image.height, image.width)
+    grey, has_alpha, inks = image.mode in ("1", "L", "LA"), image.has_transparency_data, image.mode == "CMYK"
+    profile = image.info.get("icc_profile")
+    orientation, exif = split_orientation(image.info.get("exif"))
+    shape = upright_shape((image.height, image.width) if grey else (image.height, image.width, 3), orientation)
+
+    def decode() -> np.ndarray:
+        source = _inks_to_rgb(image, profile) if inks else image
+        pixels = np.asarray(source.convert(("L" if grey else "RGB") + "A" * has_alpha))
+        return upright(mask_transparent(pixels) if has_alpha else pixels, orientation)
+
+    notes = orientation_notes(orientation) + (ALPHA_NOTE,) * has_alpha
+    notes += ("CMYK is converted to RGB, and saved as RGB.",) * inks
+    details = {"dpi": image.info["dpi"]} if "dpi" in image.info else {}
+    meta = Metadata(icc_profile=None if inks else profile, exif=exif, has_alpha=has_alpha, details=details)
+    read = Deferred(shape, _UINT8, decode).__getitem__
+    return Stored(format, shape, _UINT8, PLANE if grey else CUBE, read, meta, notes=notes)
+
+
+def describe_animation(format: str, image: Any) -> Stored:
+    """The frames of an animation as a viewer shows them, in RGB."""
+    check_pixels(image.height, image.width)
+    shape = (image.n_frames, image.height, image.width, 3)
+
+    def read(index: Index) -> Iterator[np.ndarray]:
+        for number in range(shape[0])[index[0]]:
+            image.seek(number)
+            yield mask_transparent(np.asarray(image.convert("RGBA")))[index[1:]]
+
+    if "duration" not in image.info:  # WebP tells it only once a frame is decoded
+        image.load()
+    rate = 1000 / (image.info.get("duration") or _DEFAULT_MILLISECONDS)
+    return Stored(format, shape, _UINT8, VIDEO, read, Metadata(frame_rate=rate, icc_profile=image.info.get("icc_profile")))
+
+
+def mask_transparent(pixels: np.ndarray) -> np.ndarray:
+    """Drop the last band, which is alpha, and mask the pixels where it is zero."""
+    colours = pixels[..., :-1]
+    return np.ma.masked_array(colours, np.broadcast_to(pixels[..., -1:] == 0, colours.shape))
+
+
+def split_orientation(exif: bytes | None) -> tuple[int, bytes | None]:
+    """The EXIF orientation, and the EXIF data without it, which suits the upright picture."""
+    from PIL.Image import Exif
+
+    if not exif:
+        return 1, None
+    try:
+        tags = Exif()
+        tags.load(exif)
+        orientation = tags.pop(_ORIENTATION, 1)
+    except Exception:  # cameras write all sorts of broken EXIF, and the picture itself is still good
+        return 1, None
+    if orientation not in range(2, 9):
+        return 1, exif
+    try:
+        return orientation, tags.tobytes()
+    except Exception:
+        return orientation, None
+
+
+def upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    """Undo an EXIF orientation on the first two axes."""
+    if orientation in (5, 6, 7, 8):
+        pixels = pixels.swapaxes(0, 1)
+    return pixels[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+
+
+def upright_shape(shape: Shape, orientation: int) -> Shape:
+    return (shape[1], shape[0], *shape[2:]) if orientation in (5, 6, 7, 8) else shape
+
+
+def orientation_notes(orientation: int) -> tuple[str, ...]:
+    return (f"Turned upright from EXIF orientation {orientation}.",) if orientation != 1 else ()
+
+
+def _inks_to_rgb(image: Image, profile: bytes | None) -> Image:
+    from PIL import ImageCms
+
+    if not profile:
+        return image
+    screen = ImageCms.createProfile("sRGB")
+    return ImageCms.profileToProfile(image, io.BytesIO(profile), screen, outputMode="RGB") or image
+
+
+def write_jpeg(output: Output, path: Path) -> None:
+    _write(replace(output, meta=replace(output.meta, has_alpha=False)), path, "JPEG", quality=95, subsampling=0)
+
+
+def write_bmp(output: Output, path: Path) -> None:
+    _write(replace(output, meta=replace(output.meta, has_alpha=False)), path, "BMP")
+
+
+def write_webp(output: Output, path: Path) -> None:
+    _write(output, path, "WEBP", lossless=True, exact=True)
+
+
+def _write(output: Output, path: Path, format: str, **options: Any) -> None:
+    from PIL import Image
+
+    pixels, meta = output.with_alpha(), output.meta
+    extras = {"icc_profile": meta.icc_profile, "exif": meta.exif, **(meta.details or {})}
+    image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+    image.save(path, format, **options, **{name: value for name, value in extras.items() if value})

@@ -1,0 +1,49 @@
+"""How much a file may ask for. Each limit is checked from a header, before anything is decoded."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tcstudio.errors import InputError
+from tcstudio.io.layout import Shape, spell_shape
+from tcstudio.memory import available_memory
+
+MAX_ENTRIES = 2_000_000_000  # a whole AVIRIS flight line has about 1.7 billion
+MAX_PIXELS = 300_000_000  # the largest phone cameras take 200 million
+MAX_FILES = 20_000
+MAX_ARCHIVE_BYTES = 8_000_000_000
+MAX_EXPANSION = 200  # measured data shrinks 2 to 10 times, and a bomb about 1,000 times
+FREE_EXPANSION_BYTES = 500_000_000  # below this any ratio is allowed, since masks shrink as well as bombs
+
+
+def check_entries(shape: Shape, dtype: np.dtype, way_out: str) -> None:
+    """Refuse to build an array that is past the limit, or larger than the free memory."""
+    entries = math.prod(shape)
+    if entries > MAX_ENTRIES:
+        raise InputError(
+            f"{spell_shape(shape)} is {entries:,} entries, past the limit of {MAX_ENTRIES:,}. {way_out}."
+        )
+    needed, free = entries * dtype.itemsize, available_memory()
+    if needed > free:
+        raise InputError(
+            f"{spell_shape(shape)} needs {needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. {way_out}."
+        )
+
+
+def check_pixels(rows: int, columns: int) -> None:
+    """Refuse a compressed picture or frame that is too large to decode."""
+    if rows * columns > MAX_PIXELS:
+        raise InputError(
+            f"A picture of {rows} x {columns} pixels is past the limit of {MAX_PIXELS:,}: cut it into tiles."
+        )
+
+
+def check_expansion(packed: int, unpacked: int, name: str) -> None:
+    """Refuse an archive that would swell beyond reason."""
+    if unpacked > min(MAX_ARCHIVE_BYTES, max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed)):
+        raise InputError(
+            f"{name} would expand from {packed:,} to {unpacked:,} bytes, past the limit for archives: "
+            "unpack it yourself and open the files."
+        )

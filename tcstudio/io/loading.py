@@ -1,0 +1,152 @@
+"""`load`: from a file to a Scene."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tcstudio.errors import InputError
+from tcstudio.io.info import choose_layout, reading_notes
+from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, NAMES, PLANE, ROWS, Layout
+from tcstudio.io.limits import check_entries
+from tcstudio.io.missing import Marker, MaskFile, Value, parse_value
+from tcstudio.io.output import Origin
+from tcstudio.io.sources import Source, open_source
+from tcstudio.io.stored import Metadata, Stored
+from tcstudio.io.window import Crop, Span, Window
+from tcstudio.scene import Scene
+
+_TAKE_LESS = "Read a part of it with crop, scale, frames or bands"
+
+
+def load(
+    source: Source,
+    *,
+    variable: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    crop: Crop | None = None,
+    scale: float | None = None,
+    frames: Span | None = None,
+    bands: Span | None = None,
+    missing: Source | None = None,
+    invert_missing: bool = False,
+    missing_value: Value | None = None,
+) -> Scene:
+    """Read a picture, cube or video in the file's own units, with NaN for what is missing.
+
+    The format is told from the content. NaN, nodata values and transparent pixels are always missing.
+    Each choice made while reading is stated in the scene's `notes`.
+
+    Parameters
+    ----------
+    source : path or list of paths
+        A file; or a folder, zip or list of band pictures or frames, taken in natural order.
+    variable : str, optional
+        Which array to read from a file that holds several. By default the largest.
+    axes : str or sequence of str, optional
+        What the stored axes are, in order, such as "rows,columns,frames" or "bands,rows,columns".
+    crop : pair of ranges, optional
+        The rows and the columns to keep: ``((0, 200), (50, 300))`` or ``"0:200,50:300"``.
+    scale : float, optional
+        Shrinks rows and columns by this factor, at most 1, after the crop.
+    frames, bands : range, optional
+        ``(start, stop)``, ``(start, stop, step)``, a slice, or ``"start:stop:step"``.
+    missing : path, optional
+        A mask file in which white, or non-zero, means missing. One plane applies to all bands and frames.
+    invert_missing : bool
+        Black means missing in the mask file.
+    missing_value : number or colour, optional
+        A number marks each entry that equals it. A colour, such as ``(255, 0, 255)``, ``"#ff00ff"`` or
+        ``"magenta"``, marks each pixel that has it.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is past a limit, or does not fit the other arguments.
+
+    Examples
+    --------
+    >>> scene = load("scan.png", missing="scratches.png", scale=0.5)  # doctest: +SKIP
+    >>> scene = load("clip.mat", axes="rows,columns,frames", frames=(0, 50))  # doctest: +SKIP
+    """
+    if invert_missing and missing is None:
+        raise InputError("invert_missing applies to a mask file: name one with missing.")
+    with open_source(source, variable) as (name, stored):
+        layout = choose_layout(stored, axes)
+        window = Window.checked(layout, crop, scale, frames, bands)
+        meta = _follow(stored, layout, window)
+        named = None if missing_value is None else parse_value(missing_value, len(window.bands), meta.value_range)
+        marker = Marker(meta, named, np.result_type(stored.dtype, np.float64 if meta.gain else np.float32))
+        check_entries(window.shape, marker.dtype, _TAKE_LESS)
+        mask = None if missing is None else MaskFile.fitted(load(missing), invert_missing, layout, window)
+        values = _decode(stored, layout, window, marker, mask)
+
+    notes = reading_notes(stored, layout, axes) + window.describe(layout) + marker.notes
+    if len(values) < len(window.frames):
+        notes += (f"The file lists {len(window.frames)} frames here, and holds pictures for {len(values)}.",)
+    values = values[tuple(slice(None) if axis in layout.scene_axes else 0 for axis in NAMES)]
+    origin = Origin(stored.format, stored.dtype.newbyteorder("="), layout, window, meta, stored.variable)
+    notes += mask.notes if mask else ()
+    return Scene(_narrowed(values), name, meta.value_range, meta.wavelengths, meta.frame_rate, notes, origin)
+
+
+def _decode(stored: Stored, layout: Layout, window: Window, marker: Marker, mask: MaskFile | None) -> np.ndarray:
+    """Fill a (frames, rows, columns, bands) array strip by strip, so the full size never exists as floats."""
+    values = np.empty(window.shape, marker.dtype)
+    count = 0
+    for frame in _frames(stored, layout, window):
+        for target, source in window.strips():
+            strip = marker.to_floats(frame[source])
+            if mask and not mask.fits_result:
+                strip[mask.missing[count, source]] = np.nan
+            values[count, target] = window.shrink(strip, target, source)
+        count += 1
+    if not count:
+        raise InputError("The chosen frames hold no picture: choose earlier ones.")
+    if mask and mask.fits_result:
+        values[mask.missing] = np.nan
+    return values[:count]
+
+
+def _frames(stored: Stored, layout: Layout, window: Window) -> Iterable[np.ndarray]:
+    """The window's frames, cropped but not scaled, as (rows, columns, bands) in the stored type."""
+    merged = {name for name in NAMES if layout.axes.count(name) > 1}  # these can be cut only once merged
+    before = tuple(slice(None) if name in merged else window.slice_of(name) for name in layout.axes)
+    after = tuple(window.slice_of(name) if name in merged else slice(None) for name in NAMES)
+    part = stored.read(before)
+    if not isinstance(part, np.ndarray):
+        if layout.axes[0] == FRAMES and FRAMES not in merged:
+            return (layout.to_video(frame[None])[after][0] for frame in part)
+        shape = tuple(len(range(size)[cut]) for size, cut in zip(layout.shape, before, strict=True))
+        check_entries(shape, stored.dtype, "Read a part of it with crop or bands")
+        part = np.ma.stack(list(part))
+    return layout.to_video(part)[after]
+
+
+def _follow(stored: Stored, layout: Layout, window: Window) -> Metadata:
+    """The file's metadata, as it applies to the window."""
+    meta = stored.meta
+    value_range = meta.value_range
+    if value_range is None and not meta.gain:
+        value_range = {"bool": (0.0, 1.0), "uint8": (0.0, 255.0)}.get(stored.dtype.name)
+    wavelengths = None
+    if meta.wavelengths and BANDS in layout.axes and len(meta.wavelengths) == layout.size(BANDS):
+        wavelengths = meta.wavelengths[window.slice_of(BANDS)]
+    frame_rate = meta.frame_rate / window.frames.step if meta.frame_rate and FRAMES in layout.axes else None
+    georeference = None
+    if meta.georeference and all(layout.axes.index(name) == stored.axes.index(name) for name in PLANE):
+        georeference = meta.georeference.moved(window.placement(ROWS), window.placement(COLUMNS))
+    return replace(
+        meta, value_range=value_range, wavelengths=wavelengths, frame_rate=frame_rate, georeference=georeference
+    )
+
+
+def _narrowed(values: np.ndarray) -> np.ndarray:
+    """float32 if that loses no digit, else float64."""
+    if values.dtype == np.float32:
+        return values
+    with np.errstate(over="ignore"):
+        narrow = values.astype(np.float32)
+    return narrow if np.array_equal(narrow, values, equal_nan=True) else values.astype(np.float64, copy=False)

@@ -1,0 +1,99 @@
+"""From what the user names (a file, a folder, a zip or a list of files) to one stored array."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from tcstudio.errors import InputError
+from tcstudio.io import readers
+from tcstudio.io.formats import archive, envi, stack
+from tcstudio.io.limits import MAX_FILES
+from tcstudio.io.stored import Stored, choose_variable
+
+Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+_CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
+
+
+@contextmanager
+def open_source(source: Source, variable: str | None) -> Iterator[tuple[str, Stored]]:
+    """Yield the source's name and its array, which can be read until the block ends."""
+    paths = _existing_paths(source)
+    first = paths[0]
+    name = first.absolute().name if len(paths) == 1 else (envi.headers_among(paths) or paths)[0].name
+    with readers.decoding(name), ExitStack() as resources:
+        if len(paths) > 1:
+            stored = _read_several(paths, variable, "The list", resources)
+        elif first.is_dir():
+            stored = _read_several(_files_in(first), variable, name, resources)
+        elif archive.is_archive(first):
+            stored = _read_several(_files_in(archive.unpack(first, resources)), variable, name, resources)
+        else:
+            stored = readers.read(first, variable, resources)
+        if variable is not None and stored.variable is None:
+            raise InputError(f"{name} holds one array and no variable {variable!r}: leave variable out.")
+        yield name, stored
+
+
+def _existing_paths(source: Source) -> list[Path]:
+    items = source if isinstance(source, list | tuple) else [source]
+    if not items or not all(isinstance(item, str | os.PathLike) and item for item in items):
+        raise InputError(f"Expected a path or a list of paths, not this {type(source).__name__}: name a file.")
+    paths = [Path(os.path.expanduser(item)) for item in items]  # noqa: PTH111 (Path's raises on "~draft.png")
+    for path in paths:
+        if not (os.path.isfile(path) or (len(paths) == 1 and os.path.isdir(path))):  # noqa: PTH112, PTH113
+            raise InputError(f"There is no file {str(path)!r}: check the name and the folder.")
+    return sorted(paths, key=_natural_key)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """The folder's files; or, if it holds nothing readable but one folder, as zips often do, that one's."""
+    entries = [path for path in folder.iterdir() if path.name[0] != "." and path.name.lower() not in _CLUTTER]
+    files = sorted((path for path in entries if path.is_file()), key=_natural_key)
+    folders = [path for path in entries if path.is_dir() and not path.is_symlink()]
+    if len(folders) == 1 and not any(map(readers.identify, files)):
+        return _files_in(folders[0])
+    return files
+
+
+def _natural_key(path: Path) -> list[str | int]:
+    """Sorts band2 before band10."""
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", str(path).casefold()))]
+
+
+def _read_several(paths: list[Path], variable: str | None, name: str, resources: ExitStack) -> Stored:
+    """Stack pictures; offer anything else, such as several cubes, as variables."""
+    if len(paths) > MAX_FILES:
+        raise InputError(f"{name} has {len(paths):,} files, past the limit of {MAX_FILES:,}: open fewer.")
+    if headers := envi.headers_among(paths):
+        files = {path.name: envi.read_pair(path, paths) for path in headers}
+        return _one_of(files, variable, name)
+    readable = [path for path in paths if readers.identify(path) or readers.looks_like_data(path)]
+    if not readable:
+        raise InputError(f"{name} holds no file that can be read: {readers.SUPPORTED}.")
+    if len(readable) == 1:
+        return readers.read(readable[0], variable, resources)
+    files = {}
+    for path in readable:
+        with ExitStack() as briefly:  # thousands of frames cannot all stay open
+            files[path.name] = readers.read(path, None, briefly)
+    by_name = {path.name: path for path in readable}
+    if len(by_name) < len(readable):
+        raise InputError(f"{name} has several files of the same name: give each its own.")
+    if variable is None and (members := stack.members_among(files)):
+        left_out = [path.name for path in paths if path.name not in members]
+        return stack.read([by_name[member] for member in members], files[members[0]], left_out, readers.read)
+    chosen = _one_of(files, variable, name)
+    reopened = readers.read(by_name[str(chosen.variable)], None, resources)
+    return replace(chosen, read=reopened.read)
+
+
+def _one_of(files: dict[str, Stored], variable: str | None, name: str) -> Stored:
+    shapes = {file: stored.shape for file, stored in files.items()}
+    chosen = choose_variable(shapes, variable, name)
+    return replace(files[chosen], variable=chosen, variables=shapes)
