@@ -1,13 +1,35 @@
-"""NORT: a nonconvex penalty on each unfolding, minimised by proximal averaging."""
+"""NORT: a nonconvex penalty on each unfolding, minimised by proximal averaging.
+
+Yao, Wang, Han and Kwok, "Low-rank Tensor Learning with Nonconvex Overlapped Nuclear Norm Regularization".
+"""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
 import numpy as np
 
-from solvers.linalg.unfolding import contract, mode_product, norm
+from solvers.continuation import Continuation, Pace, Scale
+from solvers.fit import DataFit
+from solvers.graph import Graphs, chain
+from solvers.linalg.low_rank import Part, PartSum, extrapolate, inner, squared_norm
+from solvers.linalg.operators import Dense, Operator, Pattern, SparsePlusLowRank, prefers_dense
+from solvers.linalg.shrinkage import Shrinker, Shrunk
+from solvers.linalg.unfolding import matrix_size, norm
+from solvers.losses import LOSSES, Smoothed
+from solvers.modes import complete_ranks, default_modes, for_mode
+from solvers.momentum import Momentum
 from solvers.observations import Observations
 from solvers.penalties import Penalty, Regulariser
 from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Step, Steps
+
+PACE = Pace(floor=0.05, trust=0.3, decay=0.9, stall=0.02)
+STEP = 1.0
+WIDTH = 2.0
+CAP = 5.0
 
 
 def nort(
@@ -16,27 +38,152 @@ def nort(
     *,
     strength: float = 1.0,
     modes: tuple[int, ...] | None = None,
-    max_iter: int = 150,
-    tol: float = 1e-4,
+    loss: str | None = None,
+    momentum: bool = True,
+    path: str = "auto",
+    graph_modes: tuple[int, ...] | None = None,
+    affinity: Mapping[int, Any] | None = None,
+    smoothness: float = 0.02,
+    max_iter: int = 500,
+    tol: float = 2e-3,
+    seed: int = 0,
+    start: Step | None = None,
+    scale: Scale | None = None,
 ) -> Steps:
-    """Minimise the square loss plus a penalty on each unfolding (Yao et al. 2022, Algorithm 2)."""
-    modes = modes or tuple(range(len(data.shape)))
-    current = previous = np.zeros(data.shape, np.float32)
-    for iteration in range(max_iter):
-        target = current + 0.8 * (current - previous)
-        target.reshape(-1)[data.positions] = data.values
-        previous, current, ranks = current, np.zeros_like(current), {}
-        for mode in modes:
-            gain = (data.size / data.shape[mode]) ** 0.5
-            regulariser = Regulariser(penalty, strength * gain * max(0.3 * 0.95**iteration, 0.01), gain)
-            squares, vectors = np.linalg.eigh(contract(target, target, mode))
-            sigma, vectors = np.sqrt(np.maximum(squares[::-1], 1e-12)), vectors[:, ::-1]
-            shrunk = regulariser.shrink(sigma)
-            current += mode_product(target, (vectors * shrunk / sigma) @ vectors.T, mode) / len(modes)
-            ranks[mode] = int(np.count_nonzero(shrunk))
-        change = norm(current - previous) / max(norm(current), 1e-12)
-        loss = norm(data.gather(current) - data.values) ** 2 / 2
-        yield Step(DenseEstimate(current), loss, change, (iteration + 1) / max_iter, ranks)
-        if change < tol:
+    """Minimise a loss plus the mean of a penalty over the unfoldings along `modes` (Algorithms 2 and 3).
+
+    `smoothness` is the paper's mu, on the graphs in `affinity` and on chains along `graph_modes`. `path` is
+    "dense", "sparse" (sparse plus low rank) or "auto" for whichever is cheaper at each iteration.
+    """
+    modes = modes or default_modes(data.shape)
+    dtype = data.values.dtype
+    chains = {mode: chain(data.shape[mode]) for mode in graph_modes or ()}
+    model = _Model(data, Graphs({**chains, **(affinity or {})}, smoothness, dtype), path)
+    fit = DataFit(data, LOSSES[loss or ("lsp" if data.outliers else "square")])
+    step = STEP / (fit.loss.curvature + model.graphs.curvature)
+    penalties = [for_mode(penalty, data, mode) for mode in modes]
+
+    level = 1.0
+    shrunk = tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
+    if start is not None:
+        scale, level, fit.offset, shrunk = start.state
+    rng = np.random.default_rng(seed)
+    schedule = Continuation(fit, PACE, strength=strength, max_iter=max_iter, rng=rng, scale=scale, level=level)
+    shrinkers = [Shrinker(mode, seed, warm=start is not None) for mode in modes]
+    current = previous = model.average(shrunk)
+    inertia = Momentum(momentum)
+
+    def descend(weight: float) -> _Iterate:
+        target = model.gradient_step(current, previous, weight, fit, step)
+        pairs = zip(shrinkers, regularisers, strict=True)
+        return model.average(tuple(shrink(target, regulariser, step, dtype) for shrink, regulariser in pairs))
+
+    def cost(iterate: _Iterate) -> float:
+        return iterate.objective(fit, regularisers, step)
+
+    for _ in range(max_iter):
+        settled = schedule.settled
+        regularisers = [
+            schedule.regulariser(each, *matrix_size(data.shape, mode))
+            for mode, each in zip(modes, penalties, strict=True)
+        ]
+        if isinstance(fit.loss, Smoothed):
+            width = WIDTH * (schedule.scale.level if schedule.scale else schedule.level)
+            fit.loss = replace(fit.loss, width=width, unit=max(CAP * schedule.error, width))
+        fit.recentre(current.predicted)
+
+        following, objective = inertia.step(descend, cost, current)
+        previous, current = current, following
+        move = current.distance(previous) / math.sqrt(data.size)
+        schedule.advance(current.predicted)
+        done = settled and schedule.converged(move, tol) and not inertia.restarted
+        yield Step(
+            current.estimate(fit.offset),
+            objective,
+            move,
+            schedule.progress,
+            complete_ranks({part.mode: part.rank for part in current.parts}, data.shape),
+            spectra={s.part.mode: s.spectrum for s in current.shrunk},
+            held_out_error=schedule.held_out_error,
+            sparse=fit.gross_errors(current.predicted, schedule.error),
+            phase=schedule.phase,
+            state=(schedule.scale, schedule.level, fit.offset, current.shrunk),
+        )
+        if done:
             return CONVERGED
     return ITERATION_LIMIT
+
+
+@dataclass(frozen=True, eq=False)
+class _Iterate:
+    """The mean of one proximal point for each mode; `tensor` is that mean if the dense path built it."""
+
+    shrunk: tuple[Shrunk, ...]
+    parts: tuple[Part, ...]
+    tensor: np.ndarray | None
+    predicted: np.ndarray
+    disagreement: float
+    roughness: float
+
+    def objective(self, fit: DataFit, regularisers: list[Regulariser], step: float) -> float:
+        """What proximal averaging really lowers: the modes' points are penalised, and held together."""
+        penalties = [each.total(s.sigma) for each, s in zip(regularisers, self.shrunk, strict=True)]
+        coupling = self.disagreement / (2 * step)
+        return fit.value(self.predicted) + sum(penalties) / len(penalties) + coupling + self.roughness
+
+    def dense(self) -> np.ndarray:
+        return PartSum(self.parts).dense() if self.tensor is None else self.tensor
+
+    def estimate(self, offset: float) -> DenseEstimate | PartSum:
+        return PartSum(self.parts, offset) if self.tensor is None else DenseEstimate(self.tensor, offset)
+
+    def distance(self, other: _Iterate) -> float:
+        if self.tensor is not None:
+            return norm(self.tensor - other.dense())
+        return math.sqrt(squared_norm((*self.parts, *(part.scaled(-1) for part in other.parts))))
+
+
+class _Model:
+    """The two steps that differ between the dense path and the sparse-plus-low-rank one."""
+
+    def __init__(self, data: Observations, graphs: Graphs, path: str) -> None:
+        self.data, self.graphs, self.path = data, graphs, path
+        self._pattern = Pattern(data)
+
+    def average(self, shrunk: tuple[Shrunk, ...]) -> _Iterate:
+        count = len(shrunk)
+        parts = tuple(s.part.scaled(1 / count) for s in shrunk)
+        ranks = {part.mode: part.rank for part in parts}
+        if self.path == "sparse" or (self.path == "auto" and not prefers_dense(self.data, ranks)):
+            disagreement = sum(s.part.inner(s.part) for s in shrunk) / count - squared_norm(parts)
+            roughness = inner(self.graphs.gradient_parts(parts), parts) / 2
+            return _Iterate(shrunk, parts, None, PartSum(parts).at(self.data.positions), disagreement, roughness)
+
+        # A running mean and sum of squared deviations, so that one mode's tensor is held at a time.
+        mean, deviations = shrunk[0].part.dense(), 0.0
+        for seen, each in enumerate(shrunk[1:], start=2):
+            difference = each.part.dense()
+            difference -= mean
+            deviations += norm(difference) ** 2 * (seen - 1) / seen
+            difference /= seen
+            mean += difference
+        roughness = float(np.vdot(mean, self.graphs.gradient(mean))) / 2 if self.graphs else 0.0
+        return _Iterate(shrunk, parts, mean, self.data.gather(mean), deviations / count, roughness)
+
+    def gradient_step(
+        self, current: _Iterate, previous: _Iterate, weight: float, fit: DataFit, step: float
+    ) -> Operator:
+        """A step down the smooth terms from `current + weight * (current - previous)`."""
+        push = fit.gradient(current.predicted + weight * (current.predicted - previous.predicted))
+        push *= -step
+        if current.tensor is None:
+            point = extrapolate(current.parts, previous.parts, weight)
+            smoothing = tuple(part.scaled(-step) for part in self.graphs.gradient_parts(point))
+            return SparsePlusLowRank((*point, *smoothing), self._pattern, push)
+        target = current.tensor - previous.dense()
+        target *= weight
+        target += current.tensor
+        if self.graphs:
+            target -= step * self.graphs.gradient(target)
+        target.reshape(-1)[self.data.positions] += push
+        return Dense(target)

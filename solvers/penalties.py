@@ -24,7 +24,7 @@ class Penalty(Protocol):
         """The y >= 0 that minimises (y - x)^2 / 2 + step * value(y)."""
 
 
-def _best(penalty: Penalty, x: np.ndarray, step: float, *candidates: np.ndarray) -> np.ndarray:
+def _best(penalty: Penalty, x: np.ndarray, step: float | np.ndarray, *candidates: np.ndarray) -> np.ndarray:
     """Pick the proximal point among the minimisers of a penalty's pieces; ties go to the earlier one."""
     stacked = np.stack(np.broadcast_arrays(*candidates))
     cost = 0.5 * (stacked - x) ** 2 + step * penalty.value(stacked)
@@ -154,9 +154,11 @@ class SchattenP:
         with np.errstate(divide="ignore"):
             return self.shape * x ** (self.shape - 1)
 
-    def prox(self, x: np.ndarray, step: float) -> np.ndarray:
+    def prox(self, x: np.ndarray, step: float | np.ndarray) -> np.ndarray:
         power = self.shape
-        if power == 1 or step == 0:
+        if power == 2:
+            return x / (1 + 2 * step)
+        if power == 1 or not np.any(step):
             return np.maximum(x - step, 0)
         # y + step * derivative(y) increases from `lowest` on, so bisection finds where it equals x.
         lowest = (step * power * (1 - power)) ** (1 / (2 - power)) if power < 1 else 0.0

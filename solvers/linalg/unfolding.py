@@ -18,6 +18,11 @@ def _blocks(tensor: np.ndarray, mode: int) -> np.ndarray:
     return tensor.reshape(math.prod(shape[:mode]), shape[mode], math.prod(shape[mode + 1 :]))
 
 
+def matrix_size(shape: tuple[int, ...], mode: int) -> tuple[int, int]:
+    """The rows and columns of an unfolding."""
+    return shape[mode], math.prod(shape) // shape[mode]
+
+
 def unfold(tensor: np.ndarray, mode: int) -> np.ndarray:
     """The unfolding as a matrix: a view for the first and last mode, otherwise a copy."""
     before, length, after = (blocks := _blocks(tensor, mode)).shape
@@ -42,12 +47,12 @@ def mode_product(tensor: np.ndarray, matrix: np.ndarray, mode: int) -> np.ndarra
 
 
 def contract(first: np.ndarray, second: np.ndarray, mode: int) -> np.ndarray:
-    """`unfold(first, mode) @ unfold(second, mode).T`."""
+    """`unfold(first, mode) @ unfold(second, mode).T`, with the transpose conjugated."""
     left, right = _blocks(first, mode), _blocks(second, mode)
     if left.shape[2] > max(_SHORT_RUN, 2 * right.shape[1]) and len(left) > 1:
-        return (left @ right.transpose(0, 2, 1)).sum(axis=0)
+        return (left @ right.conj().transpose(0, 2, 1)).sum(axis=0)
     matrix = unfold(first, mode)
-    return matrix @ (matrix if second is first else unfold(second, mode)).T
+    return matrix @ (matrix if second is first else unfold(second, mode)).conj().T
 
 
 def singular_values(tensor: np.ndarray, mode: int) -> np.ndarray:

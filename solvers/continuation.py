@@ -1,0 +1,168 @@
+"""Derive a regulariser's strength from the data while lowering it, so that the rank grows from below.
+
+Strength is measured as a *level*: the standard deviation of the noise that the regulariser would just
+remove. The level follows the error on a few held-out entries down, and drops further whenever that error
+stalls, until it reaches a floor set by the noise and the error, or the error turns upwards. The held-out
+entries then rejoin the fit, the level moves to `strength` times what was found, and it stays there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.fit import DataFit
+from solvers.penalties import Penalty, Regulariser
+
+_SMALLEST = 1e-5  # of the data's spread; float32 cannot fit closer
+_ROUNDING = 1e-6
+_WORSE = 1.03
+_SEARCH_SHARE = 0.8  # of the iterations allowed
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What the search finds: the default level, and the held-out error there."""
+
+    level: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How one method searches.
+
+    Attributes
+    ----------
+    floor : float
+        The lowest level, as a share of the error that the noise does not explain.
+    trust : float
+        The level equals the noise while that error is under this share of it, and falls beyond: the more
+        signal is left in the residual, the less shrinkage pays.
+    decay : float
+        The factor on the level when the error stalls.
+    stall : float
+        The error has stalled when `patience` iterations lower it by less than this share.
+    patience : int
+    ceiling : float
+        The highest level, as a share of the error; at 0 the level keeps to its floor throughout.
+    """
+
+    floor: float
+    trust: float
+    decay: float
+    stall: float
+    patience: int = 1
+    ceiling: float = 1.0
+
+
+class Continuation:
+    """The level for each iteration. Given a `scale` there is no search, and nothing is held out."""
+
+    def __init__(
+        self,
+        fit: DataFit,
+        pace: Pace,
+        *,
+        strength: float,
+        max_iter: int,
+        rng: np.random.Generator,
+        scale: Scale | None = None,
+        level: float = 1.0,
+    ) -> None:
+        self.fit, self.pace, self.strength, self.scale = fit, pace, strength, scale
+        self.level = level
+        self.error = scale.error if scale else 1.0
+        self.held_out_error: float | None = None
+        self._max_iter, self._iteration = max_iter, 0
+        self._best = Scale(level, math.inf)
+        self._recent = deque([math.inf], maxlen=pace.patience)
+        self._progress = 0.0
+        self._first_move = 0.0
+        if scale is None:
+            fit.hold_out(rng)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the level has its final value."""
+        return self.scale is not None and self.level == self.strength * self.scale.level
+
+    @property
+    def phase(self) -> str:
+        return "converging" if self.settled else "finding the strength"
+
+    @property
+    def progress(self) -> float:
+        return max(self._progress, self._iteration / self._max_iter)
+
+    def regulariser(self, penalty: Penalty, rows: int, columns: int) -> Regulariser:
+        """The penalty at the current level, for a matrix of this size.
+
+        Sampled noise of unit size has spectral norm sqrt(share) (sqrt(rows) + sqrt(columns)), which gives
+        the weight. The unit is the smallest singular value that stands out against the current error.
+        """
+        share = self.fit.data.share
+        gain = math.sqrt(share) * (math.sqrt(rows) + math.sqrt(columns))
+        unit = max(self.error, self.level) * gain / (share * self.fit.loss.curvature)
+        return Regulariser(penalty, self.level * gain, unit)
+
+    def splitting_step(self, threshold: float) -> float:
+        """The step (ADMM's 1 / rho) at which shrinkage removes singular values below `threshold` units."""
+        return threshold * max(self.error, self.level) / (self.level * self.fit.data.share)
+
+    def floor(self) -> float:
+        """The lowest useful level, given the noise and the current error."""
+        noise = self.fit.data.noise
+        unexplained = math.sqrt(max(self.error**2 - noise**2, 0))
+        for_noise = 1.1 * noise * min(1, self.pace.trust * noise / max(unexplained, _SMALLEST))
+        return max(for_noise, self.pace.floor * unexplained, _SMALLEST)
+
+    def advance(self, predicted: np.ndarray) -> None:
+        """Set the next iteration's level, given this one's estimate at the observed entries."""
+        self._iteration += 1
+        self.held_out_error = self.fit.held_out_error(predicted)
+        if self.scale is None:
+            self._search()
+        if self.scale is not None:
+            target = self.strength * self.scale.level
+            factor = min(self.pace.decay, self._hurry(target, 0.9 * self._max_iter))
+            self.level = min(max(target, self.level * factor), self.level / factor)
+
+    def converged(self, move: float, tol: float) -> bool:
+        """Whether an iteration at the final level that moved entries by `move` (RMS) is the last."""
+        enough = max(tol * self.error, _ROUNDING)
+        self._first_move = max(self._first_move, move)
+        if move > enough:
+            done = math.log(self._first_move / move) / math.log(self._first_move / enough)
+            self._progress = max(self._progress, 0.7 + 0.3 * done)
+        return tol > 0 and move <= enough
+
+    def _search(self) -> None:
+        # With too few entries to hold any out, the level simply falls.
+        self.error = max(self.level if self.held_out_error is None else self.held_out_error, _SMALLEST)
+        if self.error < self._best.error:
+            self._best = Scale(self.level, self.error)
+        floor = self.floor()
+        stalled = self.error > (1 - self.pace.stall) * self._recent[0]
+        self._recent.append(self.error)
+        deadline = _SEARCH_SHARE * self._max_iter
+        if self.error > _WORSE * self._best.error and self.level < 0.5 * self._best.level:
+            self._settle(self._best)
+        elif (stalled and self.level <= floor) or self._iteration >= deadline:
+            self._settle(Scale(floor, self.error))
+        else:
+            factor = min(self.pace.decay if stalled else 1, self._hurry(floor, deadline))
+            self.level = max(min(self.level * factor, self.pace.ceiling * self.error), floor)
+            self._progress = max(self._progress, 0.7 * math.log(min(self.level, 1)) / math.log(min(floor, 0.5)))
+
+    def _hurry(self, target: float, deadline: float) -> float:
+        """The factor an iteration that brings the level to `target` in time."""
+        gap = min(target / self.level, self.level / target)
+        return gap ** (1 / max(deadline - self._iteration, 1))
+
+    def _settle(self, scale: Scale) -> None:
+        self.scale, self.error = scale, scale.error
+        self.fit.release()
