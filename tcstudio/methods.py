@@ -8,6 +8,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from solvers import penalties
+from solvers.admm import admm
+from solvers.ais_impute import ais_impute
+from solvers.enr import enr
+from solvers.enr_model import FORMS
+from solvers.enr_optimisers import OPTIMISERS
+from solvers.lfnr import lfnr
+from solvers.losses import LABEL_LOSSES, ROBUST_LOSSES
 from solvers.nort import nort
 from solvers.step import Steps
 from tcstudio.options import Option
@@ -76,6 +83,8 @@ class Method:
         Whether it honours `outliers=True`.
     takes_entries : bool
         Whether it works on `Entries`, and on arrays whose axes are not those of a picture.
+    builds_tensor : bool
+        Whether it holds the whole tensor even when given `Entries`.
     fills_slices : bool
         Whether it can fill a row, column, band or frame in which nothing is observed.
     own_penalty : bool
@@ -90,6 +99,7 @@ class Method:
     copies: float
     robust: bool = True
     takes_entries: bool = False
+    builds_tensor: bool = False
     fills_slices: bool = False
     own_penalty: bool = True
 
@@ -103,6 +113,7 @@ class Method:
 
 
 _ALL_PENALTIES = ("lsp", "nuclear", "capped-l1", "tnn", "scad", "mcp", "schatten-p")
+_NORT_LOSSES = ("square", *ROBUST_LOSSES, "logistic")
 _STRENGTH = Option(
     "strength",
     "float",
@@ -113,17 +124,104 @@ _STRENGTH = Option(
     advanced=False,
 )
 _MAX_ITER = Option("max_iter", "int", "The most iterations to run.", 1)
-_TOL = Option("tol", "float", "Stop once an iteration moves the estimate by less than this share.", 0, 1)
+_TOL = Option("tol", "float", "Stop once an iteration moves less than this share of the error.", 0, 1)
 _MODES = Option("modes", "modes", "The modes whose unfoldings should have low rank; by default all.")
+_MOMENTUM = Option("momentum", "bool", "Carry on along the last move, which saves many iterations.")
+
+
+def _choice(name: str, help: str, *choices: str) -> Option:
+    return Option(name, "choice", help, choices=choices)
+
 
 _NORT = Method(
     "nort",
     "Low rank of every unfolding, with a nonconvex penalty (Yao et al.).",
     nort,
     _ALL_PENALTIES,
-    (_STRENGTH, _MODES, _MAX_ITER, _TOL),
+    (
+        _STRENGTH,
+        _MODES,
+        _choice("loss", "How misfit counts; by default square, or lsp with outliers.", *_NORT_LOSSES),
+        _MOMENTUM,
+        _choice(
+            "path", "Build the tensor, keep only factors, or take the cheaper.", "auto", "dense", "sparse"
+        ),
+        Option("graph_modes", "modes", "The modes along which neighbouring slices should be alike."),
+        Option("affinity", "object", "For each mode named, a matrix of how alike its slices should be."),
+        Option("smoothness", "float", "The weight of the graph terms.", 0, 1000),
+        _MAX_ITER,
+        _TOL,
+    ),
     copies=14,
     takes_entries=True,
+)
+_AIS_IMPUTE = Method(
+    "ais-impute",
+    "A sum of parts that each have low rank along one mode; the fastest for matrices (Yao and Kwok).",
+    ais_impute,
+    ("nuclear", "lsp", "capped-l1", "scad", "mcp", "schatten-p"),
+    (
+        _STRENGTH,
+        _MODES,
+        _choice("loss", "How misfit counts; the last two are for two classes.", "square", *LABEL_LOSSES),
+        _MOMENTUM,
+        Option("exact_svd", "bool", "Take a full SVD at each iteration instead of a power step."),
+        Option("refit", "bool", "Undo the shrinkage of the singular values at the end."),
+        _MAX_ITER,
+        _TOL,
+    ),
+    copies=16,
+    robust=False,
+    takes_entries=True,
+)
+_LFNR = Method(
+    "lfnr",
+    "Low rank of each picture after a transform across bands and frames (Xia et al.).",
+    lfnr,
+    ("mcp", "nuclear", "scad", "lsp", "capped-l1", "schatten-p"),
+    (
+        _STRENGTH,
+        _choice("transform", "The transform across bands and frames.", "learned", "dct", "fft"),
+        _choice("algorithm", "The fast route, or the paper's own.", "admm", "pmm"),
+        Option("box", "float", "How far entries may leave the observed range, as a share of it.", 0, 1000),
+        _MAX_ITER,
+        _TOL,
+    ),
+    copies=12,
+    robust=False,
+    takes_entries=True,
+    builds_tensor=True,
+)
+_ENR = Method(
+    "enr",
+    "Low CP rank: a sum of outer products, with the needless ones pruned (Fan et al.).",
+    enr,
+    ("schatten-p", "nuclear"),
+    (
+        _STRENGTH,
+        Option("rank", "int", "The CP rank to start from; by default the data's size sets it.", 1, 5000),
+        _choice("regulariser", "How the penalty is shared among the modes' columns.", *FORMS),
+        _choice("optimiser", "By default lbfgs, or alternating with outliers.", *OPTIMISERS),
+        _choice(
+            "loss", "How misfit counts; by default square, or l1 with outliers.", "square", *ROBUST_LOSSES
+        ),
+        _MAX_ITER,
+        _TOL,
+    ),
+    copies=8,
+    takes_entries=True,
+    own_penalty=False,
+)
+_ADMM = Method(
+    "admm",
+    "The model of nort by ADMM: like HaLRTC with the nuclear norm, and LRTC-TNN with tnn.",
+    admm,
+    _ALL_PENALTIES,
+    (_STRENGTH, _MODES, _MAX_ITER, _TOL),
+    copies=16,
+    robust=False,
+    takes_entries=True,
+    builds_tensor=True,
 )
 
 METHODS = {
@@ -131,5 +229,9 @@ METHODS = {
     for method in (
         replace(_NORT, name="auto", purpose="The best choice for the data, with nothing to tune."),
         _NORT,
+        _AIS_IMPUTE,
+        _LFNR,
+        _ENR,
+        _ADMM,
     )
 }
