@@ -27,7 +27,9 @@ def origin_of(scene: Scene) -> Origin | None:
 def encode(scene: Scene, writer: Writer) -> Output:
     origin = origin_of(scene)
     alike = origin is not None and are_alike(origin.format, writer)
-    meta = replace(origin.meta if origin else Metadata(), wavelengths=scene.wavelengths, frame_rate=scene.frame_rate)
+    meta = replace(
+        origin.meta if origin else Metadata(), wavelengths=scene.wavelengths, frame_rate=scene.frame_rate
+    )
     if origin is None or origin.format != writer.format:
         meta = replace(meta, gain=None, nodata=None if meta.gain else meta.nodata)
     if not alike:
@@ -49,7 +51,9 @@ def picture_range(scene: Scene, writer: Writer) -> tuple[float, float] | None:
     known = sample[np.isfinite(sample)]
     low, high = np.quantile(known, [0.01, 0.99]) if known.size else (0, 0)
     slack = 0.25  # noise, and a recovery's overshoot, stray past black and white
-    return next(((0.0, white) for white in (1.0, 255.0) if -slack * high <= low and high <= white * (1 + slack)), None)
+    return next(
+        ((0.0, white) for white in (1.0, 255.0) if -slack * high <= low and high <= white * (1 + slack)), None
+    )
 
 
 def _encode_picture(scene: Scene, writer: Writer, meta: Metadata) -> Output:
@@ -60,7 +64,9 @@ def _encode_picture(scene: Scene, writer: Writer, meta: Metadata) -> Output:
     missing = np.isnan(scene.values)
     transparent = np.atleast_3d(missing).any(axis=-1) if missing.any() else None
     if transparent is not None and writer.gaps != "alpha":
-        raise InputError(f"{writer.format} cannot mark missing entries: recover them first, or use .tif or .npy.")
+        raise InputError(
+            f"{writer.format} cannot mark missing entries: recover them first, or use .tif or .npy."
+        )
     levels = (np.where(missing, black, scene.values) - black) * (top / (white - black))
     values = np.rint(np.clip(levels, 0, top)).astype(dtype)
     return Output(values, replace(meta, value_range=(0.0, top)), transparent=transparent)

@@ -77,7 +77,9 @@ class Georeference:
         """Read the items of "map info" as GDAL does."""
         try:
             column, row, x, y, width, height = map(float, map_info[1:7])
-            turns = [float(item.partition("=")[2]) for item in map_info if item.lower().startswith("rotation")]
+            turns = [
+                float(item.partition("=")[2]) for item in map_info if item.lower().startswith("rotation")
+            ]
         except ValueError:
             return None
         cos, sin = math.cos(math.radians(sum(turns))), math.sin(math.radians(sum(turns)))

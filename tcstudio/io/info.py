@@ -41,7 +41,9 @@ class FileInfo:
     notes: tuple[str, ...]
 
 
-def inspect(source: Source, *, variable: str | None = None, axes: str | Sequence[str] | None = None) -> FileInfo:
+def inspect(
+    source: Source, *, variable: str | None = None, axes: str | Sequence[str] | None = None
+) -> FileInfo:
     """Describe a file without decoding its values. The arguments are those of `load`."""
     with open_source(source, variable) as (name, stored):
         layout = choose_layout(stored, axes)
@@ -90,5 +92,7 @@ def reading_notes(stored: Stored, layout: Layout, axes: object) -> tuple[str, ..
         notes.append(f"Read {stored.variable!r}. Set variable to read another: {spell_variables(others)}.")
     if axes is not None or (stored.guessed and len(stored.shape) > 2):
         advice = " Set axes if that is wrong." if axes is None else ""
-        notes.append(f"The stored axes, {spell_shape(stored.shape)}, are read as {', '.join(layout.axes)}.{advice}")
+        notes.append(
+            f"The stored axes, {spell_shape(stored.shape)}, are read as {', '.join(layout.axes)}.{advice}"
+        )
     return (*notes, *stored.notes)

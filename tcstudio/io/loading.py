@@ -77,7 +77,9 @@ def load(
         layout = choose_layout(stored, axes)
         window = Window.checked(layout, crop, scale, frames, bands)
         meta = _follow(stored, layout, window)
-        named = None if missing_value is None else parse_value(missing_value, len(window.bands), meta.value_range)
+        named = (
+            None if missing_value is None else parse_value(missing_value, len(window.bands), meta.value_range)
+        )
         marker = Marker(meta, named, np.result_type(stored.dtype, np.float64 if meta.gain else np.float32))
         check_entries(window.shape, marker.dtype, _TAKE_LESS)
         mask = None if missing is None else MaskFile.fitted(load(missing), invert_missing, layout, window)
@@ -92,7 +94,9 @@ def load(
     return Scene(_narrowed(values), name, meta.value_range, meta.wavelengths, meta.frame_rate, notes, origin)
 
 
-def _decode(stored: Stored, layout: Layout, window: Window, marker: Marker, mask: MaskFile | None) -> np.ndarray:
+def _decode(
+    stored: Stored, layout: Layout, window: Window, marker: Marker, mask: MaskFile | None
+) -> np.ndarray:
     """Fill a (frames, rows, columns, bands) array strip by strip, so the full size never exists as floats."""
     values = np.empty(window.shape, marker.dtype)
     count = 0
@@ -139,7 +143,11 @@ def _follow(stored: Stored, layout: Layout, window: Window) -> Metadata:
     if meta.georeference and all(layout.axes.index(name) == stored.axes.index(name) for name in PLANE):
         georeference = meta.georeference.moved(window.placement(ROWS), window.placement(COLUMNS))
     return replace(
-        meta, value_range=value_range, wavelengths=wavelengths, frame_rate=frame_rate, georeference=georeference
+        meta,
+        value_range=value_range,
+        wavelengths=wavelengths,
+        frame_rate=frame_rate,
+        georeference=georeference,
     )
 
 

@@ -38,7 +38,9 @@ class Marker:
         if np.ma.is_masked(stored):
             causes["transparent"] = np.ma.getmaskarray(stored)
         if self.meta.nodata is not None:
-            causes[f"the file's nodata value, {self.meta.nodata:g}"] = _equals(raw, np.array(self.meta.nodata))
+            causes[f"the file's nodata value, {self.meta.nodata:g}"] = _equals(
+                raw, np.array(self.meta.nodata)
+            )
         if self.named is not None:
             matches = _equals(values if self.meta.gain else raw, self.named)
             if self.named.ndim:
@@ -51,9 +53,13 @@ class Marker:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = [f"Missing entries that are {cause}: {count:,}." for cause, count in self.counts.items() if count]
+        notes = [
+            f"Missing entries that are {cause}: {count:,}." for cause, count in self.counts.items() if count
+        ]
         if self.named is not None and not self.counts[self._named_cause]:
-            notes.append(f"No entry is exactly {self._named_cause}. If compression blurred it, use a mask file.")
+            notes.append(
+                f"No entry is exactly {self._named_cause}. If compression blurred it, use a mask file."
+            )
         return tuple(notes)
 
     @property

@@ -29,7 +29,9 @@ def save(scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False)
             for target in reversed(targets):
                 Path(folder, target.name).replace(target)
     except OSError as error:
-        raise InputError(f"{targets[0]} could not be written ({error.strerror or error}): save it elsewhere.") from error
+        raise InputError(
+            f"{targets[0]} could not be written ({error.strerror or error}): save it elsewhere."
+        ) from error
     return targets
 
 
@@ -52,7 +54,9 @@ def output_suffixes(scene: Scene) -> list[str]:
 def _plan(scene: Scene, path: str | os.PathLike[str], overwrite: bool) -> tuple[Writer, list[Path]]:
     target = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on "~draft.png")
     writer = writer_for(target)
-    objection = _objection(scene, writer) if writer else f"{target.name!r} has no extension that can be written"
+    objection = (
+        _objection(scene, writer) if writer else f"{target.name!r} has no extension that can be written"
+    )
     if writer is None or objection:
         raise InputError(f"{objection}: use {', '.join(output_suffixes(scene))}.")
     targets = [target, *writer.companions(target)]

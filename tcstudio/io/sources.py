@@ -43,7 +43,9 @@ def open_source(source: Source, variable: str | None) -> Iterator[tuple[str, Sto
 def _existing_paths(source: Source) -> list[Path]:
     items = source if isinstance(source, list | tuple) else [source]
     if not items or not all(isinstance(item, str | os.PathLike) and item for item in items):
-        raise InputError(f"Expected a path or a list of paths, not this {type(source).__name__}: name a file.")
+        raise InputError(
+            f"Expected a path or a list of paths, not this {type(source).__name__}: name a file."
+        )
     paths = [Path(os.path.expanduser(item)) for item in items]  # noqa: PTH111 (Path's raises on "~draft.png")
     for path in paths:
         if not (os.path.isfile(path) or (len(paths) == 1 and os.path.isdir(path))):  # noqa: PTH112, PTH113

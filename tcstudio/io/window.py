@@ -40,14 +40,18 @@ class Window:
     ) -> Window:
         spans = crop.split(",") if isinstance(crop, str) else (None, None) if crop is None else crop
         if not isinstance(spans, Sequence) or len(spans) != 2 or any(isinstance(s, int) for s in spans):
-            raise InputError(f"crop must be a row range and a column range, like '0:200,50:300', not {crop!r}.")
+            raise InputError(
+                f"crop must be a row range and a column range, like '0:200,50:300', not {crop!r}."
+            )
         rows, columns = _range(spans[0], ROWS, layout), _range(spans[1], COLUMNS, layout)
         if rows.step != 1 or columns.step != 1:
             raise InputError("crop takes no step: use scale to make the picture smaller.")
         if scale is not None and not (isinstance(scale, Real) and 0 < scale <= 1):
             raise InputError(f"scale must be a number above 0 and at most 1, not {scale!r}.")
         height, width = (max(1, round(len(span) * (scale or 1))) for span in (rows, columns))
-        return cls(_range(frames, FRAMES, layout), rows, columns, _range(bands, BANDS, layout), (height, width))
+        return cls(
+            _range(frames, FRAMES, layout), rows, columns, _range(bands, BANDS, layout), (height, width)
+        )
 
     @property
     def shape(self) -> Shape:
@@ -79,7 +83,9 @@ class Window:
                 steps = f" in steps of {span.step}" if span.step > 1 else ""
                 parts.append(f"{name} {span[0]} to {span[-1]} of {layout.size(name)}{steps}")
         if self.is_scaled:
-            parts.append(f"scaled from {len(self.rows)} x {len(self.columns)} to {self.size[0]} x {self.size[1]}")
+            parts.append(
+                f"scaled from {len(self.rows)} x {len(self.columns)} to {self.size[0]} x {self.size[1]}"
+            )
         return (f"This is a working copy: {'; '.join(parts)}.",) if parts else ()
 
     def strips(self) -> Iterator[tuple[slice, slice]]:
@@ -127,13 +133,17 @@ def _range(span: Span | None, name: str, layout: Layout) -> range:
     if span is None:
         return whole
     if name not in layout.scene_axes:
-        raise InputError(f"This file is read as {', '.join(layout.axes)}, so it has no {name} to choose from.")
+        raise InputError(
+            f"This file is read as {', '.join(layout.axes)}, so it has no {name} to choose from."
+        )
     try:
         chosen = whole[_slice(span)]
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a range such as '10:40' or (10, 40), not {span!r}.") from None
     if not chosen or chosen.step < 0:
-        raise InputError(f"{span!r} selects none of the {len(whole)} {name}: count upwards from 0:{len(whole)}.")
+        raise InputError(
+            f"{span!r} selects none of the {len(whole)} {name}: count upwards from 0:{len(whole)}."
+        )
     return chosen
 
 

@@ -29,11 +29,15 @@ def unpack(path: Path, resources: ExitStack) -> Path:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if not member.filename.endswith(("/", "\\"))]
         if len(members) > MAX_FILES:
-            raise InputError(f"{path.name} has {len(members):,} files, past the limit of {MAX_FILES:,}: zip fewer.")
+            raise InputError(
+                f"{path.name} has {len(members):,} files, past the limit of {MAX_FILES:,}: zip fewer."
+            )
         size = sum(member.file_size for member in members)  # zipfile never yields more than a member declares
         check_expansion(path.stat().st_size, size, path.name)
         if size > shutil.disk_usage(folder).free:
-            raise InputError(f"{path.name} unpacks to {size / 1e9:.1f} GB: free that much temporary disk space.")
+            raise InputError(
+                f"{path.name} unpacks to {size / 1e9:.1f} GB: free that much temporary disk space."
+            )
         for member in members:
             target = folder / _checked_name(member, path.name)
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -45,7 +49,9 @@ def unpack(path: Path, resources: ExitStack) -> Path:
 def _checked_name(member: zipfile.ZipInfo, archive: str) -> Path:
     name = PureWindowsPath(member.filename)  # knows both kinds of slash, and drives
     if name.anchor or ".." in name.parts:
-        raise InputError(f"{archive} has a member outside its folder, {member.filename!r}: zip the files again.")
+        raise InputError(
+            f"{archive} has a member outside its folder, {member.filename!r}: zip the files again."
+        )
     if member.flag_bits & 1:
         raise InputError(f"{archive} needs a password: unpack it yourself and open the files.")
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # others expand unchecked

@@ -24,9 +24,15 @@ Header = dict[str, str]
 
 _DATA_TYPES = {1: "uint8", 2: "int16", 12: "uint16", 3: "int32", 13: "uint32", 14: "int64", 15: "uint64"}
 _DATA_TYPES |= {4: "float32", 5: "float64"}
-_INTERLEAVES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}  # the file's order of (rows, columns, bands)
+_INTERLEAVES = {
+    "bsq": (2, 0, 1),
+    "bil": (0, 2, 1),
+    "bip": (0, 1, 2),
+}  # the file's order of (rows, columns, bands)
 _MAX_HEADER_BYTES = 16_000_000
-_PER_BAND = re.compile(r"band names|fwhm|bbl|wavelength|correction factors|data .*(gain|offset) values|solar irr.*")
+_PER_BAND = re.compile(
+    r"band names|fwhm|bbl|wavelength|correction factors|data .*(gain|offset) values|solar irr.*"
+)
 _ENTRY = re.compile(r"^[ \t]*([^=\n;{}]+)=[ \t]*(\s*\{[^}]*\}?|.*)", re.MULTILINE)
 
 DTYPES = tuple(_DATA_TYPES.values())
@@ -50,19 +56,27 @@ def header_of(data: Path) -> Path | None:
 
 def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
     """Read a header with the data file that has its name, among `candidates` or else in its folder."""
-    others = [path for path in (header.parent.iterdir() if candidates is None else candidates) if path != header]
+    others = [
+        path for path in (header.parent.iterdir() if candidates is None else candidates) if path != header
+    ]
     stem = header.stem.casefold()
-    matches = [path for path in others if stem in (path.name.casefold(), path.stem.casefold()) and path.is_file()]
+    matches = [
+        path for path in others if stem in (path.name.casefold(), path.stem.casefold()) and path.is_file()
+    ]
     if not matches and candidates is not None and len(others) == 1:
         matches = others
-    matches.sort(key=lambda path: (path.name.casefold() != stem, path.suffix.lower() not in SUFFIXES, path.name))
+    matches.sort(
+        key=lambda path: (path.name.casefold() != stem, path.suffix.lower() not in SUFFIXES, path.name)
+    )
     errors = []
     for data in matches:
         try:
             return read(header, data)
         except InputError as error:
             errors.append(error)
-    absent = f"{header.name} is an ENVI header without its data: put the data file, named {header.stem}, with it."
+    absent = (
+        f"{header.name} is an ENVI header without its data: put the data file, named {header.stem}, with it."
+    )
     raise errors[0] if errors else InputError(absent)
 
 
@@ -82,7 +96,9 @@ def read(header_path: Path, data: Path) -> Stored:
     if code not in _DATA_TYPES:
         raise InputError(f"{header_path.name} has data type {code}: export real numbers, such as type 4.")
     if interleave not in _INTERLEAVES:
-        raise InputError(f"{header_path.name} has interleave {interleave[:40]!r}: it must be bsq, bil or bip.")
+        raise InputError(
+            f"{header_path.name} has interleave {interleave[:40]!r}: it must be bsq, bil or bip."
+        )
     dtype = np.dtype(_DATA_TYPES[code]).newbyteorder(">" if whole_number("byte order", "0") else "<")
     expected, actual = offset + math.prod(shape) * dtype.itemsize, data.stat().st_size
     smallest_slice = math.prod(sorted(shape)[:2]) * dtype.itemsize  # less than this is padding, not lost data
@@ -141,7 +157,9 @@ def _text(data: bytes) -> str:
 
 def _parse(path: Path) -> Header:
     if path.stat().st_size > _MAX_HEADER_BYTES:
-        raise InputError(f"{path.name} is too long for an ENVI header: keep the values in a file of their own.")
+        raise InputError(
+            f"{path.name} is too long for an ENVI header: keep the values in a file of their own."
+        )
     text = re.sub(r"\r\n?", "\n", _text(path.read_bytes())).replace("\xa0", " ").rstrip("\0\x1a")
     header = {" ".join(key.lower().split()): value.strip() for key, value in _ENTRY.findall(text)}
     for key, value in header.items():

@@ -51,7 +51,9 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     stored = replace(clip, read=frames, meta=replace(clip.meta, frame_rate=rate, details=details))
     if clip.shape[0] > 1:
         return stored
-    return replace(stored, shape=clip.shape[1:], axes=CUBE, read=lambda index: next(frames((slice(1), *index))))
+    return replace(
+        stored, shape=clip.shape[1:], axes=CUBE, read=lambda index: next(frames((slice(1), *index)))
+    )
 
 
 def _durations(data: bytes) -> list[int]:
@@ -102,7 +104,9 @@ def write(output: Output, path: Path) -> None:
                 header, _ = GifImagePlugin.getheader(image.copy(), info={"loop": loop, "duration": 1})
                 file.writelines(header)
             options = {} if gaps is None else {"transparency": _TRANSPARENT, "disposal": _CLEAR_AFTER}
-            file.writelines(GifImagePlugin.getdata(image, duration=milliseconds[n], include_color_table=True, **options))
+            file.writelines(
+                GifImagePlugin.getdata(image, duration=milliseconds[n], include_color_table=True, **options)
+            )
         file.write(b";")
 
 

@@ -72,7 +72,11 @@ def _plain_attributes(dataset: Any) -> dict[str, Any]:
     import h5py
 
     dtypes = {name: dataset.attrs.get_id(name).dtype for name in dataset.attrs}
-    return {name: dataset.attrs[name] for name, dtype in dtypes.items() if is_real(dtype) or h5py.check_string_dtype(dtype)}
+    return {
+        name: dataset.attrs[name]
+        for name, dtype in dtypes.items()
+        if is_real(dtype) or h5py.check_string_dtype(dtype)
+    }
 
 
 def _is_number(value: Any) -> bool:

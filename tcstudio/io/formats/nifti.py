@@ -33,12 +33,16 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     file.seek(0)
     if head[344:] != b"n+1\0" and head[4:8] != b"n+2\0":
         raise InputError(f"{path.name} is gzipped, but is not NIfTI: unpack it first.")
-    header = (nibabel.Nifti2Header if head[4:8] == b"n+2\0" else nibabel.Nifti1Header).from_fileobj(file, check=False)
+    header = (nibabel.Nifti2Header if head[4:8] == b"n+2\0" else nibabel.Nifti1Header).from_fileobj(
+        file, check=False
+    )
     quiet = logging.Logger("nifti", logging.CRITICAL)  # NiBabel prints each small repair that it makes
     header.check_fix(logger=quiet)
     shape, dtype, offset = header.get_data_shape(), header.get_data_dtype(), header.get_data_offset()
     if not is_real(dtype) or len(shape) < 2:
-        raise InputError(f"{path.name} holds {dtype} of shape {shape}: save real numbers with two or more axes.")
+        raise InputError(
+            f"{path.name} holds {dtype} of shape {shape}: save real numbers with two or more axes."
+        )
     offset = max(offset, header.single_vox_offset)
     size = math.prod(shape) * dtype.itemsize
     if not packed and offset + size > path.stat().st_size:
@@ -59,7 +63,9 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     slope, intercept = header.get_slope_inter()
     gain = None if slope is None or (slope, intercept) == (1, 0) else (slope, intercept)
     interval = float(header["pixdim"][4]) * _SECONDS.get(int(header["xyzt_units"]) & _TIME_BITS, 0.0)
-    meta = Metadata(gain=gain, frame_rate=1 / interval if len(shape) > 3 and interval > 0 else None, details=header)
+    meta = Metadata(
+        gain=gain, frame_rate=1 / interval if len(shape) > 3 and interval > 0 else None, details=header
+    )
     axes = (*CUBE, FRAMES, BANDS, BANDS, BANDS)[: len(shape)]
     return Stored("NIfTI", shape, dtype, axes, read_part, meta, guessed=True)
 
@@ -71,7 +77,9 @@ def write(output: Output, path: Path) -> None:
         values, header = output.stored, _moved_header(output.meta.details, output.origin)
     else:
         values = np.moveaxis(output.values, 0, 3) if output.values.ndim == 4 else output.values
-        header = nibabel.Nifti1Header() if max(values.shape) <= _MAX_VERSION_1_SIDE else nibabel.Nifti2Header()
+        header = (
+            nibabel.Nifti1Header() if max(values.shape) <= _MAX_VERSION_1_SIDE else nibabel.Nifti2Header()
+        )
         header.set_sform(np.eye(4))
         if output.meta.frame_rate:
             header.set_xyzt_units(t="sec")
@@ -79,7 +87,7 @@ def write(output: Output, path: Path) -> None:
     kind = nibabel.Nifti2Image if isinstance(header, nibabel.Nifti2Header) else nibabel.Nifti1Image
     image = kind(values, None, header, dtype=values.dtype)
     image.header.set_slope_inter(*(output.meta.gain or (1, 0)))
-    with (gzip.open(path, "wb", 1) if path.suffix.lower() == ".gz" else path.open("wb")) as file:
+    with gzip.open(path, "wb", 1) if path.suffix.lower() == ".gz" else path.open("wb") as file:
         image.to_stream(file)
 
 

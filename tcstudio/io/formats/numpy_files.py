@@ -29,7 +29,12 @@ def read_npy(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     if size != math.prod(shape) * dtype.itemsize:
         raise ValueError(f"{size:,} bytes do not make {spell_shape(shape)} of {dtype}")
     return Stored(
-        "NPY", shape, dtype, guess_axes(shape), lambda index: np.load(path, mmap_mode="r")[index], guessed=True
+        "NPY",
+        shape,
+        dtype,
+        guess_axes(shape),
+        lambda index: np.load(path, mmap_mode="r")[index],
+        guessed=True,
     )
 
 
@@ -48,7 +53,9 @@ def read_npz(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     for member in archive.infolist():
         if member.filename.endswith(".npy"):
             with archive.open(member) as file:
-                arrays[member.filename.removesuffix(".npy")] = Deferred(*_header(file), partial(decode, member))
+                arrays[member.filename.removesuffix(".npy")] = Deferred(
+                    *_header(file), partial(decode, member)
+                )
     return named_array("NPZ", arrays, variable, path.name)
 
 

@@ -51,7 +51,9 @@ def describe(format: str, image: Image) -> Stored:
     grey, has_alpha, inks = image.mode in ("1", "L", "LA"), image.has_transparency_data, image.mode == "CMYK"
     profile = image.info.get("icc_profile")
     orientation, exif = split_orientation(image.info.get("exif"))
-    shape = upright_shape((image.height, image.width) if grey else (image.height, image.width, 3), orientation)
+    shape = upright_shape(
+        (image.height, image.width) if grey else (image.height, image.width, 3), orientation
+    )
 
     def decode() -> np.ndarray:
         source = _inks_to_rgb(image, profile) if inks else image
@@ -79,7 +81,14 @@ def describe_animation(format: str, image: Any) -> Stored:
     if "duration" not in image.info:  # WebP tells it only once a frame is decoded
         image.load()
     rate = 1000 / (image.info.get("duration") or _DEFAULT_MILLISECONDS)
-    return Stored(format, shape, _UINT8, VIDEO, read, Metadata(frame_rate=rate, icc_profile=image.info.get("icc_profile")))
+    return Stored(
+        format,
+        shape,
+        _UINT8,
+        VIDEO,
+        read,
+        Metadata(frame_rate=rate, icc_profile=image.info.get("icc_profile")),
+    )
 
 
 def mask_transparent(pixels: np.ndarray) -> np.ndarray:
@@ -133,7 +142,9 @@ def _inks_to_rgb(image: Image, profile: bytes | None) -> Image:
 
 
 def write_jpeg(output: Output, path: Path) -> None:
-    _write(replace(output, meta=replace(output.meta, has_alpha=False)), path, "JPEG", quality=95, subsampling=0)
+    _write(
+        replace(output, meta=replace(output.meta, has_alpha=False)), path, "JPEG", quality=95, subsampling=0
+    )
 
 
 def write_bmp(output: Output, path: Path) -> None:

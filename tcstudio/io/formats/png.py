@@ -45,7 +45,9 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     def decode() -> np.ndarray:
         import imagecodecs
 
-        pixels = imagecodecs.png_decode(_join([c for c in _split(path.read_bytes()) if c[0] in _PIXEL_CHUNKS]))
+        pixels = imagecodecs.png_decode(
+            _join([c for c in _split(path.read_bytes()) if c[0] in _PIXEL_CHUNKS])
+        )
         if white < 255:  # libpng stretches 1, 2 and 4 bits to 8
             pixels //= 255 // white
         if pixels.ndim == 3 and pixels.shape[2] in (2, 4):
@@ -108,5 +110,7 @@ def _split(data: bytes) -> Iterator[Chunk]:
 
 
 def _join(chunks: list[Chunk]) -> bytes:
-    parts = (len(body).to_bytes(4) + name + body + zlib.crc32(name + body).to_bytes(4) for name, body in chunks)
+    parts = (
+        len(body).to_bytes(4) + name + body + zlib.crc32(name + body).to_bytes(4) for name, body in chunks
+    )
     return _SIGNATURE + b"".join(parts)

@@ -43,7 +43,10 @@ def _form(stored: Stored) -> str:
 
 
 def read(
-    paths: list[Path], first: Stored, left_out: list[str], read_file: Callable[[Path, None, ExitStack], Stored]
+    paths: list[Path],
+    first: Stored,
+    left_out: list[str],
+    read_file: Callable[[Path, None, ExitStack], Stored],
 ) -> Stored:
     def planes(index: Index) -> Iterator[np.ndarray]:
         for path in paths[index[0]]:

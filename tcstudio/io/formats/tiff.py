@@ -44,7 +44,9 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     file = _open(path, resources)
     pictures = [series for series in file.series if not series.keyframe.is_mask]
     offered = {f"series {n}": series for n, series in enumerate(pictures)}
-    shapes = {name: series.shape for name, series in offered.items() if is_real(series.dtype) and series.ndim > 1}
+    shapes = {
+        name: series.shape for name, series in offered.items() if is_real(series.dtype) and series.ndim > 1
+    }
     variable = choose_variable(shapes, variable, path.name)
     series = offered[variable]
     _check_complete(file, series, path.name)
@@ -81,7 +83,9 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         notes += ("Values are the stored levels, and their look-up table is kept.",)
     guessed = not set(pixels.letters) <= set("YXS") or (not colour and "S" in pixels.letters)
     axes = _name_axes(pixels.letters)
-    return Stored("TIFF", pixels.shape, pixels.dtype, axes, pixels.read, meta, guessed, variable, shapes, notes)
+    return Stored(
+        "TIFF", pixels.shape, pixels.dtype, axes, pixels.read, meta, guessed, variable, shapes, notes
+    )
 
 
 def _open(path: Path, resources: ExitStack) -> Any:
@@ -106,7 +110,11 @@ def _check_complete(file: Any, series: Any, name: str) -> None:
     elif any(page is None for page in series):
         raise InputError(f"{name} has planes in other files, which are never opened: export it as one file.")
     else:
-        ends = [start + size for page in series for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)]
+        ends = [
+            start + size
+            for page in series
+            for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)
+        ]
         if len(ends) < len(series) * np.prod(series.keyframe.chunked, dtype=float):
             raise ValueError("strips or tiles are missing")
     if max(ends) > handle.size:
@@ -130,7 +138,9 @@ class _Pixels:
         page, palette = series.keyframe, None
         if page.photometric == _PALETTE and not file.is_imagej and np.ptp(page.colormap, axis=0).any():
             palette = (page.colormap.T >> (8 if page.colormap.max() > 255 else 0)).astype(np.uint8)
-        alpha = series.dtype.kind == "u" and any(sample in _ALPHA_SAMPLES for sample in page.extrasamples[-1:])
+        alpha = series.dtype.kind == "u" and any(
+            sample in _ALPHA_SAMPLES for sample in page.extrasamples[-1:]
+        )
         plane = (page.imagelength, page.imagewidth)
         validity = next((s for s in file.series if s.keyframe.is_mask and s.shape == plane), None)
         turned = series.axes in ("YX", "YXS") and orientation in range(2, 9) and not page.is_geotiff
@@ -160,7 +170,12 @@ class _Pixels:
 
     def read(self, index: Index) -> np.ndarray:
         series, handle = self.series, self.series.parent.filehandle
-        if series.dataoffset is not None and self.palette is None and not self.has_alpha and not self.validity:
+        if (
+            series.dataoffset is not None
+            and self.palette is None
+            and not self.has_alpha
+            and not self.validity
+        ):
             dtype = series.dtype.newbyteorder(series.parent.byteorder)
             mapped = handle.memmap_array(dtype, series.shape, series.dataoffset)
             return picture.upright(mapped, self.orientation)[index]
@@ -176,7 +191,9 @@ class _Pixels:
         if self.palette is not None:
             values = self.palette[values.astype(int)]
         if self.validity is not None:
-            plane = (self.validity.asarray() == 0).reshape([size if letter in "YX" else 1 for letter, size in self._axes])
+            plane = (self.validity.asarray() == 0).reshape(
+                [size if letter in "YX" else 1 for letter, size in self._axes]
+            )
             values = np.ma.masked_where(np.broadcast_to(plane, self.shape), values.reshape(self.shape))
         return picture.upright(values, self.orientation)
 
@@ -199,7 +216,9 @@ def write(output: Output, path: Path) -> None:
         details = replace(details, flavour="ome")
     letters, photometric = details.letters, details.photometric
     samples = values.shape[letters.index("S")] if "S" in letters else 1
-    if samples < _COLOUR_SAMPLES.get(photometric, 1) or (photometric == _PALETTE and values.dtype.kind != "u"):
+    if samples < _COLOUR_SAMPLES.get(photometric, 1) or (
+        photometric == _PALETTE and values.dtype.kind != "u"
+    ):
         photometric = _BLACK_IS_ZERO  # what is left no longer suits the colour model
     extra_samples = [_UNSPECIFIED] * (samples - _COLOUR_SAMPLES.get(photometric, 1))
     if meta.has_alpha:
@@ -234,4 +253,6 @@ def _plain_details(output: Output) -> _Details:
     """Bands are the samples of one page, which is how GDAL reads them; frames are pages."""
     values = output.values
     colour = values.ndim > 2 and values.shape[-1] == 3
-    return _Details({2: "YX", 3: "YXS", 4: "TYXS"}[values.ndim], photometric=_RGB if colour else _BLACK_IS_ZERO)
+    return _Details(
+        {2: "YX", 3: "YXS", 4: "TYXS"}[values.ndim], photometric=_RGB if colour else _BLACK_IS_ZERO
+    )

@@ -42,7 +42,9 @@ class Extras:
         gdal = tuple((item.attrib, item.text or "") for item in _elements(tags.get(_GDAL_METADATA), "Item"))
         described, channels = {}, []
         for pixels in _elements(file.ome_metadata, "Pixels")[series : series + 1]:
-            described = {key: value for key, value in pixels.items() if key.removesuffix("Unit") in _STEP_AXES}
+            described = {
+                key: value for key, value in pixels.items() if key.removesuffix("Unit") in _STEP_AXES
+            }
             channels = [channel.get("Name", "") for channel in pixels.findall("{*}Channel")]
         if file.is_imagej and not described:
             described = {key: value for key, value in file.imagej_metadata.items() if key in _IMAGEJ_KEYS}
@@ -61,12 +63,18 @@ class Extras:
     @property
     def frame_rate(self) -> float | None:
         keys = self.described
-        seconds = {"s": 1, "sec": 1, "ms": 1e-3, "min": 60}.get(keys.get("TimeIncrementUnit", keys.get("tunit", "s")), 0)
+        seconds = {"s": 1, "sec": 1, "ms": 1e-3, "min": 60}.get(
+            keys.get("TimeIncrementUnit", keys.get("tunit", "s")), 0
+        )
         interval = seconds * float(keys.get("TimeIncrement", keys.get("finterval", 0)))
         return 1 / interval if interval > 0 else float(keys.get("fps", 0)) or None
 
     def _band_items(self, name: str) -> list[str]:
-        items = [(int(tag["sample"]), text) for tag, text in self.gdal if "sample" in tag and tag.get("name") == name]
+        items = [
+            (int(tag["sample"]), text)
+            for tag, text in self.gdal
+            if "sample" in tag and tag.get("name") == name
+        ]
         return [text for _, text in sorted(items)]
 
     def to_options(self, output: Output, flavour: str, letters: str) -> dict[str, Any]:
@@ -80,7 +88,12 @@ class Extras:
         }
         if "fps" in described and meta.frame_rate and "finterval" not in described:
             described["fps"] = meta.frame_rate
-        if origin and any(self.channels) and "C" in names and len(self.channels) == origin.layout.size(names["C"]):
+        if (
+            origin
+            and any(self.channels)
+            and "C" in names
+            and len(self.channels) == origin.layout.size(names["C"])
+        ):
             described["Channel"] = {"Name": list(self.channels[origin.window.slice_of(names["C"])])}
         if flavour == "ome":  # it has no letter for plain pages
             letters = letters.replace("I", "Z").replace("Q", "Z", 1).replace("Q", "T", 1)
@@ -92,7 +105,10 @@ class Extras:
             tags[_GDAL_NODATA] = f"{meta.nodata:.17g}"
         if items := self._gdal_items(output):
             tags[_GDAL_METADATA] = items
-        options = {"metadata": described | {"axes": letters}, "extratags": [_tag(*item) for item in tags.items()]}
+        options = {
+            "metadata": described | {"axes": letters},
+            "extratags": [_tag(*item) for item in tags.items()],
+        }
         if self.resolution:
             resolution = (self.resolution[0] / steps.get("X", 1), self.resolution[1] / steps.get("Y", 1))
             return options | {"resolution": resolution, "resolutionunit": self.resolution_unit}
@@ -108,7 +124,9 @@ class Extras:
             if "sample" not in tag:
                 ElementTree.SubElement(root, "Item", tag).text = text
             elif int(tag["sample"]) in bands:
-                ElementTree.SubElement(root, "Item", tag, sample=str(bands.index(int(tag["sample"])))).text = text
+                ElementTree.SubElement(
+                    root, "Item", tag, sample=str(bands.index(int(tag["sample"])))
+                ).text = text
         for band, wavelength in enumerate(output.meta.wavelengths or ()):
             for name, value in ("wavelength", wavelength), ("wavelength_units", output.meta.wavelength_units):
                 if value is not None:
@@ -127,4 +145,10 @@ def _tag(code: int, value: Any) -> tuple[int, str, int, Any, bool]:
     if isinstance(value, str | bytes):
         return code, "s", 0, value.encode() if isinstance(value, str) else value, True
     numbers = tuple(value) if isinstance(value, tuple) else (value,)
-    return code, "H" if all(isinstance(number, int) for number in numbers) else "d", len(numbers), numbers, True
+    return (
+        code,
+        "H" if all(isinstance(number, int) for number in numbers) else "d",
+        len(numbers),
+        numbers,
+        True,
+    )

@@ -54,7 +54,10 @@ def _opened(path: Path, demuxer: str) -> Iterator[tuple[Any, Any]]:
     import av
 
     options = {"protocol_whitelist": "none", "max_pixels": str(MAX_PIXELS)}
-    with path.open("rb") as file, av.open(file, "r", demuxer, options, metadata_errors="replace") as container:
+    with (
+        path.open("rb") as file,
+        av.open(file, "r", demuxer, options, metadata_errors="replace") as container,
+    ):
         stream: Any = container.streams.best("video")
         if stream is None or stream.codec_context is None:
             raise InputError(f"{path.name} has no video that can be decoded: convert it to H.264 in MP4.")
@@ -110,7 +113,9 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
 def _count_frames(path: Path, demuxer: str) -> int:
     """Count packets, since many containers state no number of frames; none is decoded."""
     with _opened(path, demuxer) as (container, stream):
-        packets = [(packet.is_discard, packet.is_corrupt) for packet in container.demux(stream) if packet.size]
+        packets = [
+            (packet.is_discard, packet.is_corrupt) for packet in container.demux(stream) if packet.size
+        ]
         if demuxer == "mov" and (len(packets) < stream.frames or any(corrupt for _, corrupt in packets)):
             raise ValueError(f"it lists {stream.frames} frames and holds fewer")
     return sum(not discard for discard, _ in packets)
