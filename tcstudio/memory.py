@@ -2,15 +2,64 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 import psutil
+
+from tcstudio.errors import InputError
+
+if TYPE_CHECKING:
+    from tcstudio.methods import Method
+
+_BYTES_PER_OBSERVATION = 48
+_CGROUP = Path("/sys/fs/cgroup")
+_CGROUP_FILES = (  # the limit, the statistics, and the one of those that counts what cannot be reclaimed
+    ("memory.max", "memory.stat", "anon"),
+    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
+)
+
+
+def run_memory(method: Method, shape: tuple[int, ...], observed: int) -> int:
+    """About the most bytes that a run takes on top of its input, with this many entries observed."""
+    return round(4 * method.copies * math.prod(shape)) + _BYTES_PER_OBSERVATION * observed
+
+
+def check_run_memory(method: Method, shape: tuple[int, ...], observed: int) -> None:
+    """Refuse a run that would not fit."""
+    needed, free = run_memory(method, shape, observed), available_memory()
+    if needed > free:
+        raise InputError(
+            f"{method.name} needs {'about' if observed else 'at least'} {spell_bytes(needed)} of memory for "
+            f"this data, and {spell_bytes(free)} is free: crop or scale it, or take fewer bands or frames."
+        )
 
 
 def available_memory() -> int:
-    """The bytes that this process may still take, within its address-space limit if it has one."""
-    free = int(psutil.virtual_memory().available)
-    if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        limit = process.rlimit(psutil.RLIMIT_AS)[0]
-        if limit != psutil.RLIM_INFINITY:
-            free = min(free, max(limit - process.memory_info().vms, 0))
-    return free
+    """The bytes that this process may still take, within its own limits and its container's."""
+    limits = [psutil.virtual_memory().available, *_under_process_limits(), *_in_container()]
+    return max(0, min(limits))
+
+
+def spell_bytes(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{math.ceil(count / 1e6)} MB"
+
+
+def _under_process_limits() -> Iterator[int]:
+    if not psutil.LINUX:
+        return
+    process = psutil.Process()
+    used = process.memory_info()
+    for resource, taken in (psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data):
+        if (limit := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
+            yield limit - taken
+
+
+def _in_container() -> Iterator[int]:
+    for limit, statistics, key in _CGROUP_FILES:
+        with suppress(OSError, ValueError, KeyError):  # there is no such file, or the limit is "max"
+            used = dict(line.split() for line in (_CGROUP / statistics).read_text().splitlines())
+            yield int((_CGROUP / limit).read_text()) - int(used[key])

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike
 
 from solvers.observations import Observations
@@ -15,6 +13,7 @@ from solvers.penalties import Penalty
 from tcstudio.entries import Entries
 from tcstudio.errors import InputError
 from tcstudio.inputs import Data, Known, as_scene, known_entries
+from tcstudio.memory import check_run_memory
 from tcstudio.methods import METHODS
 from tcstudio.options import Option
 from tcstudio.reference import Reference
@@ -26,7 +25,6 @@ _NOISE = Option("noise", "float", "", low=0, choices=("auto",), default=0.0)
 _OUTLIERS = Option("outliers", "bool", "", default=False)
 _SEED = Option("seed", "int", "", low=0, default=0)
 _LABEL_LOSSES = ("logistic", "squared-hinge")
-_BYTES_PER_OBSERVATION = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +89,12 @@ def prepare(
     gridded = scene is not None and len(shape) <= 4
     _check_method_suits(choice, gridded, outliers)
 
+    dense = scene is not None or choice.method.builds_tensor
+    if dense:
+        check_run_memory(choice.method, shape, 0)  # listing the observed entries is itself costly
     known = known_entries(source, observed)
-    if scene is not None:
-        _check_memory(choice, known)
+    if dense:
+        check_run_memory(choice.method, shape, len(known.values))
     loss = choice.options.get("loss")
     if loss in _LABEL_LOSSES:
         scaling = Scaling.of_labels(known.values, loss)
@@ -118,27 +119,6 @@ def _check_method_suits(choice: Choice, gridded: bool, outliers: bool) -> None:
     if outliers and not choice.method.robust:
         able = ", ".join(method.name for method in METHODS.values() if method.robust)
         raise InputError(f"{name} cannot find outliers. With outliers use: {able}.")
-
-
-def _check_memory(choice: Choice, known: Known) -> None:
-    needed = 4 * choice.method.copies * math.prod(known.shape) + _BYTES_PER_OBSERVATION * len(known.values)
-    free = available_memory()
-    if needed > free:
-        raise InputError(
-            f"{choice.method.name} needs about {needed / 1e9:.1f} GB for this data, and {free / 1e9:.1f} GB "
-            "is free: crop or scale it, or take fewer bands or frames."
-        )
-
-
-def available_memory() -> int:
-    """The bytes that this process may still take, within its address-space limit if it has one."""
-    free = int(psutil.virtual_memory().available)
-    if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        limit = process.rlimit(psutil.RLIMIT_AS)[0]
-        if limit != psutil.RLIM_INFINITY:
-            free = min(free, max(limit - process.memory_info().vms, 0))
-    return free
 
 
 def _empty_slice_warnings(choice: Choice, data: Observations) -> tuple[str, ...]:
