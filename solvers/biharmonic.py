@@ -1,0 +1,31 @@
+"""Biharmonic interpolation of each band and frame: the baseline that any prior has to beat."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from solvers.observations import Observations
+from solvers.priors.clip import from_planes, interpolate_planes, known_planes, rough_fill
+from solvers.step import CONVERGED, DenseEstimate, Step, Steps
+
+_MOST_STEPS = 40  # each one copies the whole tensor
+
+
+def biharmonic(data: Observations) -> Steps:
+    """Run scikit-image's `inpaint_biharmonic` on one plane after another. It removes no noise.
+
+    A plane with nothing observed is interpolated linearly from the frames, or else the bands, beside it.
+    """
+    from skimage.restoration import inpaint_biharmonic
+
+    values, observed = known_planes(data)
+    planes, known = rough_fill(values, observed), observed.any(axis=(2, 3))
+    todo = [tuple(index) for index in np.argwhere(known)]
+    for done, index in enumerate(todo, start=1):
+        if not observed[index].all():
+            planes[index] = inpaint_biharmonic(values[index], ~observed[index])
+        if (len(todo) - done) % -(-len(todo) // _MOST_STEPS) == 0:
+            interpolate_planes(planes, known)
+            estimate = DenseEstimate(from_planes(planes, data.shape))
+            yield Step(estimate, 0.0, 0.0, done / len(todo), phase="interpolating")
+    return CONVERGED

@@ -1,0 +1,44 @@
+"""The flags that say how to read a file, which are the keywords of `load`."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from tcstudio import io
+from tcstudio.errors import InputError
+from tcstudio.scene import Scene
+
+_KEYWORDS = ("variable", "axes", "crop", "scale", "frames", "bands", "invert_missing", "missing_value")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "source", nargs="+", metavar="IN", help="a file; or a folder, zip or list of bands or frames"
+    )
+    add = parser.add_argument_group("reading").add_argument
+    add("--variable", metavar="NAME", help="which array, in a file that holds several")
+    add("--axes", metavar="NAMES", help="what the stored axes are, such as rows,columns,frames")
+    add("--crop", metavar="ROWS,COLUMNS", help="the part to keep, such as 0:200,50:300")
+    add("--scale", type=float, metavar="FACTOR", help="shrink rows and columns, such as 0.5")
+    add("--frames", metavar="RANGE", help="the frames to keep, such as 0:50 or 0:200:4")
+    add("--bands", metavar="RANGE", help="the bands to keep")
+
+    add = parser.add_argument_group("what is missing, besides NaN, nodata and transparency").add_argument
+    add("--missing", metavar="MASK", help="a mask file in which white, or non-zero, means missing")
+    add("--missing-variable", metavar="NAME", help="the mask's array, in MASK or else in IN")
+    add("--invert-missing", action="store_true", help="black, or zero, means missing in the mask")
+    add("--missing-value", metavar="VALUE", help="a number, or a colour such as 255,0,255 or magenta")
+
+
+def load(arguments: Namespace) -> Scene:
+    mask: str | Scene | None = arguments.missing
+    if arguments.missing_variable is not None:
+        mask = io.load(arguments.missing or arguments.source, variable=arguments.missing_variable)
+    if arguments.invert_missing and mask is None:
+        raise InputError("--invert-missing applies to a mask: name one with --missing.")
+    return io.load(arguments.source, missing=mask, **{name: getattr(arguments, name) for name in _KEYWORDS})
+
+
+def takes_part(arguments: Namespace) -> bool:
+    """Whether the flags ask for less than the whole file."""
+    return any(getattr(arguments, name) is not None for name in ("crop", "scale", "frames", "bands"))

@@ -1,0 +1,155 @@
+"""Run a recovery in a terminal: show its progress, heed Ctrl-C, save the result and report on it."""
+
+from __future__ import annotations
+
+import signal
+import tempfile
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tcstudio import io
+from tcstudio.cli import console
+from tcstudio.cli.progress import Progress
+from tcstudio.engine import Run
+from tcstudio.errors import InputError
+from tcstudio.io.layout import spell_shape
+from tcstudio.memory import run_memory, spell_bytes
+from tcstudio.problem import Problem
+from tcstudio.result import Result
+from tcstudio.scene import Scene
+
+_MEASURES = {"psnr": "PSNR {:.2f} dB", "ssim": "SSIM {:.4f}", "held_out_error": "held-out error {:.4g}"}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", required=True, metavar="OUT", help="the extension names the format; none keeps it")
+    add("--overwrite", action="store_true", help="replace OUT if it exists")
+    add("--json", action="store_true", help="print the report as JSON")
+    add("-q", "--quiet", action="store_true", help="show no notes and no progress")
+
+
+def recover_file(problem: Problem, arguments: Namespace) -> int:
+    """Solve a problem that has a scene, and save it where the flags say. Returns the exit status."""
+    assert problem.scene is not None
+    io.check_output(problem.scene, arguments.output, overwrite=arguments.overwrite)
+    with Interruption() as interruption:
+        result = solve(problem, interruption, quiet=arguments.quiet)
+        written = _save(result._scene(), arguments)
+    return report(problem, result, written, interruption, as_json=arguments.json)
+
+
+class Interruption:
+    """While this is entered, Ctrl-C and `kill` ask for a stop instead of ending the process."""
+
+    def __init__(self) -> None:
+        self.signal = 0
+        self._may_abandon = False
+
+    def __enter__(self) -> Interruption:
+        self._before = {number: signal.signal(number, self._note) for number in (signal.SIGINT, signal.SIGTERM)}
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for number, handler in self._before.items():
+            signal.signal(number, handler)
+
+    @contextmanager
+    def iterating(self) -> Iterator[None]:
+        """In this block a second signal raises KeyboardInterrupt, for iterations too long to wait for."""
+        self._may_abandon = True
+        try:
+            yield
+        finally:
+            self._may_abandon = False
+
+    def _note(self, number: int, frame: object) -> None:
+        again, self.signal = bool(self.signal), number
+        if again and self._may_abandon:
+            raise KeyboardInterrupt
+
+
+def solve(problem: Problem, interruption: Interruption, *, quiet: bool) -> Result:
+    """Run to the end, or to the interruption."""
+    if not quiet:
+        for line in _introduction(problem):
+            console.say(line)
+    for warning in problem.warnings:
+        console.say(f"warning: {warning}")
+    run = Run(problem)
+    try:
+        with closing(run.snapshots()) as snapshots, closing(Progress(quiet)) as bar, interruption.iterating():
+            for snapshot in snapshots:
+                bar.update(snapshot)
+                if interruption.signal:
+                    break
+    except KeyboardInterrupt:
+        if run.latest is None:
+            raise
+    return run.result()
+
+
+def _introduction(problem: Problem) -> Iterator[str]:
+    data, method = problem.data, problem.choice.method
+    if problem.scene is not None:
+        yield from (f"note: {note}" for note in problem.scene.notes)
+        memory = spell_bytes(run_memory(method, data.shape, data.count))
+        yield (
+            f"Recovering {problem.scene.name} ({spell_shape(data.shape)}, {1 - data.count / data.size:.1%} "
+            f"missing) with {method.name}, in about {memory} of memory. Ctrl-C saves the result so far."
+        )
+
+
+def _save(scene: Scene, arguments: Namespace) -> list[Path]:
+    """The output was checked before the run, but a disk can fill or a name be taken since."""
+    try:
+        return io.save(scene, arguments.output, overwrite=arguments.overwrite)
+    except InputError as error:
+        spare = Path(tempfile.mkdtemp(prefix="tcstudio-"), "recovered")
+        raise InputError(f"{error} The result is kept as {io.save(scene, spare)[0]}.") from error
+
+
+def report(
+    problem: Problem, result: Result, written: list[Path], interruption: Interruption, *, as_json: bool
+) -> int:
+    """Say how the run went, and return its exit status."""
+    iterations, seconds = int(result.history["iteration"][-1]), float(result.history["elapsed"][-1])
+    files = " and ".join(map(str, written)) if len(written) <= 2 else f"{written[0]} and {len(written) - 1} more"
+    metrics = _last_held_out_error(result) | result.metrics
+    if interruption.signal:
+        console.say(f"Interrupted at iteration {iterations}. The result so far is saved as {files}.")
+    if as_json:
+        console.show_json(
+            {
+                "files": [str(path) for path in written],
+                "shape": problem.data.shape,
+                "missing": problem.data.size - problem.data.count,
+                "settings": result.settings,
+                "iterations": iterations,
+                "seconds": seconds,
+                "stop_reason": result.stop_reason,
+                "interrupted": bool(interruption.signal),
+                "ranks": result.ranks,
+                "metrics": metrics,
+                "explanation": result.explanation,
+                "notes": problem.scene.notes if problem.scene else (),
+                "warnings": problem.warnings,
+            }
+        )
+    else:
+        if result.explanation:
+            console.show(result.explanation)
+        measures = "".join(f", {form.format(metrics[name])}" for name, form in _MEASURES.items() if name in metrics)
+        console.show(f"Saved {files}: {result.stop_reason} at iteration {iterations}, {seconds:.1f} s{measures}.")
+    return 128 + interruption.signal if interruption.signal else console.OK
+
+
+def _last_held_out_error(result: Result) -> dict[str, Any]:
+    """A method stops measuring it once it fits all the observed entries."""
+    errors = result.history.get("held_out_error", np.empty(0))
+    return {"held_out_error": error for error in errors[~np.isnan(errors)][-1:]}

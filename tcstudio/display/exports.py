@@ -1,0 +1,46 @@
+"""Figures as CSV, and a run as an animation."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from tcstudio.display.panes import Pane
+from tcstudio.display.pictures import Tone
+
+_SIDE = 480
+_CAPTION = 22
+_GROUND = "#2b303b"
+_FRAME_MS, _END_MS = 120, 1200
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """What was not measured is left empty, and text can never be taken for a spreadsheet formula."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([_cell(value) for value in row] for row in (header, *rows))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def write_animation(path: Path, panes: Iterable[Pane], tone: Tone) -> None:
+    """A GIF with one frame for each pane, under its title."""
+    cut = tone.overview(_SIDE)
+    zoom = max(_SIDE // max(len(cut.rows), len(cut.columns)), 1)
+    font, frames = ImageFont.load_default(13), []
+    for pane in panes:
+        picture = Image.fromarray(np.repeat(np.repeat(pane.pixels(cut, tone), zoom, 0), zoom, 1))
+        frame = Image.new("RGB", (max(picture.width, 160), picture.height + _CAPTION), _GROUND)
+        frame.paste(picture, (0, _CAPTION), picture)
+        ImageDraw.Draw(frame).text((6, 3), f"{pane.title}   {pane.caption}", "white", font)
+        frames.append(frame)
+    durations = [_END_MS, *[_FRAME_MS] * (len(frames) - 2), _END_MS]
+    frames[0].save(path, save_all=True, append_images=frames[1:], duration=durations, loop=0)

@@ -1,0 +1,63 @@
+"""The kinds of picture that a viewer can show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcstudio.display.pictures import ERROR_SPAN, Cut, Tone, heat, natural
+from tcstudio.snapshot import Snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class Pane:
+    """The values of `subject` as they are. It is drawn again only when `subject` is another object."""
+
+    title: str
+    subject: np.ndarray | Snapshot | None
+    caption: str = ""
+    hint: str = ""  # shown while there is no subject
+    colour: str = ""  # of the run that it shows
+
+    def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
+        assert self.subject is not None
+        return natural(cut.of(self.subject), *tone.limits(cut.bands))
+
+    def scale(self, cut: Cut, tone: Tone) -> str:
+        """The value of the brightest colour, for a pane that needs a colour bar."""
+        return ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ErrorPane(Pane):
+    """The size of the difference from `reference`, on a scale that stays fixed during a run."""
+
+    reference: np.ndarray
+
+    def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
+        assert self.subject is not None
+        return heat((cut.of(self.subject) - cut.of(self.reference)) / self._brightest(cut, tone))
+
+    def scale(self, cut: Cut, tone: Tone) -> str:
+        return f"{float(f'{self._brightest(cut, tone):.3g}'):g}"
+
+    def _brightest(self, cut: Cut, tone: Tone) -> float:
+        return ERROR_SPAN * float(tone.limits(cut.bands)[1].mean())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SparsePane(Pane):
+    """The pixels of `damaged` in which a robust run has found an outlier, and nothing elsewhere."""
+
+    damaged: np.ndarray
+
+    def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
+        assert isinstance(self.subject, Snapshot)
+        data, sparse = self.subject._problem.data, self.subject._step.sparse
+        values, found = cut.of(self.damaged), np.zeros(1, bool)
+        if sparse is not None:
+            wanted = cut.positions(data.shape)
+            nearest = np.minimum(np.searchsorted(data.positions, wanted), data.count - 1)
+            found = (data.positions[nearest] == wanted) & (sparse[nearest] != 0)
+        return natural(np.where(found.any(axis=-1, keepdims=True), values, np.nan), *tone.limits(cut.bands))

@@ -1,0 +1,135 @@
+"""Turn a part of a tensor into pixels for the screen."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image, ImageColor
+
+from tcstudio.painting import clip_shape
+from tcstudio.scene import Scene
+from tcstudio.snapshot import Snapshot
+
+ERROR_SPAN = 0.1
+"""The error that gets the brightest colour, as a share of the displayed range."""
+
+HEAT = ("#000004", "#210c4a", "#57106e", "#8a226a", "#bc3754", "#e45a31", "#f98e09", "#f9cb35", "#fcffa4")
+"""Evenly spaced colours of the inferno colour map."""
+
+_STOPS = np.array([(*ImageColor.getrgb(colour), 255) for colour in HEAT])
+_HEAT = np.stack([np.interp(range(256), np.linspace(0, 255, len(HEAT)), c) for c in _STOPS.T], 1).astype(np.uint8)
+_DENSE_BELOW = 2**22  # entries; a larger estimate is evaluated only where it is shown
+_TONE_SAMPLES = 50_000
+_NEAR_INFRARED, _VISIBLE = (860, 650, 550), (630, 540, 460)  # nanometres for red, green and blue
+
+
+@dataclass(frozen=True)
+class Cut:
+    """What is on the screen: one frame, one or three bands, and a window of rows and columns."""
+
+    frame: int
+    bands: tuple[int, ...]
+    rows: range
+    columns: range
+
+    def of(self, data: np.ndarray | Snapshot) -> np.ndarray:
+        """The values there, as (rows, columns, bands)."""
+        if isinstance(data, Snapshot):
+            shape = data._problem.data.shape
+            if math.prod(shape) > _DENSE_BELOW and data._values is None:
+                positions = self.positions(shape)
+                return data._at(positions.reshape(-1)).reshape(positions.shape)
+            data = data.values
+        rows, columns = (slice(span.start, span.stop, span.step) for span in (self.rows, self.columns))
+        return data.reshape(clip_shape(data.shape))[self.frame, rows, columns][..., self.bands]
+
+    def positions(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Where those values lie in the flattened tensor."""
+        return np.ravel_multi_index((self.frame, *np.ix_(self.rows, self.columns, self.bands)), clip_shape(shape))
+
+
+class Tone:
+    """Which values are black and white. All panes share one, so that they can be compared."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._clip = scene.values.reshape(clip_shape(scene.values.shape))
+        self._limits: dict[int | None, tuple[float, float]] = {}
+
+    @property
+    def is_colour(self) -> bool:
+        return self._clip.shape[-1] == 3 and self._scene.wavelengths is None
+
+    @property
+    def colour_bands(self) -> tuple[int, ...]:
+        """The bands to show as red, green and blue; only one if there are too few."""
+        count = self._clip.shape[-1]
+        if count < 3:
+            return (0,)
+        if self.is_colour or (count == 4 and self._scene.value_range and not self._scene.wavelengths):
+            return (0, 1, 2)
+        wavelengths = np.array(self._scene.wavelengths or [0.0])
+        nanometres = wavelengths * (1000 if wavelengths.max() < 100 else 1)
+        for wanted in (_NEAR_INFRARED, _VISIBLE):
+            if nanometres.min() <= min(wanted) and max(wanted) <= nanometres.max():
+                return tuple(int(np.abs(nanometres - length).argmin()) for length in wanted)
+        return tuple(int(share * count) for share in (0.8, 0.5, 0.2))
+
+    def overview(self, side: int) -> Cut:
+        """The whole middle frame, thinned to at most `side` pixels each way."""
+        frames, rows, columns, _ = self._clip.shape
+        step = math.ceil(max(rows, columns) / side)
+        return Cut(frames // 2, self.colour_bands, range(0, rows, step), range(0, columns, step))
+
+    def limits(self, bands: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The value of black, and the distance from there to white, for each band."""
+        low, high = np.array([self._band_limits(None if self.is_colour else band) for band in bands]).T
+        return low, np.where(high > low, high - low, 1.0)
+
+    def _band_limits(self, band: int | None) -> tuple[float, float]:
+        """An 8-bit picture is shown as it is. Anything else is stretched, or it could be all but black."""
+        if self._scene.value_range in ((0, 255), (0, 1)) and self._clip.shape[-1] <= 4:
+            return self._scene.value_range
+        if band not in self._limits:
+            sample = _sample(self._clip if band is None else self._clip[..., band])
+            sample = sample if sample.size else _sample(self._clip)
+            low, high = np.percentile(sample, (0.5, 99.5)) if sample.size else (0.0, 1.0)
+            self._limits[band] = float(low), float(high)
+        return self._limits[band]
+
+
+def _sample(values: np.ndarray) -> np.ndarray:
+    """Some of the finite values, the same ones each time."""
+    picks = np.random.default_rng(0).integers(values.size, size=_TONE_SAMPLES)
+    sample = values[np.unravel_index(picks, values.shape)]
+    return sample[np.isfinite(sample)]
+
+
+def natural(values: np.ndarray, low: np.ndarray, span: np.ndarray) -> np.ndarray:
+    """RGBA for one or three bands. A missing band is dark, and a pixel with none left is transparent."""
+    pixels = np.empty((*values.shape[:2], 4), np.uint8)
+    pixels[..., :3] = _levels((values - low) / span)
+    pixels[..., 3] = np.where(np.isnan(values).all(axis=-1), 0, 255)
+    return pixels
+
+
+def heat(sizes: np.ndarray) -> np.ndarray:
+    """RGBA for (rows, columns, bands) errors, brightest where their root mean square reaches one."""
+    size = np.sqrt(np.mean(np.square(np.clip(sizes, -2, 2)), axis=-1))
+    return _HEAT[_levels(size)] * ~np.isnan(size)[..., None]
+
+
+def _levels(shares: np.ndarray) -> np.ndarray:
+    return np.rint(255 * np.nan_to_num(np.clip(shares, 0, 1))).astype(np.uint8)
+
+
+def data_url(pixels: np.ndarray) -> str:
+    """Lossless, since the artefacts of a recovery must not be confused with those of a codec."""
+    buffer = io.BytesIO()
+    opaque = pixels[..., 3].all()
+    Image.fromarray(pixels[..., :3] if opaque else pixels).save(buffer, "PNG", compress_level=1)
+    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

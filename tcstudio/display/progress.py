@@ -1,0 +1,88 @@
+"""The plots of a run's history: quality, objective, ranks, and the tuner's curve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Rule, Series
+from tcstudio.metrics import RANK_THRESHOLD
+from tcstudio.snapshot import Snapshot
+
+Columns = Mapping[str, np.ndarray]
+
+METRICS = {
+    "psnr": ("PSNR", "Peak signal-to-noise ratio against the original; higher is better."),
+    "ssim": ("SSIM", "Structural similarity to the original; 1 is identical."),
+    "held_out_error": (
+        "Held-out error",
+        "The error, in the data's units, on observed entries that are kept from the solver until its last stage.",
+    ),
+    "objective": ("Objective", "What the solver minimises, at its current strength."),
+}
+
+
+def quality_metrics(has_reference: bool) -> tuple[str, ...]:
+    return ("psnr", "ssim") if has_reference else ("held_out_error",)
+
+
+def progress_plots(
+    history: Columns, last: Snapshot | None, has_reference: bool, colour: str, rules: Sequence[Rule] = ()
+) -> list[Plot]:
+    """The charts that the run can fill; before it starts, the same ones empty."""
+    plots = []
+    for metric in (*quality_metrics(has_reference), "objective"):
+        series = [history_series(history, metric, "", colour)] if metric in history else []
+        log = metric == "objective" and all(np.all(line.y > 0) for line in series)
+        none = "this method holds nothing out" if last and not series and metric == "held_out_error" else ""
+        plots.append(Plot(*METRICS[metric], series, log_y=log, rules=rules, footnote=none))
+    plots.append(rank_plot(history, last, rules))
+    if last and last._step.validation:
+        plots.append(_validation_plot(last, colour))
+    return plots
+
+
+def rank_plot(history: Columns, last: Snapshot | None, rules: Sequence[Rule] = ()) -> Plot:
+    modes = last._problem.modes if last else ()
+    names = [column.removesuffix(" rank") for column in history if column.endswith(" rank")]
+    names.sort(key=lambda name: modes.index(name) if name in modes else len(modes))
+    series = [history_series(history, f"{name} rank", name, MODE_COLOURS.get(name, INK)) for name in names]
+    numerical = [name for mode, name in enumerate(modes) if last and mode not in last._step.ranks]
+    which = "" if len(numerical) == len(modes) else f"{', '.join(numerical)}: "
+    return Plot(
+        "Rank per mode",
+        "How many singular values of each unfolding are left.",
+        series,
+        rules=rules,
+        footnote=f"{which}singular values over {RANK_THRESHOLD:.0%} of the largest" if numerical else "",
+    )
+
+
+def _validation_plot(last: Snapshot, colour: str) -> Plot:
+    strengths, errors = np.array(sorted(last._step.validation)).T
+    best = strengths[errors.argmin()]
+    line = Series("", colour, strengths, errors * last._problem.scaling.spread, f"best {best:.3g}", "joined dots")
+    help = "The held-out error of each strength tried; the lowest wins."
+    return Plot("Validation", help, [line], "strength", log_x=True, rules=[Rule("best", "x", best)])
+
+
+def history_series(history: Columns, column: str, name: str, colour: str, x: str = "iteration") -> Series:
+    return Series(name, colour, history[x], history[column], reading(column, latest(history, column)))
+
+
+def latest(history: Columns, column: str) -> float:
+    """The last value measured, or NaN."""
+    values = history.get(column, np.zeros(0))
+    measured = values[~np.isnan(values)]
+    return float(measured[-1]) if len(measured) else math.nan
+
+
+def reading(metric: str, value: float) -> str:
+    """A number of the history in its usual form."""
+    if math.isnan(value):
+        return ""
+    if metric == "psnr":
+        return "exact" if value == math.inf else f"{value:.2f} dB"
+    return format(value, ".3f" if metric == "ssim" else ".0f" if metric.endswith(" rank") else ".4g")

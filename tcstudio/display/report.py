@@ -1,0 +1,83 @@
+"""A result as HTML that needs nothing else: for a notebook's output, and as a page to hand on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from html import escape
+from typing import TYPE_CHECKING
+
+from tcstudio.display.panes import ErrorPane, Pane, SparsePane
+from tcstudio.display.pictures import Tone, data_url
+from tcstudio.display.plots import RUN_COLOURS, Plot
+from tcstudio.display.progress import progress_plots
+from tcstudio.display.svg import svg_url
+from tcstudio.scene import Scene
+
+if TYPE_CHECKING:
+    from tcstudio.result import Result
+
+_SIDE = 512
+_CELL = "margin: 0; flex: 0 1 230px; font-size: 13px"
+
+
+def summary(result: Result) -> str:
+    """One line, the pictures and the curves. Styles are inline, since notebooks strip style sheets."""
+    last = result._last
+    plots = progress_plots(result.history, last, last._problem.reference is not None, RUN_COLOURS[0])
+    words = "".join(f"<p>{escape(text)}</p>" for text in (repr(result), result.explanation) if text)
+    return f"<div>{words}{_row(_pictures(result))}{_row(_chart(plot) for plot in plots if plot.series)}</div>"
+
+
+def page(result: Result, name: str, script: str) -> str:
+    """A whole document, with the settings and the script that repeats the run."""
+    problem = result._last._problem
+    facts = {"shape": problem.data.shape, "observed": f"{problem.data.share:.2%}", **result.settings}
+    facts |= {"solver time": f"{result._last.elapsed:.2f} s", **{k: f"{v:.5g}" for k, v in result.metrics.items()}}
+    rows = "".join(f"<tr><th>{escape(k)}<td>{escape(str(v))}" for k, v in facts.items() if v is not None)
+    notes = "".join(f"<p>{escape(note)}</p>" for note in (*result._scene().notes, *problem.warnings))
+    repeat = f"<h2>Repeat it</h2><pre>{escape(script)}</pre>" if script else ""
+    return f"""<!doctype html>
+<html lang="en"><meta charset="utf-8"><title>Recovery of {escape(name)}</title><link rel="icon" href="data:,">
+<style>
+:root {{ color-scheme: light dark }}
+body {{ max-width: 980px; margin: 32px auto; padding: 0 16px; font: 15px/1.5 system-ui, sans-serif }}
+th {{ padding-right: 24px; font-weight: 400; opacity: 0.7; text-align: left }}
+pre {{ padding: 12px; overflow: auto; border-radius: 8px; background: #7d879620 }}
+</style>
+<h1>Recovery of {escape(name)}</h1>{summary(result)}{notes}
+<h2>Settings and figures</h2><table>{rows}</table>{repeat}
+</html>
+"""
+
+
+def _pictures(result: Result) -> Iterable[str]:
+    last = result._last
+    damaged, reference = last._problem.scene, last._problem.reference
+    if damaged is None or damaged.values.ndim > 4:
+        return
+    observed = last._problem.data.scatter(last._problem.known.values).astype(float)
+    observed[~last._problem.data.observed] = float("nan")
+    panes = [Pane("Damaged", observed), Pane("Recovered", last)]
+    if last._step.sparse is not None:
+        panes.append(SparsePane("Sparse part", last, damaged=observed))
+    if reference is not None and reference.positions is None:
+        panes = [Pane("Original", reference.values), *panes, ErrorPane("Error", last, reference=reference.values)]
+    tone = Tone(Scene(last.values, value_range=damaged.value_range, wavelengths=damaged.wavelengths))
+    cut = tone.overview(_SIDE)
+    look = f"width: 100%; background: #2b303b; image-rendering: {'pixelated' if len(cut.columns) < 200 else 'auto'}"
+    for pane in panes:
+        scale = f" 0 to {top}" if (top := pane.scale(cut, tone)) else ""
+        image = f'<img alt="{pane.title}" style="{look}" src="{data_url(pane.pixels(cut, tone))}">'
+        yield f'<div style="{_CELL}"><b>{pane.title}</b>{scale}<br>{image}</div>'
+
+
+def _chart(plot: Plot) -> str:
+    legend = " ".join(
+        f'<span style="color: {line.colour}">{escape(f"{line.name} {line.reading}")}</span>' for line in plot.series
+    )
+    image = f'<img alt="{escape(plot.title)}" style="width: 100%" src="{svg_url(plot, 230, 140)}">'
+    return f'<div style="{_CELL}"><b>{escape(plot.title)}</b> by {plot.x_label}<br>{image}<br>{legend}</div>'
+
+
+def _row(cells: Iterable[str]) -> str:
+    return f'<div style="display: flex; flex-wrap: wrap; gap: 12px; margin: 12px 0">{"".join(cells)}</div>'
