@@ -10,12 +10,15 @@ from functools import cached_property
 from solvers import penalties
 from solvers.admm import admm
 from solvers.ais_impute import ais_impute
+from solvers.auto import auto
+from solvers.biharmonic import biharmonic
 from solvers.enr import enr
 from solvers.enr_model import FORMS
 from solvers.enr_optimisers import OPTIMISERS
 from solvers.lfnr import lfnr
 from solvers.losses import LABEL_LOSSES, ROBUST_LOSSES
 from solvers.nort import nort
+from solvers.smooth import smooth
 from solvers.step import Steps
 from tcstudio.options import Option
 
@@ -223,15 +226,36 @@ _ADMM = Method(
     takes_entries=True,
     builds_tensor=True,
 )
+_AUTO = Method(
+    "auto",
+    "Blends the priors that best predict held-out entries; nothing to tune.",
+    auto,
+    (),
+    (_STRENGTH, _MAX_ITER),
+    copies=24,
+    takes_entries=True,
+    fills_slices=True,
+)
+_SMOOTH = Method(
+    "smooth",
+    "Low rank of the derivatives in space and time: quick, and fills any gap.",
+    smooth,
+    (),
+    (_STRENGTH, _MAX_ITER),
+    copies=14,
+    fills_slices=True,
+)
+_BIHARMONIC = Method(
+    "biharmonic",
+    "Plain interpolation of each band and frame: the baseline to beat.",
+    biharmonic,
+    (),
+    (),
+    copies=40,
+    robust=False,
+    fills_slices=True,
+)
 
 METHODS = {
-    method.name: method
-    for method in (
-        replace(_NORT, name="auto", purpose="The best choice for the data, with nothing to tune."),
-        _NORT,
-        _AIS_IMPUTE,
-        _LFNR,
-        _ENR,
-        _ADMM,
-    )
+    method.name: method for method in (_AUTO, _SMOOTH, _NORT, _AIS_IMPUTE, _LFNR, _ENR, _ADMM, _BIHARMONIC)
 }
