@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tcstudio.errors import InputError
+from tcstudio.io import load
 from tcstudio.scene import Scene
 
 SAMPLES = {
@@ -27,23 +28,7 @@ def sample(name: str) -> Scene:
         raise InputError(f"There is no sample called {name!r}: choose from {', '.join(SAMPLES)}.")
     if name == "low-rank":
         return Scene(_low_rank_tensor(shape=(64, 64, 32), rank=5), name)
-    path = next(_folder().glob(f"{name}.*"))
-    if name == "indian-pines":
-        with zipfile.ZipFile(path) as archive:
-            bands = np.frombuffer(archive.read(f"{name}.img"), "<u2").reshape(200, 145, 145)
-            listed = archive.read(f"{name}.hdr").decode().rpartition("{")[2].strip("}\n").split(",")
-        cube = np.ascontiguousarray(bands.transpose(1, 2, 0), np.float32)
-        return Scene(cube, name, wavelengths=tuple(map(float, listed)))
-    if name == "bunny":
-        import av
-
-        with av.open(path) as clip:
-            frames = [frame.to_ndarray(format="rgb24") for frame in clip.decode(video=0)]
-        return Scene(np.array(frames, np.float32), name, (0.0, 255.0), frame_rate=25.0)
-    from PIL import Image
-
-    with Image.open(path) as picture:
-        return Scene(np.array(picture, np.float32), name, (0.0, 255.0))
+    return replace(load(next(_folder().glob(f"{name}.*"))), name=name, notes=())
 
 
 def _folder() -> Path:

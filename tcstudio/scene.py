@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ def mode_names(order: int) -> tuple[str, ...]:
     return _MODE_NAMES.get(order, tuple(f"mode {axis}" for axis in range(order)))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scene:
     """Data in its own units, as `load` and `sample` return it.
 
@@ -45,4 +45,10 @@ class Scene:
     wavelengths: tuple[float, ...] | None = None
     frame_rate: float | None = None
     notes: tuple[str, ...] = ()
-    _origin: Any = field(default=None, repr=False)  # what tcstudio.io needs to write it back in the same form
+    _origin: Any = None  # what tcstudio.io needs to write it back in the same form
+
+    def __repr__(self) -> str:
+        shape = np.shape(self.values)
+        axes = " x ".join(f"{size} {name}" for size, name in zip(shape, mode_names(len(shape)), strict=True))
+        summary = f"Scene({self.name!r}, {axes}, {np.isnan(self.values).mean():.1%} missing)"
+        return "\n  ".join([summary, *self.notes])

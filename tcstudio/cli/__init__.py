@@ -83,7 +83,9 @@ class _Parser(argparse.ArgumentParser):
 
 def _check_not_a_misspelt_command(words: list[str]) -> None:
     if words and words[0].isalpha() and not os.path.lexists(words[0]):
-        raise InputError(f"There is no command or file {words[0]!r}. The commands are: {', '.join(COMMANDS)}.")
+        raise InputError(
+            f"There is no command or file {words[0]!r}. The commands are: {', '.join(COMMANDS)}."
+        )
 
 
 def _attach_negative_values(words: Sequence[str]) -> list[str]:

@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     info = io.inspect(arguments.source, variable=arguments.variable, axes=arguments.axes)
-    report = asdict(info) | {"missing": None, "min": None, "max": None}
+    report: dict[str, Any] = asdict(info) | {"missing": None, "min": None, "max": None}
     if math.prod(info.shape) <= _MOST_DECODED or reading.takes_part(arguments):
         report |= _measure(reading.load(arguments))
     else:
@@ -64,7 +64,10 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield "values", f"{report['min']:g} to {report['max']:g}"
         yield "missing", f"{report['missing']:,} entries ({report['missing'] / math.prod(shape):.1%})"
     if wavelengths := report["wavelengths"]:
-        yield "wavelengths", f"{wavelengths[0]:g} to {wavelengths[-1]:g} {report['wavelength_units'] or ''}".strip()
+        yield (
+            "wavelengths",
+            f"{wavelengths[0]:g} to {wavelengths[-1]:g} {report['wavelength_units'] or ''}".strip(),
+        )
     if report["frame_rate"]:
         yield "frame rate", f"{report['frame_rate']:.5g} a second"
     for note in report["notes"]:

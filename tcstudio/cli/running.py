@@ -52,7 +52,9 @@ class Interruption:
         self._may_abandon = False
 
     def __enter__(self) -> Interruption:
-        self._before = {number: signal.signal(number, self._note) for number in (signal.SIGINT, signal.SIGTERM)}
+        self._before = {
+            number: signal.signal(number, self._note) for number in (signal.SIGINT, signal.SIGTERM)
+        }
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -119,7 +121,9 @@ def report(
 ) -> int:
     """Say how the run went, and return its exit status."""
     iterations, seconds = int(result.history["iteration"][-1]), float(result.history["elapsed"][-1])
-    files = " and ".join(map(str, written)) if len(written) <= 2 else f"{written[0]} and {len(written) - 1} more"
+    files = (
+        " and ".join(map(str, written)) if len(written) <= 2 else f"{written[0]} and {len(written) - 1} more"
+    )
     metrics = _last_held_out_error(result) | result.metrics
     if interruption.signal:
         console.say(f"Interrupted at iteration {iterations}. The result so far is saved as {files}.")
@@ -144,12 +148,17 @@ def report(
     else:
         if result.explanation:
             console.show(result.explanation)
-        measures = "".join(f", {form.format(metrics[name])}" for name, form in _MEASURES.items() if name in metrics)
-        console.show(f"Saved {files}: {result.stop_reason} at iteration {iterations}, {seconds:.1f} s{measures}.")
+        measures = "".join(
+            f", {form.format(metrics[name])}" for name, form in _MEASURES.items() if name in metrics
+        )
+        console.show(
+            f"Saved {files}: {result.stop_reason} at iteration {iterations}, {seconds:.1f} s{measures}."
+        )
     return 128 + interruption.signal if interruption.signal else console.OK
 
 
 def _last_held_out_error(result: Result) -> dict[str, Any]:
     """A method stops measuring it once it fits all the observed entries."""
     errors = result.history.get("held_out_error", np.empty(0))
-    return {"held_out_error": error for error in errors[~np.isnan(errors)][-1:]}
+    measured = errors[~np.isnan(errors)]
+    return {"held_out_error": measured[-1]} if measured.size else {}

@@ -6,7 +6,16 @@ as its `Origin`, from which `save` builds the `Output` that a writer in `formats
 """
 
 from tcstudio.io.info import FileInfo, inspect, working_copy
-from tcstudio.io.loading import load
+from tcstudio.io.loading import load, load_like
 from tcstudio.io.saving import check_output, output_suffixes, save
 
-__all__ = ["FileInfo", "check_output", "inspect", "load", "output_suffixes", "save", "working_copy"]
+__all__ = [
+    "FileInfo",
+    "check_output",
+    "inspect",
+    "load",
+    "load_like",
+    "output_suffixes",
+    "save",
+    "working_copy",
+]

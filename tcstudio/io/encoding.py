@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from tcstudio.errors import InputError
 from tcstudio.io.layout import as_video
-from tcstudio.io.output import Origin, Output
+from tcstudio.io.output import Origin, Output, extent
 from tcstudio.io.stored import Metadata
 from tcstudio.io.writers import Writer, are_alike
 from tcstudio.scene import Scene
 
-_SAMPLE_ENTRIES = 1_000_000
+_SLACK = 0.25  # noise, and a recovery's overshoot, stray past black and white
 
 
 def origin_of(scene: Scene) -> Origin | None:
@@ -45,24 +46,21 @@ def picture_range(scene: Scene, writer: Writer) -> tuple[float, float] | None:
     if scene.value_range:
         return scene.value_range
     origin = origin_of(scene)
-    if origin and origin.dtype == np.uint16 and not origin.meta.gain and writer.format == "PNG":
-        return 0.0, 65535.0
-    sample = np.ravel(scene.values)[:: 1 + np.size(scene.values) // _SAMPLE_ENTRIES].astype(float)
-    known = sample[np.isfinite(sample)]
-    low, high = np.quantile(known, [0.01, 0.99]) if known.size else (0, 0)
-    slack = 0.25  # noise, and a recovery's overshoot, stray past black and white
-    return next(
-        ((0.0, white) for white in (1.0, 255.0) if -slack * high <= low and high <= white * (1 + slack)), None
-    )
+    low, high = origin.extent if origin else extent(np.asarray(scene.values), exact=False)
+    if origin and origin.dtype.kind in "iu" and not origin.meta.gain:  # whole numbers stay as they are
+        white = 65535.0 if writer.format == "PNG" and origin.dtype.itemsize > 1 else 255.0
+        return (0.0, white) if low >= 0 and high <= white else None
+    fitting = (white for white in (1.0, 255.0) if -_SLACK * high <= low and high <= white * (1 + _SLACK))
+    return next(((0.0, white) for white in fitting), None)
 
 
 def _encode_picture(scene: Scene, writer: Writer, meta: Metadata) -> Output:
     black, white = picture_range(scene, writer) or (0.0, 255.0)
-    dtype = np.dtype(np.uint16 if white - black > 255 and "uint16" in writer.dtypes else np.uint8)
+    dtype = np.uint16 if white - black > 255 and "uint16" in writer.dtypes else np.uint8
     shallow = writer.format == "PNG" and meta.details is not None and white < 255  # 1, 2 or 4 bits stay so
     top = white if shallow else np.iinfo(dtype).max
     missing = np.isnan(scene.values)
-    transparent = np.atleast_3d(missing).any(axis=-1) if missing.any() else None
+    transparent = np.atleast_3d(missing).max(axis=-1) if missing.any() else None
     if transparent is not None and writer.gaps != "alpha":
         raise InputError(
             f"{writer.format} cannot mark missing entries: recover them first, or use .tif or .npy."
@@ -109,7 +107,7 @@ def _cast(values: np.ndarray, dtype: np.dtype, value_range: tuple[float, float] 
     return np.rint(np.clip(exact, max(low, limits.min), high, out=exact), out=exact).astype(dtype)
 
 
-def _beside(nodata: np.generic, values: np.ndarray) -> np.ndarray:
+def _beside(nodata: Any, values: np.ndarray) -> np.ndarray:
     """The storable neighbours of the nodata value, for recovered `values` that would read back as missing."""
     number, dtype = nodata.item(), nodata.dtype
     limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)

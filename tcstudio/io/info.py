@@ -36,6 +36,7 @@ class FileInfo:
     variables: Mapping[str, Shape]
     nodata: float | None
     wavelengths: tuple[float, ...] | None
+    wavelength_units: str | None
     frame_rate: float | None
     georeferenced: bool
     notes: tuple[str, ...]
@@ -59,6 +60,7 @@ def inspect(
         variables=dict(stored.variables),
         nodata=stored.meta.nodata,
         wavelengths=stored.meta.wavelengths,
+        wavelength_units=stored.meta.wavelength_units,
         frame_rate=stored.meta.frame_rate,
         georeferenced=stored.meta.georeference is not None,
         notes=reading_notes(stored, layout, axes),

@@ -94,7 +94,7 @@ def parse_axes(axes: str | Sequence[str], shape: Shape) -> Axes:
     if len(names) != len(shape) or not set(PLANE) <= set(names) <= set(NAMES):
         raise InputError(
             f"axes must name each axis of the stored {spell_shape(shape)} array as rows, columns, bands or "
-            f"frames, with rows and columns among them, such as {','.join(guess_axes(shape))!r}; not {axes!r}."
+            f"frames, with rows and columns among them, like {','.join(guess_axes(shape))!r}; not {axes!r}."
         )
     return names
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tcstudio.errors import InputError
 from tcstudio.io.layout import Shape, spell_shape
-from tcstudio.memory import available_memory
+from tcstudio.memory import available_memory, spell_bytes
 
 MAX_ENTRIES = 2_000_000_000  # a whole AVIRIS flight line has about 1.7 billion
 MAX_PIXELS = 300_000_000  # the largest phone cameras take 200 million
@@ -28,7 +28,7 @@ def check_entries(shape: Shape, dtype: np.dtype, way_out: str) -> None:
     needed, free = entries * dtype.itemsize, available_memory()
     if needed > free:
         raise InputError(
-            f"{spell_shape(shape)} needs {needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. {way_out}."
+            f"{spell_shape(shape)} needs {spell_bytes(needed)} and {spell_bytes(free)} is free. {way_out}."
         )
 
 
@@ -41,9 +41,9 @@ def check_pixels(rows: int, columns: int) -> None:
 
 
 def check_expansion(packed: int, unpacked: int, name: str) -> None:
-    """Refuse an archive that would swell beyond reason."""
+    """Refuse an archive, or a compressed array, that would swell beyond reason."""
     if unpacked > min(MAX_ARCHIVE_BYTES, max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed)):
         raise InputError(
-            f"{name} would expand from {packed:,} to {unpacked:,} bytes, past the limit for archives: "
-            "unpack it yourself and open the files."
+            f"{name} would expand from {packed:,} to {unpacked:,} bytes, past the limit on expansion: "
+            "unpack it yourself, or save it uncompressed."
         )

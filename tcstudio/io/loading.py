@@ -8,13 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from tcstudio.errors import InputError
-from tcstudio.io.info import choose_layout, reading_notes
+from tcstudio.io.alpha import kept_opacity
+from tcstudio.io.info import choose_layout, inspect, reading_notes
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, NAMES, PLANE, ROWS, Layout
 from tcstudio.io.limits import check_entries
-from tcstudio.io.missing import Marker, MaskFile, Value, parse_value
-from tcstudio.io.output import Origin
+from tcstudio.io.masks import Mask
+from tcstudio.io.missing import Marker, Value, parse_value
+from tcstudio.io.output import Origin, extent
 from tcstudio.io.sources import Source, open_source
-from tcstudio.io.stored import Metadata, Stored
+from tcstudio.io.stored import Metadata, Stored, is_real
 from tcstudio.io.window import Crop, Span, Window
 from tcstudio.scene import Scene
 
@@ -30,7 +32,7 @@ def load(
     scale: float | None = None,
     frames: Span | None = None,
     bands: Span | None = None,
-    missing: Source | None = None,
+    missing: Source | Scene | np.ndarray | None = None,
     invert_missing: bool = False,
     missing_value: Value | None = None,
 ) -> Scene:
@@ -53,8 +55,8 @@ def load(
         Shrinks rows and columns by this factor, at most 1, after the crop.
     frames, bands : range, optional
         ``(start, stop)``, ``(start, stop, step)``, a slice, or ``"start:stop:step"``.
-    missing : path, optional
-        A mask file in which white, or non-zero, means missing. One plane applies to all bands and frames.
+    missing : path, Scene or array, optional
+        A mask in which white, or non-zero, means missing. One plane applies to all bands and frames.
     invert_missing : bool
         Black means missing in the mask file.
     missing_value : number or colour, optional
@@ -82,21 +84,53 @@ def load(
         )
         marker = Marker(meta, named, np.result_type(stored.dtype, np.float64 if meta.gain else np.float32))
         check_entries(window.shape, marker.dtype, _TAKE_LESS)
-        mask = None if missing is None else MaskFile.fitted(load(missing), invert_missing, layout, window)
+        mask = None if missing is None else Mask.fitted(_as_mask(missing), invert_missing, layout, window)
         values = _decode(stored, layout, window, marker, mask)
+        opacity = (
+            kept_opacity(stored.alpha(), window) if stored.alpha and layout.axes == stored.axes else None
+        )
 
     notes = reading_notes(stored, layout, axes) + window.describe(layout) + marker.notes
     if len(values) < len(window.frames):
         notes += (f"The file lists {len(window.frames)} frames here, and holds pictures for {len(values)}.",)
     values = values[tuple(slice(None) if axis in layout.scene_axes else 0 for axis in NAMES)]
-    origin = Origin(stored.format, stored.dtype.newbyteorder("="), layout, window, meta, stored.variable)
+    origin = replace(_origin(stored, layout, window), extent=extent(values, stored.dtype.kind != "f"))
+    if opacity is not None:
+        origin = replace(origin, meta=replace(meta, opacity=opacity))
     notes += mask.notes if mask else ()
     return Scene(_narrowed(values), name, meta.value_range, meta.wavelengths, meta.frame_rate, notes, origin)
 
 
-def _decode(
-    stored: Stored, layout: Layout, window: Window, marker: Marker, mask: MaskFile | None
-) -> np.ndarray:
+def load_like(source: Source, scene: Scene, *, variable: str | None = None) -> Scene:
+    """Read a file that goes with a loaded scene, such as its reference, with the same axes and window."""
+    origin: Origin = scene._origin
+    info = inspect(source, variable=variable)
+    axes = origin.layout.axes if info.stored_shape == origin.layout.shape else tuple(info.axes.split(","))
+    layout, window = Layout(info.stored_shape, axes), origin.window
+    if layout.scene_shape != origin.layout.scene_shape:
+        return load(source, variable=variable)
+    return load(
+        source,
+        variable=variable,
+        axes=axes,
+        crop=(window.rows, window.columns),
+        scale=window.scale,
+        frames=window.frames if FRAMES in axes else None,
+        bands=window.bands if BANDS in axes else None,
+    )
+
+
+def _as_mask(missing: Source | Scene | np.ndarray) -> Scene:
+    if isinstance(missing, np.ndarray):
+        if not is_real(missing.dtype) or missing.ndim not in (2, 3, 4):
+            raise InputError(
+                "missing must be a mask file, or an array of two to four axes with True for missing."
+            )
+        return Scene(missing.astype(np.float32), "The mask")
+    return missing if isinstance(missing, Scene) else load(missing)
+
+
+def _decode(stored: Stored, layout: Layout, window: Window, marker: Marker, mask: Mask | None) -> np.ndarray:
     """Fill a (frames, rows, columns, bands) array strip by strip, so the full size never exists as floats."""
     values = np.empty(window.shape, marker.dtype)
     count = 0
@@ -127,6 +161,17 @@ def _frames(stored: Stored, layout: Layout, window: Window) -> Iterable[np.ndarr
         check_entries(shape, stored.dtype, "Read a part of it with crop or bands")
         part = np.ma.stack(list(part))
     return layout.to_video(part)[after]
+
+
+def _origin(stored: Stored, layout: Layout, window: Window) -> Origin:
+    members = {}
+    if stored.members and layout.axes[1:] == stored.axes[1:] and layout.axes[0] not in layout.axes[1:]:
+        stacked = layout.axes[0]
+        one = replace(window, **{stacked: range(1)})  # type: ignore[arg-type]
+        for name, member in list(stored.members.items())[window.slice_of(stacked)]:
+            members[name] = _origin(member, Layout(member.shape, member.axes), one)
+    dtype, meta = stored.dtype.newbyteorder("="), _follow(stored, layout, window)
+    return Origin(stored.format, dtype, layout, window, meta, stored.variable, members=members)
 
 
 def _follow(stored: Stored, layout: Layout, window: Window) -> Metadata:

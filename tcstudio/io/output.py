@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,10 +11,16 @@ from tcstudio.io.layout import Layout
 from tcstudio.io.stored import Metadata
 from tcstudio.io.window import Window
 
+_SAMPLE_ENTRIES = 200_000
+
 
 @dataclass(frozen=True)
 class Origin:
-    """The form of the file that a scene came from. `meta` already follows `window`."""
+    """The form of the file that a scene came from. `meta` already follows `window`.
+
+    `extent` is the range of the values that were read, by which a picture format is judged before a run
+    and after it alike. `members` has the form of each file of a stack, by name.
+    """
 
     format: str
     dtype: np.dtype
@@ -21,6 +28,18 @@ class Origin:
     window: Window
     meta: Metadata
     variable: str | None = None
+    extent: tuple[float, float] = (0.0, 0.0)
+    members: Mapping[str, Origin] = field(default_factory=dict)
+
+
+def extent(values: np.ndarray, exact: bool) -> tuple[float, float]:
+    """The range of the known values; unless `exact`, without the strays that noise leaves at either end."""
+    if exact:
+        return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
+    sample = values.flat[:: 1 + values.size // _SAMPLE_ENTRIES].astype(float)
+    known = sample[np.isfinite(sample)]
+    low, high = np.quantile(known, [0.01, 0.99]) if known.size else (0, 0)
+    return float(low), float(high)
 
 
 @dataclass(frozen=True)
@@ -56,7 +75,14 @@ class Output:
         pixels = np.atleast_3d(self.values)
         if self.transparent is None and not self.meta.has_alpha:
             return pixels
-        alpha = np.full(pixels.shape[:-1], white or np.iinfo(pixels.dtype).max, pixels.dtype)
+        return np.concatenate([pixels, self.alpha(white)[..., None]], axis=-1)
+
+    def alpha(self, white: int | None = None) -> np.ndarray:
+        """(..., rows, columns) in the values' type."""
+        dtype = self.values.dtype
+        alpha = np.full(np.atleast_3d(self.values).shape[:-1], white or np.iinfo(dtype).max, dtype)
+        if self.meta.opacity is not None:
+            alpha[...] = np.maximum(np.rint(alpha * self.meta.opacity), 1)
         if self.transparent is not None:
             alpha[self.transparent] = 0
-        return np.concatenate([pixels, alpha[..., None]], axis=-1)
+        return alpha

@@ -32,18 +32,12 @@ _SIGNATURES: tuple[tuple[bytes, Reader], ...] = (
     (rb".{4}ftyp(hei[cxms]|hev[cx]|mif1|msf1)", heic.read),
     *((signature, video.read) for signature in video.SIGNATURES),
 )
-_DATA_SUFFIX = re.compile(r"\.(png|jpe?g|bmp|webp|hei[cf]|gif|tiff?|np[yz]|mat|h5|nii)", re.IGNORECASE)
 
 
 def identify(path: Path) -> Reader | None:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     return next((reader for signature, reader in _SIGNATURES if re.match(signature, head, re.DOTALL)), None)
-
-
-def looks_like_data(path: Path) -> bool:
-    """Whether the name promises data, so that passing over the file would hide a broken band or frame."""
-    return bool(_DATA_SUFFIX.fullmatch(path.suffix))
 
 
 def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
@@ -54,12 +48,10 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         if envi.is_header(path):
             return envi.read_pair(path)
         reader = identify(path)
-        if header := envi.header_of(path):
-            try:
-                return envi.read(header, path)  # first, since raw values can begin like any signature
-            except InputError:
-                if reader is None:
-                    raise
+        header = envi.header_of(path)
+        # Raw values can begin like any signature, but cube.hdr does not describe the cube.npy beside it.
+        if header and (reader is None or (path.suffix.lower() in envi.SUFFIXES and envi.fits(header, path))):
+            return envi.read(header, path)
         if reader is None:
             raise InputError(f"{path.name} is in no known format: {SUPPORTED}. ENVI data needs its .hdr too.")
         return reader(path, variable, resources)

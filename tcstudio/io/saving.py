@@ -1,38 +1,42 @@
-"""`save`: from a Scene to a file that is as like the input as its format allows."""
+"""`save`: from a Scene to files that are as like the input as their format allows."""
 
 from __future__ import annotations
 
 import os
 import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from tcstudio.errors import InputError
 from tcstudio.io.encoding import encode, origin_of, picture_range
-from tcstudio.io.layout import as_video, spell_shape
+from tcstudio.io.layout import FRAMES, as_video, spell_shape
 from tcstudio.io.writers import WRITERS, Writer, writer_for
 from tcstudio.scene import Scene
+
+_ZIP = ".zip"
 
 
 def save(scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
     """Write a scene in the format that the extension names, and return the files written.
 
+    With no extension the input's own form is kept, which for a stack of pictures is a folder of them.
     The files are built beside their destination and renamed into place, so none is ever seen half written.
     """
-    writer, targets = _plan(scene, path, overwrite)
-    output = encode(scene, writer)
-    try:
-        with tempfile.TemporaryDirectory(prefix=".tcstudio-", dir=targets[0].parent) as folder:
-            writer.write(output, Path(folder, targets[0].name))
-            _check_free(targets, overwrite)  # again, since writing takes time
-            for target in reversed(targets):
-                Path(folder, target.name).replace(target)
-    except OSError as error:
-        raise InputError(
-            f"{targets[0]} could not be written ({error.strerror or error}): save it elsewhere."
-        ) from error
-    return targets
+    plan = _plan(scene, path, overwrite)
+    with _staging(plan.path) as folder:
+        plan.build(folder)
+        _check_free(plan.targets, overwrite)  # again, since writing takes time
+        plan.targets[0].parent.mkdir(exist_ok=True)
+        for target in reversed(plan.targets):  # an ENVI header comes after its data
+            with (folder / target.name).open("r+b") as file:
+                os.fsync(file.fileno())
+            (folder / target.name).replace(target)
+    return plan.targets
 
 
 def check_output(scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -44,31 +48,113 @@ def output_suffixes(scene: Scene) -> list[str]:
     """An extension for each format that can hold the scene, with the input's own first."""
     origin = origin_of(scene)
     able = [writer for writer in WRITERS if _objection(scene, writer) is None]
+    if not scene.value_range:  # a picture format would round measurements, and NPY takes any as they are
+        able.sort(key=lambda writer: (writer.format != "NPY", writer.picture))
     if origin:
         able.sort(key=lambda writer: writer.format != origin.format)
-    else:  # a picture format would round values that came with no file to say how finely
-        able.sort(key=lambda writer: writer.format != "NPY" and not (writer.picture and scene.value_range))
-    return [writer.suffixes[0] for writer in able]
+    return [_ZIP] * bool(origin and origin.members) + [writer.suffixes[0] for writer in able]
 
 
-def _plan(scene: Scene, path: str | os.PathLike[str], overwrite: bool) -> tuple[Writer, list[Path]]:
+@dataclass(frozen=True)
+class _Job:
+    """One call of a writer. `paths` are its file and that one's companions."""
+
+    scene: Scene
+    writer: Writer
+    paths: list[Path]
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """What to write for `path`, which is a file, a folder of the jobs' files, or a zip of them."""
+
+    path: Path
+    jobs: list[_Job]
+
+    @property
+    def is_zip(self) -> bool:
+        return self.path.suffix.lower() == _ZIP
+
+    @property
+    def targets(self) -> list[Path]:
+        return [self.path] if self.is_zip else [path for job in self.jobs for path in job.paths]
+
+    def build(self, folder: Path) -> None:
+        for job in self.jobs:
+            job.writer.write(encode(job.scene, job.writer), *(folder / path.name for path in job.paths))
+        if self.is_zip:
+            with zipfile.ZipFile(
+                folder / self.path.name, "w", zipfile.ZIP_DEFLATED, compresslevel=1
+            ) as archive:
+                for name in (path.name for job in self.jobs for path in job.paths):
+                    archive.write(folder / name, name)
+
+
+def _plan(scene: Scene, path: str | os.PathLike[str], overwrite: bool) -> _Plan:
+    if not isinstance(path, str | os.PathLike) or not Path(path).name:
+        raise InputError(
+            f"The output needs a file name, such as 'recovered{output_suffixes(scene)[0]}', not {path!r}."
+        )
     target = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on "~draft.png")
-    writer = writer_for(target)
-    objection = (
-        _objection(scene, writer) if writer else f"{target.name!r} has no extension that can be written"
-    )
+    with _staging(target) as folder:
+        (folder / target.name).touch()
+    if target.suffix.lower() not in ("", _ZIP):
+        plan = _Plan(target, [_job(scene, target)])
+    elif jobs := list(_member_jobs(scene, target)):
+        plan = _Plan(target, jobs)
+        if not plan.is_zip and target.is_file():
+            raise InputError(f"{target} is a file, and the pictures need a folder: choose another name.")
+    elif target.is_dir():
+        raise InputError(f"{target} is a folder: name a file in it.")
+    else:
+        own = target.with_suffix(output_suffixes(scene)[0])
+        plan = _Plan(target, [_job(scene, target / own.name if target.suffix else own)])
+    _check_free(plan.targets, overwrite)
+    return plan
+
+
+def _job(scene: Scene, path: Path) -> _Job:
+    writer = writer_for(path)
+    objection = _objection(scene, writer) if writer else f"{path.suffix} files cannot be written"
     if writer is None or objection:
         raise InputError(f"{objection}: use {', '.join(output_suffixes(scene))}.")
-    targets = [target, *writer.companions(target)]
+    return _Job(scene, writer, [path, *writer.companions(path)])
+
+
+def _member_jobs(scene: Scene, folder: Path) -> Iterator[_Job]:
+    """A job for each file of the stack that the scene was read from, under that file's name."""
+    origin = origin_of(scene)
+    if origin is None or not origin.members:
+        return
+    planes = np.moveaxis(as_video(scene.values), 0 if origin.layout.axes[0] == FRAMES else 3, 0)
+    for (name, member), plane in zip(origin.members.items(), planes, strict=True):
+        values = plane.reshape(member.window.shape[1 : 1 + len(member.layout.scene_axes)])
+        part = Scene(values, name, scene.value_range, _origin=replace(member, extent=origin.extent))
+        writer = writer_for(Path(name))
+        named = writer is not None and writer.format == member.format
+        yield _job(part, folder / (name if named else name + output_suffixes(part)[0]))
+
+
+@contextmanager
+def _staging(target: Path) -> Iterator[Path]:
+    """A temporary folder on the target's disk, from which a rename is atomic."""
     try:
-        with tempfile.TemporaryDirectory(prefix=".tcstudio-", dir=target.parent) as folder:
-            Path(folder, target.name).touch()
+        beside = target if target.is_dir() else target.parent
+        with tempfile.TemporaryDirectory(prefix=".tcstudio-", dir=beside) as folder:
+            yield Path(folder)
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        raise InputError(f"There is no folder {str(target.parent)!r}: make it, or save elsewhere.") from error
     except OSError as error:
         raise InputError(
-            f"{target} cannot be written ({error.strerror}): choose a folder that exists and may be written to."
+            f"{target} cannot be written ({error.strerror or error}): save it elsewhere."
         ) from error
-    _check_free(targets, overwrite)
-    return writer, targets
+    except Exception as error:  # an encoder's own limit
+        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        raise InputError(
+            f"{target} cannot be written ({detail}): use another format, such as .npy."
+        ) from error
 
 
 def _check_free(targets: list[Path], overwrite: bool) -> None:
@@ -76,7 +162,9 @@ def _check_free(targets: list[Path], overwrite: bool) -> None:
         if target.is_dir():
             raise InputError(f"{target} is a folder: choose another name.")
         if target.exists() and not overwrite:
-            raise InputError(f"{target} exists already: choose another name, or ask to overwrite it.")
+            raise InputError(
+                f"{target} exists already: choose another name, or use --overwrite (overwrite=True)."
+            )
 
 
 def _objection(scene: Scene, writer: Writer) -> str | None:
@@ -84,7 +172,8 @@ def _objection(scene: Scene, writer: Writer) -> str | None:
     values = np.asarray(scene.values)
     refusal = f"{writer.format} cannot hold this {spell_shape(values.shape)} result"
     if values.ndim not in writer.orders:
-        return f"{refusal}, as it takes {'only video' if writer.orders[0] == 4 else 'no such axes'}"
+        takes = "only video" if writer.orders[0] == 4 else f"at most {writer.orders[-1]} axes"
+        return f"{refusal}, as it takes {takes}"
     if not writer.picture:
         return None
     _, rows, columns, bands = as_video(values).shape
@@ -93,5 +182,5 @@ def _objection(scene: Scene, writer: Writer) -> str | None:
     if max(rows, columns) > writer.max_side:
         return f"{refusal}, as it takes at most {writer.max_side:,} pixels a side"
     if picture_range(scene, writer) is None:
-        return f"{writer.format} cannot hold these values, as they do not run from black to white"
+        return f"{writer.format} cannot hold these values, as they do not fit between its black and white"
     return None

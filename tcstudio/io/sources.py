@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from tcstudio.errors import InputError
 from tcstudio.io import readers
 from tcstudio.io.formats import archive, envi, stack
 from tcstudio.io.limits import MAX_FILES
-from tcstudio.io.stored import Stored, choose_variable
+from tcstudio.io.stored import Stored, choose_variable, names_a_format
 
 Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -41,7 +42,7 @@ def open_source(source: Source, variable: str | None) -> Iterator[tuple[str, Sto
 
 
 def _existing_paths(source: Source) -> list[Path]:
-    items = source if isinstance(source, list | tuple) else [source]
+    items: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
     if not items or not all(isinstance(item, str | os.PathLike) and item for item in items):
         raise InputError(
             f"Expected a path or a list of paths, not this {type(source).__name__}: name a file."
@@ -72,10 +73,10 @@ def _read_several(paths: list[Path], variable: str | None, name: str, resources:
     """Stack pictures; offer anything else, such as several cubes, as variables."""
     if len(paths) > MAX_FILES:
         raise InputError(f"{name} has {len(paths):,} files, past the limit of {MAX_FILES:,}: open fewer.")
-    if headers := envi.headers_among(paths):
+    if headers := [path for path in envi.headers_among(paths) if envi.describes_raw_data(path)]:
         files = {path.name: envi.read_pair(path, paths) for path in headers}
         return _one_of(files, variable, name)
-    readable = [path for path in paths if readers.identify(path) or readers.looks_like_data(path)]
+    readable = [path for path in paths if readers.identify(path) or names_a_format(path)]
     if not readable:
         raise InputError(f"{name} holds no file that can be read: {readers.SUPPORTED}.")
     if len(readable) == 1:
@@ -89,7 +90,7 @@ def _read_several(paths: list[Path], variable: str | None, name: str, resources:
         raise InputError(f"{name} has several files of the same name: give each its own.")
     if variable is None and (members := stack.members_among(files)):
         left_out = [path.name for path in paths if path.name not in members]
-        return stack.read([by_name[member] for member in members], files[members[0]], left_out, readers.read)
+        return stack.read({by_name[member]: files[member] for member in members}, left_out, readers.read)
     chosen = _one_of(files, variable, name)
     reopened = readers.read(by_name[str(chosen.variable)], None, resources)
     return replace(chosen, read=reopened.read)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,8 @@ from tcstudio.io.limits import check_entries
 Index = tuple[slice, ...]
 
 _WAVELENGTH_NAMES = ("wavelength", "wavelengths", "wavelen", "wave", "wl", "lambda")
+_MASK_NAME = re.compile(r"mask(?!ed)|omega", re.IGNORECASE)
+_FORMAT_SUFFIX = re.compile(r"\.(png|jpe?g|bmp|webp|hei[cf]|gif|tiff?|np[yz]|mat|h5|hdf5|nii)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Metadata:
     """What a file says about its values.
 
     `nodata` is in stored units, and `gain` is the (slope, intercept) from stored units to the scene's.
+    `opacity` is what a saved picture keeps of the alpha band, from 0 to 1; None is opaque.
     `details` is whatever else the reader wants to hand to the writer of the same format.
     """
 
@@ -36,6 +41,7 @@ class Metadata:
     icc_profile: bytes | None = None
     exif: bytes | None = None
     has_alpha: bool = False
+    opacity: np.ndarray | None = None
     details: Any = None
 
 
@@ -46,6 +52,8 @@ class Stored:
     `read` takes a slice for each axis. It returns that part of the array, or an iterator along the part's
     first axis if the file is decoded frame by frame. Transparent entries are masked.
     `guessed` means that the file does not settle `axes`. `variables` lists every array on offer.
+    `members` are the files of a stack, by name, in the order of its first axis.
+    `alpha` decodes a still picture's alpha band.
     """
 
     format: str
@@ -58,6 +66,13 @@ class Stored:
     variable: str | None = None
     variables: Mapping[str, Shape] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    members: Mapping[str, Stored] = field(default_factory=dict)
+    alpha: Callable[[], np.ndarray] | None = None
+
+
+def names_a_format(path: Path) -> bool:
+    """Whether the name promises a known format: then the file is neither clutter nor raw ENVI values."""
+    return bool(_FORMAT_SUFFIX.fullmatch(path.suffix))
 
 
 def is_real(dtype: np.dtype) -> bool:
@@ -70,7 +85,7 @@ def full_range(dtype: np.dtype) -> tuple[float, float]:
 
 
 def choose_variable(variables: Mapping[str, Shape], wanted: str | None, file: str) -> str:
-    """The array that the user named, or else the largest."""
+    """The array that the user named, or else the first of the largest."""
     if not variables:
         raise InputError(f"{file} holds no array of real numbers with two or more axes: save one in it.")
     if wanted is None:
@@ -95,7 +110,8 @@ def named_array(
     numeric = {name: array for name, array in arrays.items() if is_real(array.dtype) and 0 not in array.shape}
     tables = {name: array.shape for name, array in numeric.items() if len(array.shape) >= 2}
     vectors = {name for name, array in numeric.items() if sum(size > 1 for size in array.shape) <= 1}
-    variables = {name: shape for name, shape in tables.items() if name == wanted or name not in vectors}
+    ranked = sorted(tables, key=lambda name: _looks_like_mask(name, numeric[name].dtype))
+    variables = {name: tables[name] for name in ranked if name == wanted or name not in vectors}
     variable = choose_variable(variables or tables, wanted, file)
     array = numeric[variable]
     return Stored(
@@ -109,6 +125,11 @@ def named_array(
         variable=variable,
         variables=variables or tables,
     )
+
+
+def _looks_like_mask(name: str, dtype: np.dtype) -> bool:
+    """A mask is as large as its data, and must not be read in its place."""
+    return dtype.kind == "b" or bool(_MASK_NAME.search(name))
 
 
 def _wavelengths(arrays: Mapping[str, Any], vectors: Iterable[str], shape: Shape) -> tuple[float, ...] | None:

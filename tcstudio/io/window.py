@@ -21,13 +21,13 @@ _STRIP_ENTRIES = 4_000_000
 
 @dataclass(frozen=True)
 class Window:
-    """Ranges along the file's axes, and the (rows, columns) `size` that the crop is scaled to."""
+    """Ranges along the file's axes, and the factor by which the crop is scaled."""
 
     frames: range
     rows: range
     columns: range
     bands: range
-    size: tuple[int, int]
+    scale: float
 
     @classmethod
     def checked(
@@ -48,10 +48,12 @@ class Window:
             raise InputError("crop takes no step: use scale to make the picture smaller.")
         if scale is not None and not (isinstance(scale, Real) and 0 < scale <= 1):
             raise InputError(f"scale must be a number above 0 and at most 1, not {scale!r}.")
-        height, width = (max(1, round(len(span) * (scale or 1))) for span in (rows, columns))
-        return cls(
-            _range(frames, FRAMES, layout), rows, columns, _range(bands, BANDS, layout), (height, width)
-        )
+        return cls(_range(frames, FRAMES, layout), rows, columns, _range(bands, BANDS, layout), scale or 1)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The rows and columns of the result."""
+        return max(1, round(len(self.rows) * self.scale)), max(1, round(len(self.columns) * self.scale))
 
     @property
     def shape(self) -> Shape:
@@ -67,7 +69,7 @@ class Window:
         return slice(span.start, span.stop, span.step)
 
     def placement(self, name: str) -> tuple[float, float]:
-        """Where the result's first entry is centred along an axis of the file, and the distance to the next."""
+        """Where the result's first entry is centred along an axis of the file, and the step to the next."""
         span: range = getattr(self, name)
         if name in (FRAMES, BANDS):
             return span.start, span.step

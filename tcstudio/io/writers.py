@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tcstudio.io.formats import envi, gif, hdf5, heic, matlab, nifti, numpy_files, picture, png, tiff, video
-from tcstudio.io.output import Output
 
 _INTEGERS = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64")
 _NUMBERS = (*_INTEGERS, "float32", "float64")
@@ -22,12 +21,12 @@ class Writer:
     `orders` are the numbers of axes that it takes. A `picture` holds only grey or RGB, from black to white.
     `gaps` is how it marks missing whole numbers: "nodata", "alpha", or not at all.
     `family` is shared by formats that can take over each other's axis order and details.
-    `companions` gives the other files that go with a path.
+    `companions` gives the other files that go with a path. `write` takes an Output, the path, and those.
     """
 
     format: str
     suffixes: tuple[str, ...]
-    write: Callable[[Output, Path], None]
+    write: Callable[..., None]
     dtypes: tuple[str, ...] = ("uint8",)
     orders: range = range(2, 4)
     picture: bool = False

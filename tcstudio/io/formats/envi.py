@@ -18,17 +18,13 @@ from tcstudio.errors import InputError
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import CUBE, PLANE
 from tcstudio.io.output import Origin, Output
-from tcstudio.io.stored import Index, Metadata, Stored
+from tcstudio.io.stored import Index, Metadata, Stored, names_a_format
 
 Header = dict[str, str]
 
 _DATA_TYPES = {1: "uint8", 2: "int16", 12: "uint16", 3: "int32", 13: "uint32", 14: "int64", 15: "uint64"}
 _DATA_TYPES |= {4: "float32", 5: "float64"}
-_INTERLEAVES = {
-    "bsq": (2, 0, 1),
-    "bil": (0, 2, 1),
-    "bip": (0, 1, 2),
-}  # the file's order of (rows, columns, bands)
+_INTERLEAVES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}  # orders of (rows, columns, bands)
 _MAX_HEADER_BYTES = 16_000_000
 _PER_BAND = re.compile(
     r"band names|fwhm|bbl|wavelength|correction factors|data .*(gain|offset) values|solar irr.*"
@@ -48,6 +44,19 @@ def headers_among(paths: Iterable[Path]) -> list[Path]:
     return [path for path in paths if os.access(path, os.R_OK) and is_header(path)]
 
 
+def describes_raw_data(header: Path) -> bool:
+    """ENVI also leaves a header beside each TIFF that it opens."""
+    return _parse(header).get("file type", "").lower() != "tiff"
+
+
+def fits(header: Path, data: Path) -> bool:
+    try:
+        read(header, data)
+    except InputError:
+        return False
+    return True
+
+
 def header_of(data: Path) -> Path | None:
     """The header beside a data file: cube.img.hdr before cube.hdr, and either before any other extension."""
     names = [stem + suffix for stem in (data.name, data.stem) for suffix in (".hdr", ".HDR", ".Hdr", ".txt")]
@@ -57,7 +66,9 @@ def header_of(data: Path) -> Path | None:
 def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
     """Read a header with the data file that has its name, among `candidates` or else in its folder."""
     others = [
-        path for path in (header.parent.iterdir() if candidates is None else candidates) if path != header
+        path
+        for path in (header.parent.iterdir() if candidates is None else candidates)
+        if path != header and not names_a_format(path)
     ]
     stem = header.stem.casefold()
     matches = [
@@ -82,6 +93,8 @@ def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
 
 def read(header_path: Path, data: Path) -> Stored:
     header = _parse(header_path)
+    if header.get("file compression", "0") != "0":
+        raise InputError(f"{data.name} is compressed: gunzip it, and delete the header's 'file compression'.")
 
     def whole_number(key: str, default: str = "") -> int:
         text = header.get(key) or default
@@ -184,10 +197,17 @@ def _braces(items: Iterable[object]) -> str:
 
 
 def companions(path: Path) -> list[Path]:
-    return [path.with_suffix(".img" if path.suffix.lower() == ".hdr" else ".hdr")]
+    """The other file of the pair. An older one is replaced, since readers might prefer it to a new one."""
+    if path.suffix.lower() != ".hdr":
+        return [header_of(path) or path.with_suffix(".hdr")]
+    bare = path.with_suffix("")
+    if bare.suffix.lower() in SUFFIXES[1:]:
+        return [bare]
+    older = (data for data in (bare, *map(path.with_suffix, SUFFIXES[1:])) if data.is_file())
+    return [next(older, path.with_suffix(".img"))]
 
 
-def write(output: Output, path: Path) -> None:
+def write(output: Output, path: Path, companion: Path) -> None:
     meta, suffix = output.meta, path.suffix.lower()
     cube = np.atleast_3d(output.stored)
     header = _carried_over(meta.details, output.origin) if output.origin else {}
@@ -212,7 +232,7 @@ def write(output: Output, path: Path) -> None:
     if meta.georeference and (map_info := meta.georeference.to_envi()):
         header.setdefault("map info", _braces(map_info))
 
-    header_path, data_path = (path, *companions(path)) if suffix == ".hdr" else (*companions(path), path)
+    header_path, data_path = (path, companion) if suffix == ".hdr" else (companion, path)
     lines = ["ENVI", *(f"{key} = {value}" for key, value in header.items()), ""]
     header_path.write_text("\n".join(lines), encoding="utf-8")
     stored = cube.transpose(_INTERLEAVES[interleave])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -45,7 +45,9 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     def frames(index: Index) -> Iterator[np.ndarray]:
         for number, frame in zip(range(clip.shape[0])[index[0]], clip.read(index), strict=True):
             if frame.shape[2] == 3:
-                details.colours[number] = np.unique(_pack(frame.data)[~np.ma.getmaskarray(frame)[..., 0]])
+                details.colours[number] = np.unique(
+                    _pack(np.ma.getdata(frame))[~np.ma.getmaskarray(frame)[..., 0]]
+                )
             yield frame
 
     stored = replace(clip, read=frames, meta=replace(clip.meta, frame_rate=rate, details=details))
@@ -103,7 +105,9 @@ def write(output: Output, path: Path) -> None:
             if n == 0:
                 header, _ = GifImagePlugin.getheader(image.copy(), info={"loop": loop, "duration": 1})
                 file.writelines(header)
-            options = {} if gaps is None else {"transparency": _TRANSPARENT, "disposal": _CLEAR_AFTER}
+            options: dict[str, Any] = (
+                {} if gaps is None else {"transparency": _TRANSPARENT, "disposal": _CLEAR_AFTER}
+            )
             file.writelines(
                 GifImagePlugin.getdata(image, duration=milliseconds[n], include_color_table=True, **options)
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tcstudio.io.layout import Shape
-from tcstudio.io.limits import check_entries
+from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.output import Output
 from tcstudio.io.stored import Stored, is_real, named_array
 
@@ -33,6 +34,8 @@ class Dataset:
         part = np.broadcast_to(0, self.shape)[index].shape
         for shape in part, self.source.chunks or ():
             check_entries(shape, self.dtype, "Read a part of it with crop, frames or bands")
+        name = Path(self.source.file.filename).name
+        check_expansion(self.source.id.get_storage_size(), math.prod(part) * self.dtype.itemsize, name)
         if self.reverse and index is not Ellipsis:
             index = index[::-1]
         values = self.source[index].astype(self.dtype, copy=False)

@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from tcstudio.io.formats.picture import ALPHA_NOTE, mask_transparent, split_orientation
-from tcstudio.io.layout import CUBE, PLANE
+from tcstudio.io.formats.picture import split_orientation, still
 from tcstudio.io.limits import check_pixels
 from tcstudio.io.output import Output
-from tcstudio.io.stored import Deferred, Metadata, Stored, full_range
+from tcstudio.io.stored import Metadata, Stored, full_range
 
 
 def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
@@ -24,21 +23,14 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     shape = (rows, columns, 3) if colour else (rows, columns)
     dtype = np.dtype(np.uint16 if ";" in image.mode else np.uint8)
 
-    def decode() -> np.ndarray:
-        pixels = np.array(image)
-        return mask_transparent(pixels) if has_alpha else pixels
-
-    notes = (ALPHA_NOTE,) * has_alpha
-    if len(image) > 1:
-        notes += (f"Read the primary picture of {len(image)}.",)
+    notes = (f"Read the primary picture of {len(image)}.",) * (len(image) > 1)
     meta = Metadata(
         value_range=full_range(dtype),
         icc_profile=image.info.get("icc_profile"),
         exif=split_orientation(image.info.get("exif"))[1],
         has_alpha=has_alpha,
     )
-    axes = CUBE if colour else PLANE
-    return Stored("HEIC", shape, dtype, axes, Deferred(shape, dtype, decode).__getitem__, meta, notes=notes)
+    return still("HEIC", shape, dtype, lambda: np.array(image), meta, notes)
 
 
 def write(output: Output, path: Path) -> None:

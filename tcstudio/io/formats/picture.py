@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tcstudio.io.alpha import mask_transparent
 from tcstudio.io.layout import CUBE, PLANE, VIDEO, Shape
 from tcstudio.io.limits import check_pixels
 from tcstudio.io.output import Output
@@ -22,8 +24,6 @@ if TYPE_CHECKING:
 _ORIENTATION = 0x0112
 _UINT8 = np.dtype(np.uint8)
 _DEFAULT_MILLISECONDS = 100  # what browsers show a frame for if it states no duration
-
-ALPHA_NOTE = "Fully transparent pixels are missing. All others are known, and are saved opaque."
 
 
 def read_jpeg(path: Path, variable: str | None, resources: ExitStack) -> Stored:
@@ -57,15 +57,31 @@ def describe(format: str, image: Image) -> Stored:
 
     def decode() -> np.ndarray:
         source = _inks_to_rgb(image, profile) if inks else image
-        pixels = np.asarray(source.convert(("L" if grey else "RGB") + "A" * has_alpha))
-        return upright(mask_transparent(pixels) if has_alpha else pixels, orientation)
+        return upright(np.asarray(source.convert(("L" if grey else "RGB") + "A" * has_alpha)), orientation)
 
-    notes = orientation_notes(orientation) + (ALPHA_NOTE,) * has_alpha
-    notes += ("CMYK is converted to RGB, and saved as RGB.",) * inks
+    notes = orientation_notes(orientation) + ("CMYK is converted to RGB, and saved as RGB.",) * inks
     details = {"dpi": image.info["dpi"]} if "dpi" in image.info else {}
     meta = Metadata(icc_profile=None if inks else profile, exif=exif, has_alpha=has_alpha, details=details)
-    read = Deferred(shape, _UINT8, decode).__getitem__
-    return Stored(format, shape, _UINT8, PLANE if grey else CUBE, read, meta, notes=notes)
+    return still(format, shape, _UINT8, decode, meta, notes)
+
+
+def still(
+    format: str,
+    shape: Shape,
+    dtype: np.dtype,
+    decode: Callable[[], np.ndarray],
+    meta: Metadata,
+    notes: tuple[str, ...],
+) -> Stored:
+    """A grey or RGB picture. `decode` gives its upright pixels, with alpha last if it has any."""
+    pixels = cache(decode)
+
+    def colours() -> np.ndarray:
+        return mask_transparent(pixels()) if meta.has_alpha else pixels()
+
+    read, axes = Deferred(shape, dtype, colours).__getitem__, CUBE if len(shape) == 3 else PLANE
+    alpha = (lambda: pixels()[..., -1]) if meta.has_alpha else None
+    return Stored(format, shape, dtype, axes, read, meta, notes=notes, alpha=alpha)
 
 
 def describe_animation(format: str, image: Any) -> Stored:
@@ -89,12 +105,6 @@ def describe_animation(format: str, image: Any) -> Stored:
         read,
         Metadata(frame_rate=rate, icc_profile=image.info.get("icc_profile")),
     )
-
-
-def mask_transparent(pixels: np.ndarray) -> np.ndarray:
-    """Drop the last band, which is alpha, and mask the pixels where it is zero."""
-    colours = pixels[..., :-1]
-    return np.ma.masked_array(colours, np.broadcast_to(pixels[..., -1:] == 0, colours.shape))
 
 
 def split_orientation(exif: bytes | None) -> tuple[int, bytes | None]:

@@ -11,10 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from tcstudio.io.formats import picture
-from tcstudio.io.layout import CUBE, PLANE
 from tcstudio.io.limits import check_pixels
 from tcstudio.io.output import Output
-from tcstudio.io.stored import Deferred, Metadata, Stored
+from tcstudio.io.stored import Metadata, Stored
 
 Chunk = tuple[bytes, bytes]
 
@@ -49,22 +48,19 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
             _join([c for c in _split(path.read_bytes()) if c[0] in _PIXEL_CHUNKS])
         )
         if white < 255:  # libpng stretches 1, 2 and 4 bits to 8
-            pixels //= 255 // white
-        if pixels.ndim == 3 and pixels.shape[2] in (2, 4):
-            pixels = picture.mask_transparent(pixels)
+            np.atleast_3d(pixels)[..., 0] //= 255 // white
         return picture.upright(pixels, orientation)
 
     meta = Metadata(
         value_range=(0.0, float(white)),
         icc_profile=_profile(by_name[b"iCCP"]) if b"iCCP" in by_name else None,
         exif=exif,
-        has_alpha=has_alpha and white >= 255,
+        has_alpha=has_alpha,
         details=[chunk for chunk in chunks if chunk[0] in _KEPT_CHUNKS],
     )
-    notes = picture.orientation_notes(orientation) + (picture.ALPHA_NOTE,) * has_alpha
+    notes = picture.orientation_notes(orientation)
     notes += ("The palette is expanded to RGB, since a recovery needs other colours.",) * (kind == _PALETTE)
-    axes = CUBE if kind & _COLOUR_BIT else PLANE
-    return Stored("PNG", shape, dtype, axes, Deferred(shape, dtype, decode).__getitem__, meta, notes=notes)
+    return picture.still("PNG", shape, dtype, decode, meta, notes)
 
 
 def write(output: Output, path: Path) -> None:

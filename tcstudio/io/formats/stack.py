@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from tcstudio.errors import InputError
-from tcstudio.io.layout import BANDS, CUBE, FRAMES, PLANE, spell_shape
+from tcstudio.io.layout import BANDS, FRAMES, PLANE, Layout, spell_shape
 from tcstudio.io.stored import Index, Stored
 
 
@@ -35,7 +35,7 @@ def members_among(files: Mapping[str, Stored]) -> list[str]:
 
 
 def _is_picture(stored: Stored) -> bool:
-    return stored.axes == PLANE or (stored.axes == CUBE and stored.shape[2] <= 4)
+    return FRAMES not in stored.axes and Layout(stored.shape, stored.axes).size(BANDS) <= 4
 
 
 def _form(stored: Stored) -> str:
@@ -43,16 +43,17 @@ def _form(stored: Stored) -> str:
 
 
 def read(
-    paths: list[Path],
-    first: Stored,
-    left_out: list[str],
-    read_file: Callable[[Path, None, ExitStack], Stored],
+    members: Mapping[Path, Stored], left_out: list[str], read_file: Callable[[Path, None, ExitStack], Stored]
 ) -> Stored:
+    """The members are closed by now, so each is opened again when its turn comes."""
+    paths = list(members)
+    first = members[paths[0]]
+
     def planes(index: Index) -> Iterator[np.ndarray]:
         for path in paths[index[0]]:
             with ExitStack() as resources:
                 member = read_file(path, None, resources)
-                plane = np.ma.array(member.read(index[1:]), copy=True)
+                plane: np.ndarray = np.ma.array(member.read(index[1:]), copy=True)
             if member.meta.nodata not in (None, first.meta.nodata):
                 plane = np.ma.masked_equal(plane, member.meta.nodata)
             yield plane
@@ -69,4 +70,5 @@ def read(
         replace(first.meta, wavelengths=None, has_alpha=False, details=None),
         guessed=True,
         notes=(*notes, *first.notes),
+        members={path.name: member for path, member in members.items()},
     )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from tcstudio.errors import InputError
+from tcstudio.io.alpha import mask_transparent
 from tcstudio.io.formats import picture, tiff_metadata
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, ROWS, Axes
@@ -38,6 +39,7 @@ class _Details:
     compression: str | None = "zlib"
     colormap: np.ndarray | None = None
     extras: tiff_metadata.Extras = field(default_factory=tiff_metadata.Extras)
+    alpha_kind: int = _ALPHA_SAMPLES[1]
 
 
 def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
@@ -63,6 +65,7 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         _LOSSLESS.get(page.compression, "zlib"),
         page.colormap if photometric == _PALETTE else None,
         extras,
+        *page.extrasamples[-1:],
     )
     unsigned_colour = colour and pixels.dtype.kind == "u" and pixels.dtype.itemsize <= 2
     meta = Metadata(
@@ -76,16 +79,17 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         has_alpha=pixels.has_alpha,
         details=details,
     )
-    notes = picture.orientation_notes(pixels.orientation) + (picture.ALPHA_NOTE,) * pixels.has_alpha
+    notes = picture.orientation_notes(pixels.orientation)
     if photometric == _WHITE_IS_ZERO:
         notes += ("Viewers show zero as white in this file. Values are read and saved as they are stored.",)
     if photometric == _PALETTE:
         notes += ("Values are the stored levels, and their look-up table is kept.",)
     guessed = not set(pixels.letters) <= set("YXS") or (not colour and "S" in pixels.letters)
     axes = _name_axes(pixels.letters)
-    return Stored(
+    stored = Stored(
         "TIFF", pixels.shape, pixels.dtype, axes, pixels.read, meta, guessed, variable, shapes, notes
     )
+    return replace(stored, alpha=pixels.alpha if pixels.has_alpha and series.axes == "YXS" else None)
 
 
 def _open(path: Path, resources: ExitStack) -> Any:
@@ -183,11 +187,14 @@ class _Pixels:
         check_expansion(handle.size, series.nbytes, handle.name)
         return Deferred(self.shape, self.dtype, self._decode)[index]
 
+    def alpha(self) -> np.ndarray:
+        return picture.upright(self.series.asarray(maxworkers=1)[..., -1], self.orientation)
+
     def _decode(self) -> np.ndarray:
         values = self.series.asarray(maxworkers=1).reshape(self.series.shape)
         if self.has_alpha:
             axis = self.series.axes.index("S")
-            values = np.moveaxis(picture.mask_transparent(np.moveaxis(values, axis, -1)), -1, axis)
+            values = np.moveaxis(mask_transparent(np.moveaxis(values, axis, -1)), -1, axis)
         if self.palette is not None:
             values = self.palette[values.astype(int)]
         if self.validity is not None:
@@ -223,7 +230,9 @@ def write(output: Output, path: Path) -> None:
     extra_samples = [_UNSPECIFIED] * (samples - _COLOUR_SAMPLES.get(photometric, 1))
     if meta.has_alpha:
         values, letters = _with_opaque_alpha(values, letters)
-        extra_samples.append(_ALPHA_SAMPLES[1])
+        if meta.opacity is not None:
+            values[..., -1] = output.alpha()
+        extra_samples.append(details.alpha_kind)
     elif samples == 1 and "S" in letters:
         values, letters = values.squeeze(letters.index("S")), letters.replace("S", "")
     tifffile.imwrite(
