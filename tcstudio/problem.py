@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -109,6 +110,15 @@ def prepare(
         scaled = replace(scaled, noise=float(noise) / scaling.spread)
     truth = None if reference is None else Reference.checked(reference, shape, scene)
     return Problem(scene, known, scaling, scaled, choice, seed, truth, _empty_slice_warnings(choice, scaled))
+
+
+def check_settings(settings: Mapping[str, Any], modes: tuple[str, ...]) -> Choice:
+    """Check keywords of `prepare` for a picture, cube or video, without the cost of reading its values."""
+    options = dict(settings)
+    _, outliers, _ = (option.check(options.pop(option.name, None)) for option in (_NOISE, _OUTLIERS, _SEED))
+    choice = Choice.checked(options.pop("method", "auto"), options.pop("penalty", None), options, modes)
+    _check_method_suits(choice, True, outliers)
+    return choice
 
 
 def _check_method_suits(choice: Choice, gridded: bool, outliers: bool) -> None:
