@@ -49,7 +49,7 @@ def known_entries(data: Scene | Entries, observed: ArrayLike | None, name: str =
         values = real_array(data.values, name)
         present = ~np.isnan(values)
         if observed is not None:
-            present &= _broadcast_observed(observed, values.shape)
+            present &= broadcast_observed(observed, values.shape)
         known = Known(values.shape, np.flatnonzero(present), values[present])
     if not len(known.values):
         raise InputError(f"Nothing is observed: every entry of {name} is NaN or marked missing.")
@@ -76,7 +76,7 @@ def _from_entries(entries: Entries) -> Known:
     return Known(entries.shape, positions, values)
 
 
-def _broadcast_observed(observed: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+def broadcast_observed(observed: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     flags = np.asarray(observed)
     if flags.dtype != bool:
         if flags.dtype.kind not in "iuf" or not np.isin(flags, (0, 1)).all():
