@@ -112,7 +112,7 @@ class BackgroundRun(Run):
         """Measure what is too costly for every iteration, on the newest snapshot, off the solver's path."""
         pause = _METER_PAUSE
         while not self._ended.wait(pause):
-            began = time.perf_counter()
+            began = time.thread_time()
             if (snapshot := self.latest) is not None:
                 snapshot._measure()
-            pause = max(_METER_PAUSE, (time.perf_counter() - began) / _METER_SHARE)
+            pause = max(_METER_PAUSE, (time.thread_time() - began) / _METER_SHARE)
