@@ -12,16 +12,16 @@ import numpy as np
 from solvers.continuation import Continuation, Pace, Scale
 from solvers.fit import DataFit
 from solvers.linalg.operators import Dense
-from solvers.linalg.shrinkage import Shrinker
-from solvers.linalg.unfolding import matrix_size, norm
+from solvers.linalg.shrinkage import Shrinker, Shrunk
+from solvers.linalg.unfolding import norm
 from solvers.losses import Square
-from solvers.modes import complete_ranks, default_modes, for_mode
+from solvers.modes import complete_ranks, default_modes, mode_regularisers
 from solvers.observations import Observations
 from solvers.penalties import Penalty
 from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Step, Steps
 
-PACE = Pace(floor=0.05, trust=0.3, decay=0.8, stall=0.02)
-THRESHOLD = 0.5
+_PACE = Pace(floor=0.05, trust=1.0, decay=0.8, stall=0.03, patience=2, ceiling=1.6, knee=0.5)
+_THRESHOLD = 1.0
 
 
 def admm(
@@ -31,7 +31,7 @@ def admm(
     strength: float = 1.0,
     modes: tuple[int, ...] | None = None,
     max_iter: int = 300,
-    tol: float = 2e-3,
+    tol: float = 0.02,
     seed: int = 0,
     start: Step | None = None,
     scale: Scale | None = None,
@@ -44,23 +44,22 @@ def admm(
     dtype = data.values.dtype
     fit = DataFit(data, Square())
     level, current = 1.0, np.zeros(data.shape, dtype)
+    shrunk = {mode: Shrunk.zero(data.shape, mode, dtype) for mode in modes}
     if start is not None:
-        scale, level, fit.offset, current = start.state
-    rng = np.random.default_rng(seed)
-    schedule = Continuation(fit, PACE, strength=strength, max_iter=max_iter, rng=rng, scale=scale, level=level)
-    penalties = {mode: for_mode(penalty, data, mode) for mode in modes}
+        scale, level, fit.offset, current, shrunk = start.state
+    schedule = Continuation(fit, _PACE, strength, max_iter, seed, scale, level)
     shrinkers = {mode: Shrinker(mode, seed, warm=start is not None) for mode in modes}
     multipliers = {mode: np.zeros_like(current) for mode in modes}
     threshold = 1.0
 
     for _ in range(max_iter):
         settled = schedule.settled
-        step = schedule.splitting_step(THRESHOLD)
+        step = schedule.splitting_step(_THRESHOLD)
         rescale, threshold = step * schedule.level / threshold, step * schedule.level
+        regularisers = mode_regularisers(schedule, penalty, shrunk.values())
         shrunk, penalised = {}, 0.0
         previous, current = current, np.zeros_like(current)
-        for mode, multiplier in multipliers.items():
-            regulariser = schedule.regulariser(penalties[mode], *matrix_size(data.shape, mode))
+        for (mode, multiplier), regulariser in zip(multipliers.items(), regularisers, strict=True):
             multiplier *= rescale  # a multiplier's singular values are at most the threshold, and follow it
             shrunk[mode] = shrinkers[mode](Dense(previous - multiplier), regulariser, step, dtype)
             penalised += regulariser.total(shrunk[mode].sigma) / len(modes)
@@ -87,7 +86,7 @@ def admm(
             spectra={mode: each.spectrum for mode, each in shrunk.items()},
             held_out_error=schedule.held_out_error,
             phase=schedule.phase,
-            state=(schedule.scale, schedule.level, fit.offset, current),
+            state=(schedule.scale, schedule.level, fit.offset, current, shrunk),
         )
         if done:
             return CONVERGED

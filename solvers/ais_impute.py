@@ -39,7 +39,7 @@ def ais_impute(
     exact_svd: bool = False,
     refit: bool = True,
     max_iter: int = 500,
-    tol: float = 2e-3,
+    tol: float = 0.02,
     seed: int = 0,
     start: Step | None = None,
     scale: Scale | None = None,
@@ -56,8 +56,7 @@ def ais_impute(
     level, shrunk = 1.0, tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
     if start is not None:
         scale, level, fit.offset, shrunk = start.state
-    rng = np.random.default_rng(seed)
-    schedule = Continuation(fit, PACE, strength=strength, max_iter=max_iter, rng=rng, scale=scale, level=level)
+    schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
     shrinkers = [Shrinker(mode, seed, exact=exact_svd, warm=start is not None) for mode in modes]
     current = previous = _Iterate.of(shrunk, data)
     inertia = Momentum(momentum)

@@ -20,6 +20,8 @@ from solvers.penalties import Penalty, Regulariser
 _SMALLEST = 1e-5  # of the data's spread; float32 cannot fit closer
 _ROUNDING = 1e-6
 _WORSE = 1.03
+_LEAST_DAMPING = 0.1
+_BELOW_NOISE = 0.15  # the held-out error cannot show an estimate's own error below this share of the noise
 _SEARCH_SHARE = 0.8  # of the iterations allowed
 
 
@@ -57,6 +59,7 @@ class Pace:
     stall: float
     patience: int = 1
     ceiling: float = 1.0
+    knee: float = 1.0
 
 
 class Continuation:
@@ -66,12 +69,11 @@ class Continuation:
         self,
         fit: DataFit,
         pace: Pace,
-        *,
         strength: float,
         max_iter: int,
-        rng: np.random.Generator,
-        scale: Scale | None = None,
-        level: float = 1.0,
+        seed: int,
+        scale: Scale | None,
+        level: float,
     ) -> None:
         self.fit, self.pace, self.strength, self.scale = fit, pace, strength, scale
         self.level = level
@@ -81,9 +83,9 @@ class Continuation:
         self._best = Scale(level, math.inf)
         self._recent = deque([math.inf], maxlen=pace.patience)
         self._progress = 0.0
-        self._first_move = 0.0
+        self._first_move, self._least_move, self._damping = 0.0, math.inf, 1.0
         if scale is None:
-            fit.hold_out(rng)
+            fit.hold_out(np.random.default_rng(seed))
 
     @property
     def settled(self) -> bool:
@@ -104,19 +106,19 @@ class Continuation:
         Sampled noise of unit size has spectral norm sqrt(share) (sqrt(rows) + sqrt(columns)), which gives
         the weight. The unit is the smallest singular value that stands out against the current error.
         """
-        share = self.fit.data.share
-        gain = math.sqrt(share) * (math.sqrt(rows) + math.sqrt(columns))
-        unit = max(self.error, self.level) * gain / (share * self.fit.loss.curvature)
-        return Regulariser(penalty, self.level * gain, unit)
+        gain = math.sqrt(self.fit.data.share) * (math.sqrt(rows) + math.sqrt(columns))
+        return Regulariser(penalty, self.level * gain, self._unit * gain)
 
     def splitting_step(self, threshold: float) -> float:
-        """The step (ADMM's 1 / rho) at which shrinkage removes singular values below `threshold` units."""
-        return threshold * max(self.error, self.level) / (self.level * self.fit.data.share)
+        """The step (ADMM's 1 / rho) at which shrinkage removes singular values below `threshold` units.
+
+        A nonconvex penalty can make ADMM cycle, so the step shortens whenever the moves stop shrinking.
+        """
+        return self._damping * threshold * self._unit / self.level
 
     def floor(self) -> float:
         """The lowest useful level, given the noise and the current error."""
-        noise = self.fit.data.noise
-        unexplained = math.sqrt(max(self.error**2 - noise**2, 0))
+        noise, unexplained = self.fit.data.noise, self._unexplained
         for_noise = 1.1 * noise * min(1, self.pace.trust * noise / max(unexplained, _SMALLEST))
         return max(for_noise, self.pace.floor * unexplained, _SMALLEST)
 
@@ -133,12 +135,25 @@ class Continuation:
 
     def converged(self, move: float, tol: float) -> bool:
         """Whether an iteration at the final level that moved entries by `move` (RMS) is the last."""
-        enough = max(tol * self.error, _ROUNDING)
+        enough = max(tol * max(self._unexplained, _BELOW_NOISE * self.error), _ROUNDING)
         self._first_move = max(self._first_move, move)
+        if move > 0.99 * self._least_move:
+            self._damping = max(0.9 * self._damping, _LEAST_DAMPING)
+        self._least_move = min(self._least_move, move)
         if move > enough:
             done = math.log(self._first_move / move) / math.log(self._first_move / enough)
             self._progress = max(self._progress, 0.7 + 0.3 * done)
         return tol > 0 and move <= enough
+
+    @property
+    def _unexplained(self) -> float:
+        """The part of the error that is not noise."""
+        return math.sqrt(max(self.error**2 - self.fit.data.noise**2, 0))
+
+    @property
+    def _unit(self) -> float:
+        curvature = math.sqrt(self.fit.data.share) * self.fit.loss.curvature
+        return self.pace.knee * max(self.error, self.level) / curvature
 
     def _search(self) -> None:
         # With too few entries to hold any out, the level simply falls.

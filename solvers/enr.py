@@ -42,7 +42,7 @@ def enr(
     optimiser: str | None = None,
     loss: str | None = None,
     max_iter: int = 500,
-    tol: float = 2e-3,
+    tol: float = 0.01,
     seed: int = 0,
     start: Step | None = None,
     scale: Scale | None = None,
@@ -61,7 +61,7 @@ def enr(
     level, factors = pace.floor, tuple(np.zeros((length, 0), data.values.dtype) for length in data.shape)
     if start is not None:
         scale, level, fit.offset, factors = start.state
-    schedule = Continuation(fit, pace, strength=strength, max_iter=max_iter, rng=rng, scale=scale, level=level)
+    schedule = Continuation(fit, pace, strength, max_iter, seed, scale, level)
 
     # A pruned term never returns. So new ones are added when the strength falls, and are given time to grow.
     warm_up = 0

@@ -6,7 +6,8 @@ Xia, Ng and Zhang, "Low-Rank Tensor Learning by Generalized Nonconvex Regulariza
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,11 +20,11 @@ from solvers.linalg.unfolding import norm, svd
 from solvers.losses import Square
 from solvers.observations import Observations
 from solvers.penalties import Nuclear, Penalty, Regulariser
-from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Spread, Step, Steps
+from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Spread, Step, Steps, UnsuitableError
 
-PACE = Pace(floor=0.05, trust=0.3, decay=0.8, stall=0.02)
-THRESHOLD = 0.5
-UNIT = 1.0
+_PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.02, patience=2, knee=2.5)
+_THRESHOLD = 0.35
+_RELEARN = 0.6  # the transform is learned again whenever the level has fallen to this share
 _BOX_MARGIN = 0.25
 _INNER_ITERATIONS = 30
 _INNER_TOLERANCE = 0.05  # of the outer move
@@ -39,7 +40,7 @@ def lfnr(
     algorithm: str = "admm",
     box: float = _BOX_MARGIN,
     max_iter: int = 300,
-    tol: float = 2e-3,
+    tol: float = 0.02,
     seed: int = 0,
     start: Step | None = None,
     scale: Scale | None = None,
@@ -47,61 +48,68 @@ def lfnr(
 ) -> Steps:
     """Minimise the square loss plus a penalty on the singular values of each transformed slice (eq. 4).
 
-    `transform` is "dct", "fft", or "learned": a first pass with the DCT, then a second with the singular
-    vectors of that estimate. `algorithm` is the paper's "pmm", or "admm", which has the same stationary
+    `transform` is "dct", "fft", or "learned": the DCT at first, then the singular vectors of the estimate,
+    renewed as the strength falls. `algorithm` is the paper's "pmm", or "admm", which has the same stationary
     points. Entries stay within the observed range, widened on each side by the share `box` of it.
     """
-    stacking = Stacking(data)
+    if algorithm == "pmm" and not np.isfinite(Regulariser(penalty, 1).slope(np.zeros(1))).all():
+        raise UnsuitableError("pmm needs a penalty with a finite slope at zero: use algorithm='admm'.")
+    stacking, fit = Stacking(data), DataFit(data, Square())
     dtype = data.values.dtype
-    basis: Transform = Fourier(stacking.shape[0]) if transform == "fft" else Orthogonal.cosine(stacking.tube, dtype)
-    learning = transform == "learned" and stacking.shape[0] > 1 and max_iter > 1
-    level, current = 1.0, np.zeros(stacking.shape, dtype)
+    basis: Transform = Orthogonal.cosine(stacking.tube, dtype)
+    if transform == "fft":
+        basis = Fourier(stacking.shape[0])
+    learning = transform == "learned" and stacking.shape[0] > 1
+    level, current = 1.0, _Iterate(np.zeros(stacking.shape, dtype), np.zeros(stacking.shape, dtype))
     if start is not None:
-        scale, level, basis, learning, current = start.state
+        scale, level, fit.offset, basis, learning, current = start.state
     low, high = float(data.values.min()), float(data.values.max())
-    model = _Model(DataFit(data, Square()), stacking, (low - box * (high - low), high + box * (high - low)))
-    route = _PMM if algorithm == "pmm" else _ADMM
+    model = _Model(fit, stacking, (low - box * (high - low), high + box * (high - low)))
+    schedule = Continuation(fit, _PACE, strength, max_iter, seed, scale, level)
+    shrink = _SliceShrinker(basis, seed, spread, warm=start is not None)
 
-    iteration = 0
-    while True:
-        budget = max_iter // 2 if learning else max_iter - iteration
-        schedule = Continuation(
-            model.fit,
-            PACE,
-            strength=strength,
-            max_iter=budget,
-            rng=np.random.default_rng(seed),
-            scale=scale,
-            level=level,
+    learned_at = level
+    for _ in range(max_iter):
+        settled = schedule.settled and not learning
+        regulariser = schedule.regulariser(penalty, *stacking.shape[1:])
+        previous = current
+        if algorithm == "pmm":
+            current = _pmm_step(previous, model, shrink, regulariser)
+        else:
+            current = _admm_step(previous, model, shrink, regulariser, schedule.splitting_step(_THRESHOLD))
+        move = norm(current.stack - previous.stack) / math.sqrt(data.size)
+        predicted = model.gather(current.stack)
+        totals = [regulariser.total(sigma) for sigma in current.sigma]
+        objective = fit.value(predicted) + float(basis.multiplicity @ totals)
+        schedule.advance(predicted)
+        done = settled and schedule.converged(move, tol)
+        if learning and (schedule.level < _RELEARN * learned_at or schedule.settled):
+            # The estimate leans towards the transform that made it; adding the residual back undoes that.
+            basis = Orthogonal.learned(model.descend(current.stack.copy(), 1 / data.share))
+            learning, learned_at = not schedule.settled, schedule.level
+            shrink = _SliceShrinker(basis, seed, spread, warm=True)
+        yield Step(
+            DenseEstimate(stacking.unstack(current.stack), fit.offset),
+            objective,
+            move,
+            schedule.progress,
+            named_ranks={"tubal rank": int(max(map(np.count_nonzero, current.sigma)))},
+            held_out_error=schedule.held_out_error,
+            phase=schedule.phase,
+            state=(schedule.scale, schedule.level, fit.offset, basis, learning, current),
         )
-        solver = route(model, _SliceShrinker(basis, seed, spread, warm=current.any()), schedule)
-        for _ in range(budget):
-            iteration += 1
-            settled = schedule.settled
-            regulariser = schedule.regulariser(penalty, *stacking.shape[1:])
-            regulariser = replace(regulariser, unit=UNIT * regulariser.unit)
-            previous, (current, sigma) = current, solver.step(current, regulariser)
-            move = norm(current - previous) / math.sqrt(data.size)
-            predicted = model.gather(current)
-            penalised = sum(count * regulariser.total(s) for count, s in zip(basis.multiplicity, sigma, strict=True))
-            objective = model.fit.value(predicted) + float(penalised)
-            schedule.advance(predicted)
-            done = settled and schedule.converged(move, tol)
-            yield Step(
-                DenseEstimate(stacking.unstack(current)),
-                objective,
-                move,
-                0.4 * schedule.progress if learning else 0.4 + 0.6 * schedule.progress,
-                named_ranks={"tubal rank": solver.tubal_rank},
-                held_out_error=schedule.held_out_error,
-                phase="learning the transform" if learning else schedule.phase,
-                state=(schedule.scale, schedule.level, basis, learning, current),
-            )
-            if done or (learning and scale is None and schedule.scale is not None):
-                break
-        if not learning:
-            return CONVERGED if done else ITERATION_LIMIT
-        basis, learning, level = Orthogonal.learned(current), False, schedule.level
+        if done:
+            return CONVERGED
+    return ITERATION_LIMIT
+
+
+@dataclass(frozen=True, eq=False)
+class _Iterate:
+    """The estimate, ADMM's multiplier as a share of the threshold, and each slice's singular values."""
+
+    stack: np.ndarray
+    multiplier: np.ndarray
+    sigma: Sequence[np.ndarray] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +122,10 @@ class _Model:
 
     def gather(self, stack: np.ndarray) -> np.ndarray:
         return stack.reshape(-1)[self.stacking.positions]
+
+    def confine(self, stack: np.ndarray) -> np.ndarray:
+        """Project onto the box, in place."""
+        return np.clip(stack, self.box[0] - self.fit.offset, self.box[1] - self.fit.offset, out=stack)
 
     def descend(self, stack: np.ndarray, step: float) -> np.ndarray:
         """Take a gradient step on the loss, in place."""
@@ -140,52 +152,47 @@ class _SliceShrinker:
         return self.basis.inverse(slices), sigma
 
 
-class _ADMM:
+def _admm_step(
+    current: _Iterate, model: _Model, shrink: _SliceShrinker, regulariser: Regulariser, step: float
+) -> _Iterate:
     """ADMM on the model itself: the penalty's own proximal map, then that of the loss and the box."""
-
-    def __init__(self, model: _Model, shrink: _SliceShrinker, schedule: Continuation) -> None:
-        self.model, self.shrink, self.schedule = model, shrink, schedule
-        self.multiplier = np.zeros(model.stacking.shape, model.fit.data.values.dtype)
-        self.tubal_rank = 0
-        self._threshold = 1.0
-
-    def step(self, current: np.ndarray, regulariser: Regulariser) -> tuple[np.ndarray, list[np.ndarray]]:
-        step = self.schedule.splitting_step(THRESHOLD)
-        self.multiplier *= step * regulariser.weight / self._threshold  # it is bounded by the threshold
-        self._threshold = step * regulariser.weight
-        low_rank, sigma = self.shrink(current - self.multiplier, regulariser, step)
-        self.tubal_rank = max(map(np.count_nonzero, sigma))
-        self.multiplier += low_rank
-        following = self.model.descend(self.multiplier.copy(), step / (1 + step))
-        np.clip(following, *self.model.box, out=following)
-        self.multiplier -= following
-        return following, sigma
+    threshold = step * regulariser.weight
+    multiplier = threshold * current.multiplier
+    low_rank, sigma = shrink(current.stack - multiplier, regulariser, step)
+    multiplier += low_rank
+    model.fit.recentre(model.gather(multiplier))
+    following = model.confine(model.descend(multiplier.copy(), step / (1 + step)))
+    multiplier -= following
+    multiplier /= threshold
+    return _Iterate(following, multiplier, sigma)
 
 
-class _PMM(_ADMM):
+def _pmm_step(current: _Iterate, model: _Model, shrink: _SliceShrinker, regulariser: Regulariser) -> _Iterate:
     """Algorithm 1: linearise the loss and the penalty's concave part, and solve the rest by Algorithm 2.
 
     The loss here has curvature 1, so the paper's rho and eta are both 1.
     """
+    model.fit.recentre(model.gather(current.stack))
+    anchor = model.descend(current.stack.copy(), 1.0)
+    anchor += _concave_gradient(current.stack, shrink.basis, regulariser)
+    convex = Regulariser(Nuclear(), regulariser.weight)
+    # While the box is slack, the first inner iteration from here is already the subproblem's answer.
+    following, multiplier = anchor, np.zeros_like(anchor)
+    for _ in range(_INNER_ITERATIONS):
+        low_rank, sigma = shrink(following + multiplier, convex, 1.0)
+        if following is anchor:
+            multiplier = anchor - low_rank
+        following = model.confine((anchor + low_rank - multiplier) / 2)
+        multiplier += _DUAL_STEP * (following - low_rank)
+        if norm(following - low_rank) <= _INNER_TOLERANCE * norm(following - current.stack):
+            break
+    return _Iterate(following, current.multiplier, sigma)
 
-    def step(self, current: np.ndarray, regulariser: Regulariser) -> tuple[np.ndarray, list[np.ndarray]]:
-        anchor = self.model.descend(current.copy(), 1.0) + self._concave_gradient(current, regulariser)
-        convex = Regulariser(Nuclear(), regulariser.weight)
-        # Where the box is slack, this multiplier is the subproblem's answer but for the coming move.
-        following, self.multiplier = current, anchor - current
-        for _ in range(_INNER_ITERATIONS):
-            low_rank, sigma = self.shrink(following + self.multiplier, convex, 1.0)
-            following = np.clip((anchor + low_rank - self.multiplier) / 2, *self.model.box)
-            self.multiplier += _DUAL_STEP * (following - low_rank)
-            if norm(following - low_rank) <= _INNER_TOLERANCE * norm(following - current):
-                break
-        self.tubal_rank = max(map(np.count_nonzero, sigma))
-        return following, sigma
 
-    def _concave_gradient(self, stack: np.ndarray, regulariser: Regulariser) -> np.ndarray:
-        """The gradient of the paper's S2: the nuclear norm less the penalty."""
-        slices = self.shrink.basis.forward(stack)
-        for index, matrix in enumerate(slices):
-            left, sigma, right = svd(matrix)
-            slices[index] = (left * (regulariser.weight - regulariser.slope(sigma))) @ right
-        return self.shrink.basis.inverse(slices)
+def _concave_gradient(stack: np.ndarray, basis: Transform, regulariser: Regulariser) -> np.ndarray:
+    """The gradient of the paper's S2: the nuclear norm less the penalty."""
+    slices = basis.forward(stack)
+    for index, matrix in enumerate(slices):
+        left, sigma, right = svd(matrix)
+        slices[index] = (left * (regulariser.weight - regulariser.slope(sigma))) @ right
+    return basis.inverse(slices)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from solvers.linalg.operators import Pattern, SparsePlusLowRank
-from solvers.linalg.shrinkage import Shrinker
+from solvers.continuation import Continuation
+from solvers.linalg.shrinkage import Shrunk
 from solvers.linalg.unfolding import matrix_size
-from solvers.observations import Observations
-from solvers.penalties import Nuclear, Penalty, Regulariser, TruncatedNuclear
+from solvers.penalties import Penalty, Regulariser, TruncatedNuclear
 
-_RANK_PROBES = 6
+_COLOURS = 4
+_STANDS_OUT = 4.0  # units of the regulariser
 
 
 def default_modes(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -29,13 +30,21 @@ def complete_ranks(ranks: dict[int, int], shape: tuple[int, ...]) -> dict[int, i
     return {**implied, **ones, **ranks}
 
 
-def for_mode(penalty: Penalty, data: Observations, mode: int) -> Penalty:
-    """Give a truncated nuclear norm without a rank the number of singular values above the sampling noise."""
-    if not isinstance(penalty, TruncatedNuclear) or penalty.shape is not None:
-        return penalty
-    rows, columns = matrix_size(data.shape, mode)
-    values = np.clip(data.values, -4, 4) if data.outliers else data.values
-    edge = math.sqrt(data.share * float(np.mean(values**2))) * (math.sqrt(rows) + math.sqrt(columns))
-    tensor, shrink = SparsePlusLowRank((), Pattern(data), values), Shrinker(mode, seed=0)
-    ranks = [shrink(tensor, Regulariser(Nuclear(), edge), 1, values.dtype).part.rank for _ in range(_RANK_PROBES)]
-    return TruncatedNuclear(min(max(ranks[-1], 1), min(rows, columns) - 1))
+def mode_regularisers(
+    schedule: Continuation, penalty: Penalty, shrunk: Iterable[Shrunk]
+) -> list[Regulariser]:
+    """The penalty at the current level for each mode, given the last iteration's singular values."""
+    shape = schedule.fit.data.shape
+    sigma = {each.part.mode: each.sigma for each in shrunk}
+    own = {mode: schedule.regulariser(penalty, *matrix_size(shape, mode)) for mode in sigma}
+    # A colour mode has full rank, and at its own weight would lose a channel.
+    lightest = min(regulariser.weight for regulariser in own.values())
+    own.update({mode: replace(own[mode], weight=lightest) for mode in own if shape[mode] <= _COLOURS})
+    return [_truncated(own[mode], sigma[mode]) for mode in own]
+
+
+def _truncated(regulariser: Regulariser, sigma: np.ndarray) -> Regulariser:
+    """A truncated nuclear norm without a rank spares the singular values that stand out."""
+    if regulariser.penalty != TruncatedNuclear(None):
+        return regulariser
+    return replace(regulariser, penalty=TruncatedNuclear(int(np.sum(sigma > _STANDS_OUT * regulariser.unit))))

@@ -18,16 +18,15 @@ from solvers.graph import Graphs, chain
 from solvers.linalg.low_rank import Part, PartSum, extrapolate, inner, squared_norm
 from solvers.linalg.operators import Dense, Operator, Pattern, SparsePlusLowRank, prefers_dense
 from solvers.linalg.shrinkage import Shrinker, Shrunk
-from solvers.linalg.unfolding import matrix_size, norm
+from solvers.linalg.unfolding import norm
 from solvers.losses import LOSSES, Smoothed
-from solvers.modes import complete_ranks, default_modes, for_mode
+from solvers.modes import complete_ranks, default_modes, mode_regularisers
 from solvers.momentum import Momentum
 from solvers.observations import Observations
 from solvers.penalties import Penalty, Regulariser
 from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Step, Steps
 
-PACE = Pace(floor=0.05, trust=0.3, decay=0.9, stall=0.02)
-STEP = 1.0
+PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=0.5)
 WIDTH = 2.0
 CAP = 5.0
 
@@ -45,7 +44,7 @@ def nort(
     affinity: Mapping[int, Any] | None = None,
     smoothness: float = 0.02,
     max_iter: int = 500,
-    tol: float = 2e-3,
+    tol: float = 0.02,
     seed: int = 0,
     start: Step | None = None,
     scale: Scale | None = None,
@@ -60,15 +59,13 @@ def nort(
     chains = {mode: chain(data.shape[mode]) for mode in graph_modes or ()}
     model = _Model(data, Graphs({**chains, **(affinity or {})}, smoothness, dtype), path)
     fit = DataFit(data, LOSSES[loss or ("lsp" if data.outliers else "square")])
-    step = STEP / (fit.loss.curvature + model.graphs.curvature)
-    penalties = [for_mode(penalty, data, mode) for mode in modes]
+    step = 1 / (fit.loss.curvature + model.graphs.curvature)
 
     level = 1.0
     shrunk = tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
     if start is not None:
         scale, level, fit.offset, shrunk = start.state
-    rng = np.random.default_rng(seed)
-    schedule = Continuation(fit, PACE, strength=strength, max_iter=max_iter, rng=rng, scale=scale, level=level)
+    schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
     shrinkers = [Shrinker(mode, seed, warm=start is not None) for mode in modes]
     current = previous = model.average(shrunk)
     inertia = Momentum(momentum)
@@ -83,10 +80,7 @@ def nort(
 
     for _ in range(max_iter):
         settled = schedule.settled
-        regularisers = [
-            schedule.regulariser(each, *matrix_size(data.shape, mode))
-            for mode, each in zip(modes, penalties, strict=True)
-        ]
+        regularisers = mode_regularisers(schedule, penalty, current.shrunk)
         if isinstance(fit.loss, Smoothed):
             width = WIDTH * (schedule.scale.level if schedule.scale else schedule.level)
             fit.loss = replace(fit.loss, width=width, unit=max(CAP * schedule.error, width))
