@@ -11,7 +11,7 @@ import numpy as np
 
 _PIXEL_SCALE, _TIEPOINTS, _TRANSFORMATION = 33550, 33922, 34264
 _KEYS, _DOUBLES, _TEXT = 34735, 34736, 34737
-_MODEL_KEY, _RASTER_KEY, _GEOGRAPHIC_KEY, _PROJECTED_KEY = 1024, 1025, 2048, 3072
+_MODEL_KEY, _RASTER_KEY, _GEOGRAPHIC_KEY, _PROJECTED_KEY, _CITATION_KEY = 1024, 1025, 2048, 3072, 3073
 _PIXEL_IS_AREA, _PIXEL_IS_POINT = 1, 2
 _LAT_LON, _UTM_NORTH, _UTM_SOUTH, _USER_DEFINED = 4326, 32600, 32700, 32767
 
@@ -29,6 +29,7 @@ class Georeference:
     control_points: np.ndarray | None = None
     tiff_keys: Mapping[int, Any] = field(default_factory=dict)
     envi_projection: tuple[str, ...] = ()
+    wkt: str = ""
 
     def moved(self, row: tuple[float, float], column: tuple[float, float]) -> Georeference:
         """Follow a crop and a scale, given as (centre of the first new pixel, step) along each axis."""
@@ -61,6 +62,13 @@ class Georeference:
             model, system = (2, _GEOGRAPHIC_KEY) if self.epsg == _LAT_LON else (1, _PROJECTED_KEY)
             entries = {_MODEL_KEY: model, _RASTER_KEY: _PIXEL_IS_AREA, system: self.epsg}
             tags[_KEYS] = (1, 1, 0, 3, *(n for key, value in entries.items() for n in (key, 0, 1, value)))
+        elif not tags and self.wkt:  # as ESRI's programs write a system that has no code
+            tags[_TEXT] = f"ESRI PE String = {self.wkt}|"
+            user_defined, citation = (
+                (_MODEL_KEY, 0, 1, _USER_DEFINED),
+                (_CITATION_KEY, _TEXT, len(tags[_TEXT]), 0),
+            )
+            tags[_KEYS] = (1, 1, 0, 3, *user_defined, _RASTER_KEY, 0, 1, _PIXEL_IS_AREA, *citation)
         anchor = _tiff_anchor(tags)
         if self.control_points is not None:
             to_new = np.linalg.inv(self.transform @ anchor) @ anchor
@@ -73,7 +81,7 @@ class Georeference:
         return tags | {_TRANSFORMATION: (a, b, 0.0, x, c, d, 0.0, y, *[0.0] * 7, 1.0)}
 
     @classmethod
-    def from_envi(cls, map_info: list[str]) -> Georeference | None:
+    def from_envi(cls, map_info: list[str], wkt: str) -> Georeference | None:
         """Read the items of "map info" as GDAL does."""
         try:
             column, row, x, y, width, height = map(float, map_info[1:7])
@@ -86,7 +94,8 @@ class Georeference:
         x, y = x - (column - 1) * width, y + (row - 1) * height
         transform = np.array([[cos * width, sin * width, x], [sin * height, -cos * height, y], [0, 0, 1]])
         projection = (map_info[0], *map_info[7:])
-        return cls(transform, _envi_epsg([item.lower() for item in projection]), envi_projection=projection)
+        epsg = _envi_epsg([item.lower() for item in projection])
+        return cls(transform, epsg, envi_projection=projection, wkt=wkt)
 
     def to_envi(self) -> list[str] | None:
         if self.control_points is not None:

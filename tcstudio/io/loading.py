@@ -165,8 +165,11 @@ def _frames(stored: Stored, layout: Layout, window: Window) -> Iterable[np.ndarr
 
 def _origin(stored: Stored, layout: Layout, window: Window) -> Origin:
     members = {}
-    if stored.members and layout.axes[1:] == stored.axes[1:] and layout.axes[0] not in layout.axes[1:]:
-        stacked = layout.axes[0]
+    stacked, *inner = layout.axes
+    intact = tuple(inner) == stored.axes[1:] and (
+        BANDS not in inner or len(window.bands) == layout.size(BANDS)
+    )
+    if stored.members and intact and stacked not in inner:
         one = replace(window, **{stacked: range(1)})  # type: ignore[arg-type]
         for name, member in list(stored.members.items())[window.slice_of(stacked)]:
             members[name] = _origin(member, Layout(member.shape, member.axes), one)

@@ -13,6 +13,8 @@ from tcstudio.io.stored import Metadata
 
 Value = float | str | Sequence[float]
 
+_EXACT_INTEGERS = 2**53
+
 
 @dataclass
 class Marker:
@@ -22,6 +24,7 @@ class Marker:
     named: np.ndarray | None
     dtype: np.dtype
     counts: Counter[str] = field(default_factory=Counter)
+    rounded: bool = False
 
     def to_floats(self, stored: np.ndarray) -> np.ndarray:
         """`stored` has the bands last."""
@@ -32,6 +35,8 @@ class Marker:
         causes = {}
         if raw.dtype.kind == "f":
             causes["NaN"] = np.isnan(raw)
+        elif raw.dtype.itemsize == 8:
+            self.rounded |= bool((np.abs(values) >= _EXACT_INTEGERS).any())
         if np.ma.is_masked(stored):
             causes["transparent"] = np.ma.getmaskarray(stored)
         if self.meta.nodata is not None:
@@ -57,6 +62,8 @@ class Marker:
             notes.append(
                 f"No entry is exactly {self._named_cause}. If compression blurred it, use a mask file."
             )
+        if self.rounded:
+            notes.append("Whole numbers of more than 15 digits are rounded.")
         return tuple(notes)
 
     @property

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tcstudio.errors import InputError
 from tcstudio.io.formats import envi, gif, hdf5, heic, matlab, nifti, numpy_files, picture, png, tiff, video
-from tcstudio.io.stored import Stored
+from tcstudio.io.stored import Stored, names_a_format
 
 Reader = Callable[[Path, str | None, ExitStack], Stored]
 
@@ -28,7 +28,7 @@ _SIGNATURES: tuple[tuple[bytes, Reader], ...] = (
     (rb".{124}(\0\x01IM|\x01\0MI)", matlab.read_version_5),
     (rb"MATLAB.{506}\x89HDF", matlab.read_version_73),
     (rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n", hdf5.read),
-    (rb".{344}n\+1\0|.{4}n\+2\0|\x1f\x8b\x08", nifti.read),
+    (rb".{344}n\+1\0|.{344}ni1\0|.{4}n\+2\0|\x1f\x8b\x08", nifti.read),
     (rb".{4}ftyp(hei[cxms]|hev[cx]|mif1|msf1)", heic.read),
     *((signature, video.read) for signature in video.SIGNATURES),
 )
@@ -50,7 +50,7 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         reader = identify(path)
         header = envi.header_of(path)
         # Raw values can begin like any signature, but cube.hdr does not describe the cube.npy beside it.
-        if header and (reader is None or (path.suffix.lower() in envi.SUFFIXES and envi.fits(header, path))):
+        if header and (reader is None or (not names_a_format(path) and envi.fits(header, path))):
             return envi.read(header, path)
         if reader is None:
             raise InputError(f"{path.name} is in no known format: {SUPPORTED}. ENVI data needs its .hdr too.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterator
@@ -33,9 +34,7 @@ def save(scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False)
         _check_free(plan.targets, overwrite)  # again, since writing takes time
         plan.targets[0].parent.mkdir(exist_ok=True)
         for target in reversed(plan.targets):  # an ENVI header comes after its data
-            with (folder / target.name).open("r+b") as file:
-                os.fsync(file.fileno())
-            (folder / target.name).replace(target)
+            _move(folder / target.name, target)
     return plan.targets
 
 
@@ -155,6 +154,14 @@ def _staging(target: Path) -> Iterator[Path]:
         raise InputError(
             f"{target} cannot be written ({detail}): use another format, such as .npy."
         ) from error
+
+
+def _move(built: Path, target: Path) -> None:
+    with built.open("r+b") as file:
+        os.fsync(file.fileno())
+    if target.exists():
+        shutil.copymode(target, built)
+    built.replace(target)
 
 
 def _check_free(targets: list[Path], overwrite: bool) -> None:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -64,9 +65,10 @@ def _files_in(folder: Path) -> list[Path]:
     return files
 
 
-def _natural_key(path: Path) -> list[str | int]:
-    """Sorts band2 before band10."""
-    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", str(path).casefold()))]
+def _natural_key(path: Path) -> list[str | Decimal]:
+    """Sorts band2 before band10, and 450.25nm before 450.5nm."""
+    parts = re.split(r"(\d+\.\d+(?=[ _]?[nuμ]m)|\d+)", str(path).casefold())
+    return [Decimal(part) if n % 2 else part for n, part in enumerate(parts)]
 
 
 def _read_several(paths: list[Path], variable: str | None, name: str, resources: ExitStack) -> Stored:

@@ -19,7 +19,9 @@ Index = tuple[slice, ...]
 
 _WAVELENGTH_NAMES = ("wavelength", "wavelengths", "wavelen", "wave", "wl", "lambda")
 _MASK_NAME = re.compile(r"mask(?!ed)|omega", re.IGNORECASE)
-_FORMAT_SUFFIX = re.compile(r"\.(png|jpe?g|bmp|webp|hei[cf]|gif|tiff?|np[yz]|mat|h5|hdf5|nii)", re.IGNORECASE)
+_FORMAT_SUFFIX = re.compile(
+    r"\.(png|jpe?g|bmp|webp|hei[cf]|gif|tiff?|np[yz]|mat|h5|hdf5|nii|zip|mp4|mov|avi)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)

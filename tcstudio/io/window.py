@@ -39,7 +39,7 @@ class Window:
         bands: Span | None = None,
     ) -> Window:
         spans = crop.split(",") if isinstance(crop, str) else (None, None) if crop is None else crop
-        if not isinstance(spans, Sequence) or len(spans) != 2 or any(isinstance(s, int) for s in spans):
+        if not isinstance(spans, Sequence) or len(spans) != 2 or any(map(_is_one_number, spans)):
             raise InputError(
                 f"crop must be a row range and a column range, like '0:200,50:300', not {crop!r}."
             )
@@ -114,6 +114,11 @@ class Window:
         missing = np.isnan(strip)
         hidden = missing[np.ix_(_centres(row_edges), _centres(column_edges))]
         return area_sums(np.where(missing, 0, strip)) / np.where(hidden, np.nan, area_sums(~missing))
+
+
+def _is_one_number(span: Span | None) -> bool:
+    """A crop of "200,300" is more likely meant as a size than as one pixel."""
+    return isinstance(span, Real) or (isinstance(span, str) and ":" not in span)
 
 
 def _centres(edges: np.ndarray) -> np.ndarray:

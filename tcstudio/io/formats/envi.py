@@ -1,43 +1,34 @@
-"""ENVI: a text header beside a file of raw values.
-
-Headers are parsed here because people edit them by hand, and save them in every encoding.
-"""
+"""ENVI: a text header beside a file of raw values."""
 
 from __future__ import annotations
 
-import codecs
+import gzip
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from tcstudio.errors import InputError
+from tcstudio.io.formats.envi_header import Header, braces, is_header, items, numbers, parse, word
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import CUBE, PLANE
+from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.output import Origin, Output
 from tcstudio.io.stored import Index, Metadata, Stored, names_a_format
-
-Header = dict[str, str]
 
 _DATA_TYPES = {1: "uint8", 2: "int16", 12: "uint16", 3: "int32", 13: "uint32", 14: "int64", 15: "uint64"}
 _DATA_TYPES |= {4: "float32", 5: "float64"}
 _INTERLEAVES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}  # orders of (rows, columns, bands)
-_MAX_HEADER_BYTES = 16_000_000
 _PER_BAND = re.compile(
     r"band names|fwhm|bbl|wavelength|correction factors|data .*(gain|offset) values|solar irr.*"
 )
-_ENTRY = re.compile(r"^[ \t]*([^=\n;{}]+)=[ \t]*(\s*\{[^}]*\}?|.*)", re.MULTILINE)
 
 DTYPES = tuple(_DATA_TYPES.values())
 SUFFIXES = (".hdr", ".img", ".bsq", ".bil", ".bip", ".raw", ".dat")
-
-
-def is_header(path: Path) -> bool:
-    with path.open("rb") as file:
-        return bool(re.match(r"\s*ENVI\b", _text(file.read(64)), re.IGNORECASE))
 
 
 def headers_among(paths: Iterable[Path]) -> list[Path]:
@@ -46,7 +37,7 @@ def headers_among(paths: Iterable[Path]) -> list[Path]:
 
 def describes_raw_data(header: Path) -> bool:
     """ENVI also leaves a header beside each TIFF that it opens."""
-    return _parse(header).get("file type", "").lower() != "tiff"
+    return word(parse(header), "file type") != "tiff"
 
 
 def fits(header: Path, data: Path) -> bool:
@@ -59,8 +50,17 @@ def fits(header: Path, data: Path) -> bool:
 
 def header_of(data: Path) -> Path | None:
     """The header beside a data file: cube.img.hdr before cube.hdr, and either before any other extension."""
-    names = [stem + suffix for stem in (data.name, data.stem) for suffix in (".hdr", ".HDR", ".Hdr", ".txt")]
-    return next(iter(headers_among(path for name in names if (path := data.with_name(name)).is_file())), None)
+    names = [stem + suffix for stem in (data.name, data.stem) for suffix in (".hdr", ".HDR", ".txt")]
+    beside = list(map(data.with_name, names))
+    if data.suffix.lower() in SUFFIXES and data.parent.is_dir():  # other folders may be too long to list
+        spelt_otherwise = {_fold(path.name): path for path in data.parent.iterdir()}
+        beside += [spelt_otherwise[name] for name in map(_fold, names) if name in spelt_otherwise]
+    return next(iter(headers_among(path for path in beside if path != data and os.path.isfile(path))), None)  # noqa: PTH113
+
+
+def _fold(name: str) -> str:
+    """Windows ignores case, and macOS stores an accent as a letter of its own."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
@@ -70,15 +70,11 @@ def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
         for path in (header.parent.iterdir() if candidates is None else candidates)
         if path != header and not names_a_format(path)
     ]
-    stem = header.stem.casefold()
-    matches = [
-        path for path in others if stem in (path.name.casefold(), path.stem.casefold()) and path.is_file()
-    ]
+    stem = _fold(header.stem)
+    matches = [path for path in others if stem in (_fold(path.name), _fold(path.stem)) and path.is_file()]
     if not matches and candidates is not None and len(others) == 1:
         matches = others
-    matches.sort(
-        key=lambda path: (path.name.casefold() != stem, path.suffix.lower() not in SUFFIXES, path.name)
-    )
+    matches.sort(key=lambda path: (_fold(path.name) != stem, path.suffix.lower() not in SUFFIXES, path.name))
     errors = []
     for data in matches:
         try:
@@ -92,12 +88,10 @@ def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
 
 
 def read(header_path: Path, data: Path) -> Stored:
-    header = _parse(header_path)
-    if header.get("file compression", "0") != "0":
-        raise InputError(f"{data.name} is compressed: gunzip it, and delete the header's 'file compression'.")
+    header = parse(header_path)
 
     def whole_number(key: str, default: str = "") -> int:
-        text = header.get(key) or default
+        text = word(header, key) or default
         if not re.fullmatch(r"[0-9]+(\.0*)?", text):
             found = f"has {key} = {text[:40]!r}" if text else f"does not state {key!r}"
             raise InputError(f"{header_path.name} {found}: give it as a whole number.")
@@ -105,7 +99,7 @@ def read(header_path: Path, data: Path) -> Stored:
 
     shape = (whole_number("lines"), whole_number("samples"), whole_number("bands", "1"))
     code, offset = whole_number("data type"), whole_number("header offset", "0")
-    interleave = header.get("interleave", "bsq").lower()
+    interleave, packed = word(header, "interleave") or "bsq", whole_number("file compression", "0")
     if code not in _DATA_TYPES:
         raise InputError(f"{header_path.name} has data type {code}: export real numbers, such as type 4.")
     if interleave not in _INTERLEAVES:
@@ -115,7 +109,7 @@ def read(header_path: Path, data: Path) -> Stored:
     dtype = np.dtype(_DATA_TYPES[code]).newbyteorder(">" if whole_number("byte order", "0") else "<")
     expected, actual = offset + math.prod(shape) * dtype.itemsize, data.stat().st_size
     smallest_slice = math.prod(sorted(shape)[:2]) * dtype.itemsize  # less than this is padding, not lost data
-    if not expected <= actual < expected + smallest_slice:
+    if not packed and not expected <= actual < expected + smallest_slice:
         raise InputError(
             f"{data.name} has {actual:,} bytes, but {header_path.name} describes {expected:,}: "
             "copy the data again, or correct samples, lines, bands and data type."
@@ -124,8 +118,14 @@ def read(header_path: Path, data: Path) -> Stored:
     kept_axes = 3 if shape[2] > 1 else 2
 
     def read_part(index: Index) -> np.ndarray:
-        raw = np.memmap(data, dtype, "r", offset, tuple(shape[axis] for axis in order))
-        cube = raw.transpose(np.argsort(order))
+        if packed:
+            check_entries(shape, dtype, "Unpack it, so that a part can be read")
+            check_expansion(actual, expected, data.name)
+            with gzip.open(data) as file:
+                raw = np.frombuffer(file.read(expected + 1), dtype, offset=offset)
+        else:
+            raw = np.memmap(data, dtype, "r", offset, math.prod(shape))
+        cube = raw.reshape([shape[axis] for axis in order]).transpose(np.argsort(order))
         return (cube if kept_axes == 3 else cube[..., 0])[index]
 
     meta, notes = _metadata(header, header_path.name, shape[2])
@@ -139,13 +139,14 @@ def read(header_path: Path, data: Path) -> Stored:
 
 def _metadata(header: Header, name: str, bands: int) -> tuple[Metadata, list[str]]:
     notes = []
-    wavelengths, nodata = (_numbers(header.get(key, "")) for key in ("wavelength", "data ignore value"))
+    wavelengths, nodata = (numbers(word(header, key)) for key in ("wavelength", "data ignore value"))
     if header.get("data ignore value") and len(nodata) != 1:
         found = header["data ignore value"][:40]
         raise InputError(f"{name} has data ignore value = {found!r}: write one number, with a decimal point.")
     if "wavelength" in header and len(wavelengths) != bands:
         notes.append(f"The header's wavelengths are not {bands} numbers, one a band, so they are left out.")
-    georeference = Georeference.from_envi(_items(header["map info"])) if "map info" in header else None
+    wkt = header.get("coordinate system string", "").strip("{} \n")
+    georeference = Georeference.from_envi(items(header["map info"]), wkt) if "map info" in header else None
     meta = Metadata(
         nodata=nodata[0] if nodata else None,
         wavelengths=wavelengths if len(wavelengths) == bands else None,
@@ -154,46 +155,6 @@ def _metadata(header: Header, name: str, bands: int) -> tuple[Metadata, list[str
         details=header,
     )
     return meta, notes
-
-
-def _text(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    if b"\0" in data[:2]:  # UTF-16 without its mark
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
-    data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
-
-
-def _parse(path: Path) -> Header:
-    if path.stat().st_size > _MAX_HEADER_BYTES:
-        raise InputError(
-            f"{path.name} is too long for an ENVI header: keep the values in a file of their own."
-        )
-    text = re.sub(r"\r\n?", "\n", _text(path.read_bytes())).replace("\xa0", " ").rstrip("\0\x1a")
-    header = {" ".join(key.lower().split()): value.strip() for key, value in _ENTRY.findall(text)}
-    for key, value in header.items():
-        if value.startswith("{") and not value.endswith("}"):
-            raise InputError(f"{path.name} ends inside {key[:40]!r}: copy it again, or close the brace.")
-    return header
-
-
-def _items(value: str) -> list[str]:
-    return [item.strip() for item in value.strip("{}").strip().removesuffix(",").split(",")]
-
-
-def _numbers(value: str) -> tuple[float, ...]:
-    try:
-        return tuple(map(float, _items(value)))
-    except ValueError:
-        return ()
-
-
-def _braces(items: Iterable[object]) -> str:
-    return "{" + ", ".join(map(str, items)) + "}"
 
 
 def companions(path: Path) -> list[Path]:
@@ -211,8 +172,8 @@ def write(output: Output, path: Path, companion: Path) -> None:
     meta, suffix = output.meta, path.suffix.lower()
     cube = np.atleast_3d(output.stored)
     header = _carried_over(meta.details, output.origin) if output.origin else {}
-    interleave = suffix[1:] if suffix[1:] in _INTERLEAVES else header.get("interleave", "bsq").lower()
-    big_endian = header.get("byte order", "0").startswith("1")
+    interleave = suffix[1:] if suffix[1:] in _INTERLEAVES else word(header, "interleave") or "bsq"
+    big_endian = word(header, "byte order").startswith("1")
     header |= {
         "samples": str(cube.shape[1]),
         "lines": str(cube.shape[0]),
@@ -224,13 +185,13 @@ def write(output: Output, path: Path, companion: Path) -> None:
         "byte order": str(int(big_endian)),
     }
     if meta.wavelengths:
-        header["wavelength"] = _braces(meta.wavelengths)
+        header["wavelength"] = braces(meta.wavelengths)
     if meta.wavelength_units:
         header["wavelength units"] = " ".join(meta.wavelength_units.split())
     if meta.nodata is not None:
-        header.setdefault("data ignore value", f"{meta.nodata:.17g}")
+        header["data ignore value"] = word(header, "data ignore value") or f"{meta.nodata:.17g}"
     if meta.georeference and (map_info := meta.georeference.to_envi()):
-        header.setdefault("map info", _braces(map_info))
+        header.setdefault("map info", braces(map_info))
 
     header_path, data_path = (path, companion) if suffix == ".hdr" else (companion, path)
     lines = ["ENVI", *(f"{key} = {value}" for key, value in header.items()), ""]
@@ -242,11 +203,12 @@ def write(output: Output, path: Path, companion: Path) -> None:
 def _carried_over(source: Header, origin: Origin) -> Header:
     """The input's header, less what the window has made untrue."""
     header, window, layout = dict(source), origin.window, origin.layout
+    header.pop("file compression", None)
     if window.size != layout.shape[:2]:
         for key in "map info", "geo points", "rpc info", "pixel size", "x start", "y start":
             header.pop(key, None)
     if len(layout.shape) == 3 and len(window.bands) != layout.shape[2]:
         header.pop("default bands", None)
         for key in filter(_PER_BAND.fullmatch, source):
-            header[key] = _braces(_items(source[key])[window.slice_of("bands")])
+            header[key] = braces(items(source[key])[window.slice_of("bands")])
     return header

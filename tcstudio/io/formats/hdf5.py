@@ -34,8 +34,9 @@ class Dataset:
         part = np.broadcast_to(0, self.shape)[index].shape
         for shape in part, self.source.chunks or ():
             check_entries(shape, self.dtype, "Read a part of it with crop, frames or bands")
-        name = Path(self.source.file.filename).name
-        check_expansion(self.source.id.get_storage_size(), math.prod(part) * self.dtype.itemsize, name)
+        check_expansion(
+            self.source.id.get_storage_size(), math.prod(part) * self.dtype.itemsize, self.source.name
+        )
         if self.reverse and index is not Ellipsis:
             index = index[::-1]
         values = self.source[index].astype(self.dtype, copy=False)
@@ -46,7 +47,8 @@ def open_datasets(path: Path, resources: ExitStack) -> dict[str, Any]:
     """Every dataset whose values are in this very file, by its path."""
     import h5py
 
-    file = resources.enter_context(h5py.File(path, "r", locking=False))
+    # Given an open file, HDF5 takes no lock, which would clash with the user's own h5py or MATLAB.
+    file = resources.enter_context(h5py.File(resources.enter_context(path.open("rb")), "r"))
     found = {}
 
     def collect(name: str, item: Any) -> None:  # visititems follows hard links only
@@ -92,7 +94,7 @@ def write(output: Output, path: Path) -> None:
     with h5py.File(path, "w") as file:
         for name, array in output.named_arrays.items():
             file.create_dataset(name, data=array, compression="gzip", compression_opts=1)
-        attributes = output.meta.details or {}
+        attributes = output.meta.details if output.origin and output.origin.format == "HDF5" else {}
         if output.meta.nodata is not None and not attributes:
             attributes = {"_FillValue": output.meta.nodata}
         file[output.variable].attrs.update(attributes)

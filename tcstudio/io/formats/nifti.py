@@ -31,6 +31,8 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         file = resources.enter_context(gzip.GzipFile(fileobj=file))
     head = file.read(348)
     file.seek(0)
+    if head[344:] == b"ni1\0":
+        raise InputError(f"{path.name} is half of a NIfTI pair: save the two as one .nii file.")
     if head[344:] != b"n+1\0" and head[4:8] != b"n+2\0":
         raise InputError(f"{path.name} is gzipped, but is not NIfTI: unpack it first.")
     header = (nibabel.Nifti2Header if head[4:8] == b"n+2\0" else nibabel.Nifti1Header).from_fileobj(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import struct
 import zlib
 from collections.abc import Iterator
@@ -23,6 +24,8 @@ _KEPT_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs", b"tEXt", b"zTXt", b
 _COLOUR_BIT, _ALPHA_BIT, _PALETTE = 2, 4, 3
 _MAX_PROFILE_BYTES = 16_000_000
 _EXIF_PREFIX = b"Exif\0\0"
+
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())  # it warns of each interlaced file
 
 
 def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:

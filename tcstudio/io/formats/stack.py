@@ -16,17 +16,17 @@ from tcstudio.io.stored import Index, Stored
 
 
 def members_among(files: Mapping[str, Stored]) -> list[str]:
-    """The names of the pictures to stack: those in the commonest format, which leaves out a preview."""
+    """The names of the pictures to stack: those of the commonest kind, which leaves out a preview."""
     pictures = {name: stored for name, stored in files.items() if _is_picture(stored)}
     if len(pictures) < 2:
         return []
-    format, _ = Counter(stored.format for stored in pictures.values()).most_common(1)[0]
-    first, model = next((name, stored) for name, stored in pictures.items() if stored.format == format)
+    kind, _ = Counter(map(_kind, pictures.values())).most_common(1)[0]
+    first, model = next((name, stored) for name, stored in pictures.items() if _kind(stored) == kind)
     members = []
     for name, stored in pictures.items():
         if _form(stored) == _form(model):
             members.append(name)
-        elif stored.format == format:
+        elif _kind(stored) == kind:
             raise InputError(
                 f"{name} is {_form(stored)} but {first} is {_form(model)}, so they cannot be stacked: "
                 "open only the files that belong together, or name one as variable."
@@ -36,6 +36,11 @@ def members_among(files: Mapping[str, Stored]) -> list[str]:
 
 def _is_picture(stored: Stored) -> bool:
     return FRAMES not in stored.axes and Layout(stored.shape, stored.axes).size(BANDS) <= 4
+
+
+def _kind(stored: Stored) -> tuple[str, bool]:
+    """The format, and whether it is grey."""
+    return stored.format, stored.axes == PLANE
 
 
 def _form(stored: Stored) -> str:

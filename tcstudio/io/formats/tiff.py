@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import struct
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from tcstudio.errors import InputError
 from tcstudio.io.alpha import mask_transparent
 from tcstudio.io.formats import picture, tiff_metadata
 from tcstudio.io.geo import Georeference
-from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, ROWS, Axes
+from tcstudio.io.layout import BANDS, COLUMNS, CUBE, FRAMES, ROWS, Axes
 from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.output import Output
 from tcstudio.io.stored import Deferred, Index, Metadata, Stored, choose_variable, full_range, is_real
@@ -24,6 +25,7 @@ _COLOUR_SAMPLES = {_RGB: 3, _CMYK: 4, _LAB: 3}
 _UNSPECIFIED, _ALPHA_SAMPLES = 0, (1, 2)
 _LOSSLESS = {1: None, 5: "lzw", 32773: "packbits", 34925: "lzma", 50000: "zstd"}  # any other becomes Deflate
 _ORIENTATION, _ICC_PROFILE = 274, 34675
+_VITAL_TAGS = {258, 270, 320, 339, 42113}  # bits, description, palette, number type, nodata
 _ONE_FILE_ONLY: dict[str, Any] = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # what matters is raised as an InputError
@@ -85,7 +87,9 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     if photometric == _PALETTE:
         notes += ("Values are the stored levels, and their look-up table is kept.",)
     guessed = not set(pixels.letters) <= set("YXS") or (not colour and "S" in pixels.letters)
-    axes = _name_axes(pixels.letters)
+    if extras.other_files:
+        notes += ("Its OME text lists planes in other files, which are read only if you name them too.",)
+    axes = CUBE if _is_unlabelled_cube(pixels) else _name_axes(pixels.letters)
     stored = Stored(
         "TIFF", pixels.shape, pixels.dtype, axes, pixels.read, meta, guessed, variable, shapes, notes
     )
@@ -109,6 +113,8 @@ def _check_complete(file: Any, series: Any, name: str) -> None:
     handle.seek(file.pages.next_page_offset)
     if handle.read(file.tiff.offsetsize) != bytes(file.tiff.offsetsize):
         raise ValueError("its list of pages breaks off")
+    if _lost_tags(file) & _VITAL_TAGS:
+        raise ValueError("its description of the values is cut off")
     if series.dataoffset is not None:
         ends = [series.dataoffset + series.nbytes]
     elif any(page is None for page in series):
@@ -125,6 +131,15 @@ def _check_complete(file: Any, series: Any, name: str) -> None:
         raise ValueError("its values run past the end of the file")
     if file.is_imagej and file.imagej_metadata.get("images", 1) > 1 and series.kind == "generic":
         raise ValueError("it has fewer planes than ImageJ listed")
+
+
+def _lost_tags(file: Any) -> set[int]:
+    """The codes that the first page lists and tifffile could not read."""
+    page, form = file.pages.first, file.tiff
+    file.filehandle.seek(page.offset)
+    (count,) = struct.unpack(form.tagnoformat, file.filehandle.read(form.tagnosize))
+    entries = np.frombuffer(file.filehandle.read(count * form.tagsize), file.byteorder + "u2")
+    return set(entries[:: form.tagsize // 2].tolist()) - {tag.code for tag in page.tags}
 
 
 @dataclass(frozen=True)
@@ -203,6 +218,14 @@ class _Pixels:
             )
             values = np.ma.masked_where(np.broadcast_to(plane, self.shape), values.reshape(self.shape))
         return picture.upright(values, self.orientation)
+
+
+def _is_unlabelled_cube(pixels: _Pixels) -> bool:
+    """tifffile saves a (rows, columns, bands) array as a page for each row, and only the sizes betray it."""
+    if pixels.letters != "QYX":
+        return False
+    pages, height, width = pixels.shape
+    return 2 * width <= min(pages, height) or pages == height != width
 
 
 def _name_axes(letters: str) -> Axes:

@@ -32,6 +32,7 @@ class Extras:
     gdal: tuple[tuple[dict[str, str], str], ...] = ()
     described: Mapping[str, Any] = field(default_factory=dict)
     channels: tuple[str, ...] = ()
+    other_files: bool = False
 
     @classmethod
     def of(cls, file: Any, series: int, tags: Mapping[int, Any]) -> Extras:
@@ -48,7 +49,11 @@ class Extras:
             channels = [channel.get("Name", "") for channel in pixels.findall("{*}Channel")]
         if file.is_imagej and not described:
             described = {key: value for key, value in file.imagej_metadata.items() if key in _IMAGEJ_KEYS}
-        return cls(resolution, tags.get(_RESOLUTION_UNIT), text, gdal, described, tuple(channels))
+        files = {link.text for link in _elements(file.ome_metadata, "UUID")}
+        other_files = any(uuid and f'UUID="{uuid}"' not in file.ome_metadata for uuid in files)
+        return cls(
+            resolution, tags.get(_RESOLUTION_UNIT), text, gdal, described, tuple(channels), other_files
+        )
 
     @property
     def wavelengths(self) -> tuple[float, ...] | None:
