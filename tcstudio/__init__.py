@@ -10,6 +10,7 @@ from tcstudio.damage import Damage
 from tcstudio.entries import Entries
 from tcstudio.errors import InputError, RecoveryWarning
 from tcstudio.io import load
+from tcstudio.recipe import replay
 from tcstudio.result import Result
 from tcstudio.samples import sample
 from tcstudio.scene import Scene
@@ -27,6 +28,7 @@ __all__ = [
     "Studio",
     "load",
     "recover",
+    "replay",
     "sample",
 ]
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from tcstudio import io
-from tcstudio.damage import Damage
+from tcstudio.damage import Damage, nominal_range
 from tcstudio.errors import InputError
 from tcstudio.painting import Stroke, painted
 from tcstudio.problem import Problem, prepare
@@ -39,15 +39,14 @@ class Source:
             return sample(self.sample)
         return io.load(self.files, missing=self.mask or None, **self.reading)
 
-    def inspect(self) -> io.FileInfo:
+    @cached_property
+    def info(self) -> io.FileInfo:
         return io.inspect(self.files, variable=self.reading.get("variable"), axes=self.reading.get("axes"))
 
-    def read_reference(self) -> Scene:
-        """The same window of the reference; and the same axes, if it is stored like the data."""
-        keywords = {name: self.reading[name] for name in WINDOW if name in self.reading}
-        if self.files and io.inspect(self.reference).stored_shape == self.inspect().stored_shape:
-            keywords["axes"] = self.reading.get("axes")
-        return io.load(self.reference, **keywords)
+    def reading_with(self, **changes: Any) -> Source:
+        """With other keywords for `load`; None removes one."""
+        reading = {**self.reading, **changes}
+        return replace(self, reading={name: value for name, value in reading.items() if value is not None})
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +92,12 @@ class Case:
     @cached_property
     def missing_share(self) -> float:
         return np.count_nonzero(np.isnan(self.damaged.values)) / self.scene.values.size
+
+    @cached_property
+    def span(self) -> float:
+        """The width of the data's range."""
+        low, high = nominal_range(self.scene)
+        return high - low or 1.0
 
     @property
     def summary(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -23,8 +24,8 @@ def _share() -> Any:
     return field(default=0.0, metadata={"kind": "float", "low": 0, "high": 1})
 
 
-def _count(default: int = 0, low: int = 0) -> Any:
-    return field(default=default, metadata={"kind": "int", "low": low})
+def _count(default: int = 0, low: int = 0, high: float = math.inf) -> Any:
+    return field(default=default, metadata={"kind": "int", "low": low, "high": high})
 
 
 def _size(default: float) -> Any:
@@ -81,10 +82,10 @@ class Damage:
     stripes: float = _share()
     missing_bands: int = _count()
     missing_frames: int = _count()
-    blocks: int = _count()
+    blocks: int = _count(high=10_000)
     block_size: int = _count(16, low=1)
-    scratches: int = _count()
-    text_lines: int = _count()
+    scratches: int = _count(high=1000)
+    text_lines: int = _count(high=200)
     noise: float = _size(0.0)
     outliers: float = _share()
     outlier_scale: float = _size(1.0)

@@ -49,7 +49,11 @@ class Stroke:
                 bands=None if stroke.bands is None else tuple(map(int, stroke.bands)),
             )
             sizes = (rows, columns, stroke.size)
-            if stroke.tool in TOOLS and min(sizes) > 0 and np.abs(stroke.points).max() + max(sizes) < _FARTHEST:
+            if (
+                stroke.tool in TOOLS
+                and min(sizes) > 0
+                and np.abs(stroke.points).max() + max(sizes) < _FARTHEST
+            ):
                 return stroke
         except (TypeError, ValueError, OverflowError):
             pass
@@ -62,7 +66,9 @@ class Stroke:
         """
         corner, patch = self._patch
         box, picks = [], []
-        for length, drawn, start, extent in zip((rows, columns), self.canvas, corner, patch.shape, strict=True):
+        for length, drawn, start, extent in zip(
+            (rows, columns), self.canvas, corner, patch.shape, strict=True
+        ):
             under = (2 * np.arange(length) + 1) * drawn // (2 * length) - start
             box.append(slice(*np.searchsorted(under, (0, extent))))
             picks.append(under[box[-1]])

@@ -116,7 +116,9 @@ class Recipe:
         reading = _part(origin, "reading", dict)
         unknown = reading.keys() - set(READING) | damage.keys() - {item.name for item in fields(Damage)}
         if unknown := unknown | settings.keys() & _NOT_SETTINGS:
-            raise InputError(f"The recipe has {', '.join(sorted(unknown))}, which it cannot use: remove that.")
+            raise InputError(
+                f"The recipe has {', '.join(sorted(unknown))}, which it cannot use: remove that."
+            )
         files, mask = (_names(_part(origin, key, list)) for key in ("files", "mask"))
         changes = _part(stored, "changes", list)
         return cls(
@@ -139,7 +141,9 @@ class Recipe:
                     f"{scene.name} does not hold the values that this recipe was made with: "
                     "use the same file, or remove sha256 from the recipe to apply it to this one."
                 )
-            message = f"The sample {source.sample} decodes differently here, so the result may differ a little."
+            message = (
+                f"The sample {source.sample} decodes differently here, so the result may differ a little."
+            )
             warnings.warn(message, RecoveryWarning, stacklevel=2)
         return Case(scene, source).but(damage=self.damage, strokes=self.strokes)
 

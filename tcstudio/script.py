@@ -61,7 +61,9 @@ def _by_recover(recipe: Recipe, case: Case) -> list[str]:
     if case.truth is case.scene:
         arguments.append("reference=scene")
     if last := recipe.steering.stop_after:
-        lines.append(f"\n\ndef stop(snapshot):\n    if snapshot.iteration == {last}:\n        raise StopIteration\n\n")
+        lines.append(
+            f"\n\ndef stop(snapshot):\n    if snapshot.iteration == {last}:\n        raise StopIteration\n\n"
+        )
         arguments.append("callback=stop")
     given = {name: value for name, value in recipe.settings.items() if value is not None}
     return [*lines, _call("result = tcstudio.recover", arguments, given)]

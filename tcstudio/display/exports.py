@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -31,12 +32,12 @@ def _cell(value: object) -> object:
     return "" if isinstance(value, float) and math.isnan(value) else value
 
 
-def write_animation(path: Path, panes: Iterable[Pane], tone: Tone) -> None:
-    """A GIF with one frame for each pane, under its title."""
+def write_animation(path: Path, first: Pane, panes: Iterable[Pane], tone: Tone) -> None:
+    """A GIF with one frame for `first` and for each of `panes`, under its title."""
     cut = tone.overview(_SIDE)
     zoom = max(_SIDE // max(len(cut.rows), len(cut.columns)), 1)
     font, frames = ImageFont.load_default(13), []
-    for pane in panes:
+    for pane in chain([first], panes):
         picture = Image.fromarray(np.repeat(np.repeat(pane.pixels(cut, tone), zoom, 0), zoom, 1))
         frame = Image.new("RGB", (max(picture.width, 160), picture.height + _CAPTION), _GROUND)
         frame.paste(picture, (0, _CAPTION), picture)

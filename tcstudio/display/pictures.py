@@ -21,7 +21,9 @@ HEAT = ("#000004", "#210c4a", "#57106e", "#8a226a", "#bc3754", "#e45a31", "#f98e
 """Evenly spaced colours of the inferno colour map."""
 
 _STOPS = np.array([(*ImageColor.getrgb(colour), 255) for colour in HEAT])
-_HEAT = np.stack([np.interp(range(256), np.linspace(0, 255, len(HEAT)), c) for c in _STOPS.T], 1).astype(np.uint8)
+_HEAT = np.stack([np.interp(range(256), np.linspace(0, 255, len(HEAT)), c) for c in _STOPS.T], 1).astype(
+    np.uint8
+)
 _DENSE_BELOW = 2**22  # entries; a larger estimate is evaluated only where it is shown
 _TONE_SAMPLES = 50_000
 _NEAR_INFRARED, _VISIBLE = (860, 650, 550), (630, 540, 460)  # nanometres for red, green and blue
@@ -49,7 +51,9 @@ class Cut:
 
     def positions(self, shape: tuple[int, ...]) -> np.ndarray:
         """Where those values lie in the flattened tensor."""
-        return np.ravel_multi_index((self.frame, *np.ix_(self.rows, self.columns, self.bands)), clip_shape(shape))
+        return np.ravel_multi_index(
+            (self.frame, *np.ix_(self.rows, self.columns, self.bands)), clip_shape(shape)
+        )
 
 
 class Tone:
@@ -127,9 +131,9 @@ def _levels(shares: np.ndarray) -> np.ndarray:
     return np.rint(255 * np.nan_to_num(np.clip(shares, 0, 1))).astype(np.uint8)
 
 
-def data_url(pixels: np.ndarray) -> str:
+def png_base64(pixels: np.ndarray) -> str:
     """Lossless, since the artefacts of a recovery must not be confused with those of a codec."""
     buffer = io.BytesIO()
     opaque = pixels[..., 3].all()
     Image.fromarray(pixels[..., :3] if opaque else pixels).save(buffer, "PNG", compress_level=1)
-    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    return base64.b64encode(buffer.getvalue()).decode()

@@ -60,7 +60,11 @@ class Axis:
         whole = not log and bool(np.all(values == np.round(values)))
         room = padding * (high - low) or (0.5 if log else 1 if whole else 0.05 * abs(high))
         room = max(room, 1e-4 * abs(high))
-        return cls(10 ** (low - room), 10 ** (high + room), log) if log else cls(low - room, high + room, log, whole)
+        return (
+            cls(10 ** (low - room), 10 ** (high + room), log)
+            if log
+            else cls(low - room, high + room, log, whole)
+        )
 
     def place(self, values: np.ndarray | float) -> np.ndarray:
         if not self.log:
@@ -103,7 +107,12 @@ class Plot:
     log_y: bool = False
     rules: Sequence[Rule] = ()
     footnote: str = ""
-    legend: bool = True
+    named: bool = True  # whether the lines need a legend
+
+    @property
+    def legend(self) -> list[dict[str, str]]:
+        lines = [line for line in self.series if self.named and (line.name or line.reading)]
+        return [{"name": line.name, "colour": line.colour, "reading": line.reading} for line in lines]
 
     @cached_property
     def axes(self) -> tuple[Axis, Axis]:

@@ -21,6 +21,8 @@ METRICS = {
         "The error, in the data's units, on observed entries that are kept from the solver until its last stage.",
     ),
     "objective": ("Objective", "What the solver minimises, at its current strength."),
+    "change": ("Change", "How far an iteration moves the estimate, relative to the data's spread."),
+    "rows rank": ("Rank", "How many singular values are left in the unfolding along the rows."),
 }
 
 
@@ -44,6 +46,17 @@ def progress_plots(
     return plots
 
 
+def race_plot(metric: str, runs: Sequence[tuple[str, str, Columns]], against: str = "iteration") -> Plot:
+    """One column of the history for several runs, each given as its name, its colour and its history."""
+    series = [
+        history_series(history, metric, name, colour, against)
+        for name, colour, history in runs
+        if metric in history
+    ]
+    across = "solver time in seconds" if against == "elapsed" else against
+    return Plot(*METRICS[metric], series, across, log_y=metric == "change")
+
+
 def rank_plot(history: Columns, last: Snapshot | None, rules: Sequence[Rule] = ()) -> Plot:
     modes = last._problem.modes if last else ()
     names = [column.removesuffix(" rank") for column in history if column.endswith(" rank")]
@@ -63,7 +76,9 @@ def rank_plot(history: Columns, last: Snapshot | None, rules: Sequence[Rule] = (
 def _validation_plot(last: Snapshot, colour: str) -> Plot:
     strengths, errors = np.array(sorted(last._step.validation)).T
     best = strengths[errors.argmin()]
-    line = Series("", colour, strengths, errors * last._problem.scaling.spread, f"best {best:.3g}", "joined dots")
+    line = Series(
+        "", colour, strengths, errors * last._problem.scaling.spread, f"best {best:.3g}", "joined dots"
+    )
     help = "The held-out error of each strength tried; the lowest wins."
     return Plot("Validation", help, [line], "strength", log_x=True, rules=[Rule("best", "x", best)])
 
@@ -79,9 +94,9 @@ def latest(history: Columns, column: str) -> float:
     return float(measured[-1]) if len(measured) else math.nan
 
 
-def reading(metric: str, value: float) -> str:
+def reading(metric: str, value: float | None) -> str:
     """A number of the history in its usual form."""
-    if math.isnan(value):
+    if value is None or math.isnan(value):
         return ""
     if metric == "psnr":
         return "exact" if value == math.inf else f"{value:.2f} dB"

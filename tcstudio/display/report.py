@@ -7,7 +7,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from tcstudio.display.panes import ErrorPane, Pane, SparsePane
-from tcstudio.display.pictures import Tone, data_url
+from tcstudio.display.pictures import Tone, png_base64
 from tcstudio.display.plots import RUN_COLOURS, Plot
 from tcstudio.display.progress import progress_plots
 from tcstudio.display.svg import svg_url
@@ -32,7 +32,10 @@ def page(result: Result, name: str, script: str) -> str:
     """A whole document, with the settings and the script that repeats the run."""
     problem = result._last._problem
     facts = {"shape": problem.data.shape, "observed": f"{problem.data.share:.2%}", **result.settings}
-    facts |= {"solver time": f"{result._last.elapsed:.2f} s", **{k: f"{v:.5g}" for k, v in result.metrics.items()}}
+    facts |= {
+        "solver time": f"{result._last.elapsed:.2f} s",
+        **{k: f"{v:.5g}" for k, v in result.metrics.items()},
+    }
     rows = "".join(f"<tr><th>{escape(k)}<td>{escape(str(v))}" for k, v in facts.items() if v is not None)
     notes = "".join(f"<p>{escape(note)}</p>" for note in (*result._scene().notes, *problem.warnings))
     repeat = f"<h2>Repeat it</h2><pre>{escape(script)}</pre>" if script else ""
@@ -61,19 +64,24 @@ def _pictures(result: Result) -> Iterable[str]:
     if last._step.sparse is not None:
         panes.append(SparsePane("Sparse part", last, damaged=observed))
     if reference is not None and reference.positions is None:
-        panes = [Pane("Original", reference.values), *panes, ErrorPane("Error", last, reference=reference.values)]
+        panes = [
+            Pane("Original", reference.values),
+            *panes,
+            ErrorPane("Error", last, reference=reference.values),
+        ]
     tone = Tone(Scene(last.values, value_range=damaged.value_range, wavelengths=damaged.wavelengths))
     cut = tone.overview(_SIDE)
     look = f"width: 100%; background: #2b303b; image-rendering: {'pixelated' if len(cut.columns) < 200 else 'auto'}"
     for pane in panes:
         scale = f" 0 to {top}" if (top := pane.scale(cut, tone)) else ""
-        image = f'<img alt="{pane.title}" style="{look}" src="{data_url(pane.pixels(cut, tone))}">'
+        image = f'<img alt="{pane.title}" style="{look}" src="data:image/png;base64,{png_base64(pane.pixels(cut, tone))}">'
         yield f'<div style="{_CELL}"><b>{pane.title}</b>{scale}<br>{image}</div>'
 
 
 def _chart(plot: Plot) -> str:
     legend = " ".join(
-        f'<span style="color: {line.colour}">{escape(f"{line.name} {line.reading}")}</span>' for line in plot.series
+        f'<span style="color: {line.colour}">{escape(f"{line.name} {line.reading}")}</span>'
+        for line in plot.series
     )
     image = f'<img alt="{escape(plot.title)}" style="width: 100%" src="{svg_url(plot, 230, 140)}">'
     return f'<div style="{_CELL}"><b>{escape(plot.title)}</b> by {plot.x_label}<br>{image}<br>{legend}</div>'

@@ -30,8 +30,18 @@ def penalty_plots(penalties: Mapping[str, tuple[Penalty, str]], strength: float)
                 lines.append(Series("", colour, _SIGMA, curves[:, 0], style="faint"))
             lines.append(Series(name, colour, _SIGMA, curves[:, 1]))
     return [
-        Plot("Penalty", "The cost of one singular value; the grey line is the nuclear norm.", values, "singular value"),
-        Plot("Shrinkage", "What a singular value becomes; on the grey line it is unchanged.", shrunk, "singular value"),
+        Plot(
+            "Penalty",
+            "The cost of one singular value; the grey line is the nuclear norm.",
+            values,
+            "singular value",
+        ),
+        Plot(
+            "Shrinkage",
+            "What a singular value becomes; on the grey line it is unchanged.",
+            shrunk,
+            "singular value",
+        ),
     ]
 
 
@@ -51,8 +61,13 @@ def spectrum_plot(name: str, mode: int, truth: Scene | None, snapshot: Snapshot 
     if truth is not None and (original := spectrum(truth, mode)) is not None:
         series.append(_ranked("original", INK, original))
     if snapshot is not None and (shrunk := snapshot._step.spectra.get(mode)) is not None:
-        before, after = (values * snapshot._problem.scaling.spread for values in (shrunk.before, shrunk.after))
-        series += [_ranked("before", _BEFORE, before), _ranked("after", colour, after, f"{np.count_nonzero(after)}")]
+        before, after = (
+            values * snapshot._problem.scaling.spread for values in (shrunk.before, shrunk.after)
+        )
+        series += [
+            _ranked("before", _BEFORE, before),
+            _ranked("after", colour, after, f"{np.count_nonzero(after)}"),
+        ]
         help = "Singular values before and after this iteration's shrinkage, and the threshold below which none survive."
         if (removed := before[after == 0]).any():
             rules.append(Rule("threshold", "y", float(removed.max()), _THRESHOLD))

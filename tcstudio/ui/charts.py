@@ -1,123 +1,125 @@
-"""Small live line charts."""
+"""A live HoloViews chart that can show any `Plot`."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
+from weakref import WeakSet
 
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
-import param
-from bokeh.models import HoverTool, PrintfTickFormatter
-from panel.custom import Child
+from bokeh.models import FixedTicker, HoverTool
 
-from tcstudio.ui.component import Component, script, styles
+from tcstudio.display.plots import GRID, INK, Plot, Rule, Series
 
-# Middle tones, legible on the light and the dark theme, so that a change of theme redraws nothing.
-_INK, _GRID = "#7d8796", "#7d879630"
-_MOST_POINTS = 300
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """One line. `reading` is the figure shown beside its name."""
-
-    name: str
-    colour: str
-    x: np.ndarray
-    y: np.ndarray
-    reading: str
+_ENDS = ["x0", "y0", "x1", "y1"]
+_COLUMNS = [*_ENDS, "x", "y", "width", "colour", "name"]
+_WIDTHS = {"line": 2.0, "faint": 1.0, "joined dots": 2.0}
+_DOT = 5.0
+_DASHES = np.linspace(0, 1, 26).reshape(-1, 2).T
 
 
-class Chart(Component):
-    """A titled card with a HoloViews plot that `show` updates in place."""
+class Chart:
+    """Its plot is updated in place, so nothing flickers.
 
-    title = param.String()
-    help = param.String()
-    footnote = param.String()
-    legend = param.List()
-    plot = Child()
+    A live figure can change neither its scales nor its number of layers. So one element of segments holds
+    all the lines, placed from 0 to 1, and the ticks are labelled to suit. New lines go straight to the plot's
+    data source: through a `Pipe` each chart costs 50 ms a frame, for which the solver has to wait.
+    """
 
-    _esm = script("chart")
-    _stylesheets = styles("chart")
-
-    def __init__(
-        self, title: str, help: str, *, x: str = "iteration", log_x: bool = False, log_y: bool = False, **params: Any
-    ) -> None:
-        self._x, self._log_x, self._log_y = x, log_x, log_y
-        self._segments = _segments((), log_y)
-        self._pipe = hv.streams.Pipe(data=self._segments)
-        lines = hv.DynamicMap(self._element, streams=[self._pipe])
-        plot = pn.pane.HoloViews(lines, backend="bokeh", linked_axes=False, sizing_mode="stretch_both", margin=0)
-        super().__init__(title=title, help=help, plot=plot, sizing_mode="stretch_both", **params)
-
-    def show(self, series: Sequence[Series], footnote: str = "") -> None:
-        legend = [{"name": line.name, "colour": line.colour, "reading": line.reading} for line in series]
-        self.param.update(legend=legend, footnote=footnote or self._x)
-        segments = _segments(series, self._log_y)
-        if not all(np.array_equal(segments[key], self._segments[key]) for key in segments):
-            self._segments = segments
-            self._pipe.send(segments)
-
-    def _element(self, data: dict[str, np.ndarray]) -> hv.Segments:
-        """One element holds every line, since the members of a live overlay cannot come and go."""
-        x, y = np.append(data["x0"], data["x1"]), np.append(data["y0"], data["y1"])
-        across = hv.Dimension("x0", range=_limits(x, self._log_x, 0.03) if self._log_x else (0, x.max(initial=10) * 1.02))
-        up = hv.Dimension("y0", range=_limits(y, self._log_y, 0.08))
-        return hv.Segments(data, [across, up, "x1", "y1"], ["colour", "name"]).opts(
+    def __init__(self) -> None:
+        self._table = _table([])
+        self._ticks: list[dict[float, str]] = [{}, {}]
+        self._plots: WeakSet[Any] = WeakSet()
+        ends = [hv.Dimension(name, range=(0, 1)) for name in _ENDS]
+        lines = hv.Segments([], ends).opts(
             backend="bokeh",
-            color="colour",
-            line_width=2,
             line_cap="round",
-            logx=self._log_x,
-            logy=self._log_y,
-            framewise=True,
             responsive=True,
             show_grid=True,
-            show_legend=False,
             toolbar=None,
             default_tools=[],
             xlabel="",
             ylabel="",
-            hooks=[self._style],
+            hooks=[self._adopt],
+        )
+        self.pane = pn.pane.HoloViews(
+            lines, backend="bokeh", linked_axes=False, sizing_mode="stretch_both", margin=0
         )
 
-    def _style(self, plot: Any, element: hv.Segments) -> None:
-        figure = plot.state
-        if figure.tools:
-            return
-        figure.add_tools(HoverTool(tooltips=f"@name <b>@y1{{%.4g}}</b> at {self._x} @x1{{%.4g}}",
-                                   formatters={"@x1": "printf", "@y1": "printf"}, line_policy="next"))
-        figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None, min_border=6)
-        figure.update(min_border_right=12, min_border_left=36)
-        figure.xgrid.visible = False
-        figure.ygrid.grid_line_color = _GRID
-        for axis in figure.axis:
-            axis.update(axis_line_color=None, major_tick_line_color=None, minor_tick_line_color=None)
-            axis.update(major_label_text_color=_INK, major_label_text_font_size="11px", major_tick_out=0)
-            axis.update(major_label_text_font="system-ui", formatter=PrintfTickFormatter(format="%.4g"))
-            axis.ticker.desired_num_ticks = 4
+    def show(self, plot: Plot) -> dict[str, Any]:
+        """Draw the lines, and return the words for the card around them."""
+        parts = [part for series in plot.series for part in _strokes(plot, series)]
+        table = _table([*(_dashes(plot, rule) for rule in plot.rules), *parts] if parts else [])
+        ticks = [axis.ticks if parts else {} for axis in plot.axes]
+        if ticks != self._ticks or any(not np.array_equal(table[name], self._table[name]) for name in table):
+            self._table, self._ticks = table, ticks
+            for drawn in list(self._plots):
+                if (document := drawn.state.document) and document.session_context:
+                    document.add_next_tick_callback(partial(self._fill, drawn))
+                else:
+                    self._fill(drawn)
+        return {
+            "title": plot.title,
+            "help": plot.help,
+            "footnote": plot.footnote or (plot.x_label if parts else ""),
+            "empty": not parts,
+            "legend": plot.legend,
+        }
+
+    def _adopt(self, drawn: Any, element: hv.Segments) -> None:
+        """HoloViews calls this for each place in which the chart is shown."""
+        self._plots.add(drawn)
+        _style(drawn.state)
+        self._fill(drawn)
+        drawn.handles["glyph"].update(line_color="colour", line_width="width")
+
+    def _fill(self, drawn: Any) -> None:
+        drawn.handles["source"].data = self._table
+        for name, ticks in zip(("xaxis", "yaxis"), self._ticks, strict=True):
+            drawn.handles[name].ticker.ticks = list(ticks)
+            drawn.handles[name].major_label_overrides = ticks
 
 
-def _segments(series: Sequence[Series], positive: bool) -> dict[str, np.ndarray]:
-    """Each point joined to the one before it; the first, joined to itself, shows as a dot."""
-    rows = []
-    for line in series:
-        kept = np.flatnonzero(np.isfinite(line.y) & (line.y > 0 if positive else True))
-        if len(kept) > _MOST_POINTS:
-            kept = kept[np.linspace(0, len(kept) - 1, _MOST_POINTS).astype(int)]
-        for start, end in zip(np.append(kept[:1], kept[:-1]), kept, strict=True):
-            rows.append((line.x[start], line.y[start], line.x[end], line.y[end], line.colour, line.name))
-    kinds = {"x0": float, "y0": float, "x1": float, "y1": float, "colour": str, "name": str}
-    return {key: np.array([row[i] for row in rows], kind) for i, (key, kind) in enumerate(kinds.items())}
+def _style(figure: Any) -> None:
+    formats = {"@x": "printf", "@y": "printf"}
+    figure.add_tools(HoverTool(tooltips="@name <b>@y{%.4g}</b> at @x{%.4g}", formatters=formats, limit=1))
+    figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
+    figure.update(min_border=4, min_border_right=12, min_border_left=34)
+    figure.xgrid.visible = False
+    for axis in figure.axis:
+        axis.update(axis_line_color=None, major_tick_line_color=None, major_tick_out=0, ticker=FixedTicker())
+        axis.update(major_label_text_color=INK, major_label_text_font_size="11px")
+    figure.ygrid.update(grid_line_color=GRID, ticker=figure.yaxis[0].ticker)
 
 
-def _limits(values: np.ndarray, log: bool, padding: float) -> tuple[float, float]:
-    if not len(values):
-        return 1.0, 10.0
-    low, high = np.log10([values.min(), values.max()]) if log else (values.min(), values.max())
-    room = padding * (high - low) or (0.5 if log else 0.05 * abs(high) or 1.0)
-    return (10 ** (low - room), 10 ** (high + room)) if log else (low - room, high + room)
+def _strokes(plot: Plot, series: Series) -> Iterator[dict[str, Any]]:
+    """Each point joined to the one before it; joined to itself, it shows as a dot."""
+    x, y = plot.points(series)
+    if not len(x):
+        return
+    across, up = plot.axes[0].place(x), plot.axes[1].place(y)
+    common = {"x1": across, "y1": up, "x": x, "y": y, "colour": series.colour, "name": series.name}
+    if series.style != "dots":
+        before = np.maximum(np.arange(len(x)) - 1, 0)
+        yield {**common, "x0": across[before], "y0": up[before], "width": _WIDTHS[series.style]}
+    if "dots" in series.style or len(x) == 1:
+        yield {**common, "x0": across, "y0": up, "width": _DOT}
+
+
+def _dashes(plot: Plot, rule: Rule) -> dict[str, Any]:
+    fixed, along = ("x", "y") if rule.axis == "x" else ("y", "x")
+    at = np.full(_DASHES.shape[1], plot.axes[fixed == "y"].place(rule.at))
+    ends = {f"{fixed}0": at, f"{fixed}1": at, f"{along}0": _DASHES[0], f"{along}1": _DASHES[1]}
+    return {**ends, "x": rule.at, "y": rule.at, "width": 1.0, "colour": rule.colour, "name": rule.name}
+
+
+def _table(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    def column(name: str) -> Any:
+        values = np.concatenate([np.broadcast_to(part[name], len(part["x0"])) for part in parts] or [[]])
+        return values.tolist() if name in ("colour", "name") else values
+
+    return {name: column(name) for name in _COLUMNS}

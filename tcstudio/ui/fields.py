@@ -1,4 +1,4 @@
-"""Descriptions of controls. A form is a list of these, built afresh from the state after every change."""
+"""Descriptions of what is on the page. A view is a tree of these, built afresh after every change."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from tcstudio.errors import InputError
 
 @dataclass(frozen=True)
 class Field:
-    """Anything in a form. Its class's name picks the script that draws it."""
+    """Anything on the page. Its class's name picks the script that draws it."""
 
     def describe(self) -> dict[str, Any]:
         """What the browser needs to know."""
@@ -29,7 +29,7 @@ class Note(Field):
     """Plain text. It is never read as markup."""
 
     text: str
-    tone: Literal["quiet", "plain", "warning", "error"] = "quiet"
+    tone: Literal["quiet", "plain", "title", "prose", "warning", "error"] = "quiet"
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,32 @@ class Status(Field):
 
 
 @dataclass(frozen=True)
-class Group(Field):
-    """Fields under a heading ("section"), folded away under one ("fold"), or side by side ("row")."""
+class Sketch(Field):
+    """A small still picture, as a data URL."""
 
     label: str
-    layout: Literal["section", "fold", "row"]
+    help: str
+    url: str
+
+
+@dataclass(frozen=True)
+class Grid(Field):
+    """A table of coloured cells. Each is its text and a share from 0 to 1, or None while it is unknown."""
+
+    label: str
+    across: str
+    down: str
+    columns: Sequence[str]
+    rows: Sequence[str]
+    cells: Sequence[Sequence[tuple[str, float] | None]]
+
+
+@dataclass(frozen=True)
+class Group(Field):
+    """Fields under a heading, folded away, in a menu, side by side, or in a strip that scrolls if it must."""
+
+    label: str
+    layout: Literal["section", "fold", "menu", "row", "strip"]
     members: Sequence[Field]
 
     def describe(self) -> dict[str, Any]:
@@ -58,7 +79,7 @@ class Group(Field):
 
 @dataclass(frozen=True)
 class Control(Field):
-    """A field that does something. `label` is unique within its form, and `help` is one sentence."""
+    """A field that does something. `label` is unique on the page, and `help` is one sentence."""
 
     label: str
     help: str
@@ -70,8 +91,8 @@ class Control(Field):
     def controls(self) -> Iterator[Control]:
         yield self
 
-    def act(self, value: Any) -> None:
-        """Pass on what the browser sent, if this control could have sent it."""
+    def act(self, value: Any) -> Any:
+        """Pass on what the browser sent, if this control could have sent it. Returns the answer."""
         if not self._allows(value):
             raise InputError(f"{self.label} cannot be {value!r}.")
         self.action(value)
@@ -87,6 +108,14 @@ class Button(Control):
 
     def act(self, value: Any) -> None:
         self.action()
+
+
+@dataclass(frozen=True)
+class Copy(Control):
+    """Puts the text that `action` returns on the clipboard, and shows it."""
+
+    def act(self, value: Any) -> str:
+        return self.action()
 
 
 @dataclass(frozen=True)
@@ -141,6 +170,13 @@ class Select(_Choice):
 
 
 @dataclass(frozen=True)
+class Tabs(Select):
+    """The same with all the options in sight: in a row, or with `upright` in a list."""
+
+    upright: bool = False
+
+
+@dataclass(frozen=True)
 class Chips(_Choice):
     """Any number of the options."""
 
@@ -148,6 +184,20 @@ class Chips(_Choice):
 
     def _allows(self, value: Any) -> bool:
         return isinstance(value, list) and all(item in tuple(self.options) for item in value)
+
+
+@dataclass(frozen=True)
+class Table(Control):
+    """Rows that the user can sort, tick and open; `action` gets a row's name and "show", "hide" or "open".
+
+    A row has a name, a colour, `ticked` (None if it cannot be), and cells of a text and a value to sort by.
+    """
+
+    columns: Sequence[str]
+    rows: Sequence[Mapping[str, Any]]
+
+    def act(self, value: Any) -> None:
+        self.action(*value)
 
 
 @dataclass(frozen=True)
@@ -164,3 +214,7 @@ class Download(Control):
     """Has `action` write into an empty folder, on another thread, and sends the user what it wrote."""
 
     action: Callable[[Path], Any]
+
+
+def row(*members: Field, label: str = "") -> Group:
+    return Group(label, "row", members)

@@ -1,39 +1,131 @@
-"""The frame around the parts, and the pulse that keeps them current."""
+"""The one Panel component, which shows a `Screen` and passes on what the user does.
+
+The browser asks and Python answers. During a run it asks again only once answered, so a slow link or a busy
+server gets fewer updates and never a backlog, and no worker thread ever touches the page.
+"""
 
 from __future__ import annotations
 
+import json
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
 
 import param
-from panel.custom import Child, Children
+from panel.custom import Children, JSComponent
 
-from tcstudio.ui.component import Component, Request, script, styles
+from tcstudio.display.plots import Plot
+from tcstudio.errors import InputError
+from tcstudio.ui.assets import script, styles
+from tcstudio.ui.charts import Chart
+from tcstudio.ui.fields import Control, Download, Field, Upload
+from tcstudio.ui.pictures import Pictures
+from tcstudio.ui.transfer import Transfers, without_folders
 
-_SHORTEST_PAUSE = 0.08
-_DRAWING_SHARE = 0.2  # of the server's time; the solver needs the rest
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.06, 1.0
+_DRAWING_SHARE = 0.25  # of a core; the solver needs the rest
 
 
-class Page(Component):
-    """While `busy` is true, the browser has `refresh` called several times a second."""
+@dataclass(frozen=True)
+class Screen:
+    """Everything in sight. While it is `busy` it is described again several times a second."""
 
-    sidebar = Child()
-    toolbar = Child()
-    viewer = Child()
-    notes = Child()
-    charts = Children()
-    busy = param.Boolean()
+    main: Sequence[Field]
+    plots: Sequence[Plot] = ()
+    sidebar: Sequence[Field] = ()
+    header: Sequence[Field] = ()
+    busy: bool = False
+    query: str | None = None  # for the address bar
+
+
+class Presenter(Protocol):
+    def screen(self) -> Screen: ...
+
+    def files(self) -> Iterable[Path]:
+        """The uploads that are still needed."""
+
+    def stop(self) -> None:
+        """Stop all computing."""
+
+
+class Page(JSComponent):
+    """`charts` is the most plots that a screen will have."""
+
+    screen = param.String()
+    figures = Children()
 
     _esm = script("page")
-    _stylesheets = styles("page")
+    _stylesheets = styles("theme", "page", "form", "viewer", "tables")
 
-    def __init__(self, refresh: Callable[[], Any], **params: Any) -> None:
-        super().__init__(**params)
-        self._refresh = refresh
+    def __init__(self, presenter: Presenter, charts: int, **params: Any) -> None:
+        self._charts = [Chart() for _ in range(charts)]
+        super().__init__(figures=[chart.pane for chart in self._charts], margin=0, **params)
+        self._presenter: Presenter | None = presenter
+        self._controls: dict[str, Control] = {}
+        self._transfers = Transfers()
+        self._drawing_time = 0.0
+        self.refresh()
 
-    def _answer(self, request: Request) -> float:
-        """Refresh, and say how many seconds to wait before the next time."""
+    def refresh(self) -> None:
+        if self._presenter is None:
+            return
+        screen = self._presenter.screen()
+        regions = {"header": screen.header, "sidebar": screen.sidebar, "main": screen.main}
+        self._controls = {c.label: c for fields in regions.values() for f in fields for c in f.controls()}
+        described = {name: [field.describe() for field in fields] for name, fields in regions.items()}
+        cards = [chart.show(plot) for chart, plot in zip(self._charts, screen.plots, strict=False)]
+        self.screen = json.dumps({**described, "cards": cards, "busy": screen.busy, "query": screen.query})
+
+    def close(self) -> None:
+        """Stop computing, delete the uploads, and let go of every array."""
+        if self._presenter is not None:
+            self._presenter.stop()
+        self._presenter, self._controls = None, {}
+        self._transfers.close()
+
+    def _handle_msg(self, data: Any) -> None:
+        reply: dict[str, Any] = {"error": "Something went wrong. The server's log has the details."}
         began = time.thread_time()
-        self._refresh()
-        return min(max(_SHORTEST_PAUSE, (time.thread_time() - began) / _DRAWING_SHARE), 1.0)
+        try:
+            reply = {"answer": self._answer(data["request"])}
+        except InputError as error:
+            reply = {"error": without_folders(str(error))}
+        finally:
+            self._drawing_time += time.thread_time() - began
+            self._send_msg({"ticket": data["ticket"], **reply})
+
+    def _answer(self, request: dict[str, Any]) -> Any:
+        if self._presenter is None:
+            raise InputError("This studio is closed.")
+        match request:
+            case {"pulse": _}:
+                self.refresh()
+                pause, self._drawing_time = self._drawing_time * (1 / _DRAWING_SHARE - 1), 0.0
+                return min(max(_SHORTEST_PAUSE, pause), _LONGEST_PAUSE)
+            case {"leaving": _}:
+                return self._presenter.stop()
+            case {"fetch": piece}:
+                return self._transfers.fetch(piece)
+        control = self._controls.get(request["label"])
+        if control is None or not control.enabled:  # it went away while the request travelled
+            if "value" not in request and "look" not in request:
+                raise InputError("That was interrupted: try again.")
+            return None
+        if isinstance(control, Download):
+            return self._transfers.offer(control.action)
+        if isinstance(control, Pictures) and "look" in request:
+            return control.look(**request["look"])
+        if isinstance(control, Upload):
+            return self._receive(control, request["file"], self._presenter.files())
+        answer = control.act(request["value"])
+        self.refresh()
+        return answer
+
+    def _receive(self, control: Upload, piece: dict[str, Any], needed: Iterable[Path]) -> None:
+        if piece["first"]:
+            self._transfers.keep_only(needed)
+        if files := self._transfers.receive(control.label, **piece):
+            control.action(files)
+            self.refresh()

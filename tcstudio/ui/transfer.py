@@ -6,7 +6,7 @@ import re
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cached_property
 from pathlib import Path
@@ -28,12 +28,19 @@ def safe_name(name: str) -> str:
     return tail.strip(". ") or "file"
 
 
+def without_folders(message: str) -> str:
+    """A message with uploads called by their names alone, so that it tells nothing about the server."""
+    return re.sub(
+        re.escape(tempfile.gettempdir()) + r"(?:[/\\]+\.?(?:tcstudio-|tmp)[\w-]+)+[/\\]*", "", message
+    )
+
+
 class Transfers:
-    """The files of one form. Each upload control keeps only its latest batch."""
+    """The files of one page."""
 
     def __init__(self) -> None:
         self._arriving: dict[str, Path] = {}
-        self._kept: dict[str, Path] = {}
+        self._arrived: set[Path] = set()
         self._leaving: Future[Path] | None = None
 
     @cached_property
@@ -43,6 +50,12 @@ class Transfers:
     def close(self) -> None:
         if "_root" in vars(self):
             self._root.cleanup()
+
+    def keep_only(self, files: Iterable[Path]) -> None:
+        """Delete the earlier uploads that hold none of these."""
+        for folder in self._arrived - {file.parent for file in files}:
+            self._arrived.remove(folder)
+            _remove(folder)
 
     def receive(
         self, slot: str, *, name: str, offset: int, data: bytes, first: bool, last: bool, total: int
@@ -61,8 +74,7 @@ class Transfers:
             raise
         if not last:
             return ()
-        _remove(self._kept.get(slot))
-        self._kept[slot] = self._arriving.pop(slot)
+        self._arrived.add(self._arriving.pop(slot))
         return tuple(sorted(folder.iterdir()))
 
     def offer(self, write: Callable[[Path], Any]) -> None:

@@ -4,9 +4,15 @@ import { clamp } from "./dom.js";
 
 const LARGEST_PIXEL = 48;
 
+/** Where a pointer is on an element, to a fraction of a pixel. */
+export function pointIn(element, event) {
+  const box = element.getBoundingClientRect();
+  return [event.clientX - box.left, event.clientY - box.top];
+}
+
 export class Camera {
-  constructor(changed) {
-    Object.assign(this, { changed, columns: 1, rows: 1, width: 1, height: 1, zoom: 1, x: 0.5, y: 0.5 });
+  constructor({ columns, rows }, changed) {
+    Object.assign(this, { changed, columns, rows, width: 1, height: 1, zoom: 1, x: 0.5, y: 0.5 });
   }
 
   /** Screen pixels to one of the picture. */
@@ -48,25 +54,14 @@ export class Camera {
     this.set({ zoom, x: column + (this.x - column) * kept, y: row + (this.y - row) * kept });
   }
 
-  /** Let the wheel, the pointer and the keys on `element` steer. */
+  /** Let the wheel and the keys on `element` steer. */
   attach(element) {
     const onWheel = (event) => {
       if (event.deltaY > 0 && this.zoom === 1) return; // let a notebook scroll
       event.preventDefault();
-      this.magnify(2 ** clamp(-event.deltaY / (event.deltaMode ? 10 : 300), -1, 1), event.offsetX, event.offsetY);
+      this.magnify(2 ** clamp(-event.deltaY / (event.deltaMode ? 10 : 300), -1, 1), ...pointIn(element, event));
     };
     element.addEventListener("wheel", onWheel, { passive: false });
-    element.addEventListener("dblclick", () => this.set({ zoom: 1 }));
-    let last;
-    element.addEventListener("pointerdown", (event) => {
-      element.setPointerCapture(event.pointerId);
-      last = event;
-    });
-    element.addEventListener("pointermove", (event) => {
-      if (!element.hasPointerCapture(event.pointerId)) return;
-      this.pan(last.clientX - event.clientX, last.clientY - event.clientY);
-      last = event;
-    });
     const keys = {
       "+": () => this.magnify(1.5),
       "=": () => this.magnify(1.5),

@@ -1,7 +1,8 @@
 // One function for each control of fields.py. Each takes the field and a link to Python, and returns the
 // elements to show and `show(field)`, which brings them up to date.
 
-import { h, icon } from "./dom.js";
+import { h, icon, segments } from "./dom.js";
+import { Table } from "./tables.js";
 import { download, upload } from "./transfer.js";
 
 const rounded = (number, digits) => Number(number.toPrecision(digits));
@@ -17,6 +18,23 @@ function Button(field, { act }) {
   else button.append(h("span", {}, field.label));
   button.classList.toggle("plain", field.bare);
   return { elements: [button], show: ({ primary }) => button.classList.toggle("primary", primary) };
+}
+
+function Copy(field, { ask, attempt }) {
+  const text = h("textarea", { readOnly: true, hidden: true, rows: 9, wrap: "off", ariaLabel: "Script" });
+  const outcome = h("p.note.quiet", { hidden: true });
+  const copy = async () => {
+    text.value = await ask({ label: field.label, value: null });
+    text.hidden = outcome.hidden = false;
+    try {
+      await navigator.clipboard.writeText(text.value);
+      outcome.textContent = "Copied to the clipboard.";
+    } catch {
+      text.select(); // browsers keep the clipboard from pages that come without https
+      outcome.textContent = "Press Ctrl-C to copy it.";
+    }
+  };
+  return { elements: [h("button", { onclick: () => attempt(copy) }, icon("copy"), field.label), text, outcome], show() {} };
 }
 
 function Toggle(field, { send }) {
@@ -62,7 +80,7 @@ function Slider(field, { send }) {
     place(fromTrack(track.value));
     send(fromTrack(track.value));
   };
-  const remove = h("button.plain", { ariaLabel: `Remove ${field.label}`, onclick: () => send(null) }, icon("cross"));
+  const remove = h("button.plain", { title: "Remove it.", ariaLabel: `Remove ${field.label}`, onclick: () => send(null) }, icon("cross"));
   const name = h("span.name", {}, field.label);
   const unit = field.unit && h("span.unit", {}, field.unit);
   const show = ({ value, low, high, step }) => {
@@ -81,6 +99,12 @@ function Select(field, { send }) {
     (options.find((option) => option.value === value) ?? placeholder).selected = true;
   };
   return { elements: [labelled(field, select)], show };
+}
+
+function Tabs(field, { send }) {
+  const { element, press } = segments(field.label, field.options, (value) => (press(value), send(value)));
+  element.classList.toggle("upright", field.upright);
+  return { elements: [element], show: ({ value }) => press(value) };
 }
 
 function Chips(field, { send }) {
@@ -133,4 +157,4 @@ function Download(field, { ask, attempt }) {
   return { elements: [button], show() {} };
 }
 
-export const CONTROLS = { Button, Toggle, Text, Slider, Select, Chips, Upload, Download };
+export const CONTROLS = { Button, Copy, Toggle, Text, Slider, Select, Tabs, Chips, Table, Upload, Download };

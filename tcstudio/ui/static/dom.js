@@ -18,8 +18,14 @@ const ICONS = {
   download: "M8 2.5V10M5 7.2l3 3 3-3M3 10.5v2.7h10v-2.7",
   cross: "M4.5 4.5l7 7M11.5 4.5l-7 7",
   shuffle: "M13 8a5 5 0 1 1-1.6-3.7M12 2v2.8H9.2",
-  tune: "M2.5 4c2 7 3.5 8.5 5.5 8.5S11.5 11 13.5 5",
   theme: "M8 2.5a5.5 5.5 0 1 0 5.5 6.2A4.3 4.3 0 0 1 8 2.5z",
+  pan: "M8 2v12M2 8h12M6.3 3.7 8 2l1.7 1.7M6.3 12.3 8 14l1.7-1.7M3.7 6.3 2 8l1.7 1.7M12.3 6.3 14 8l-1.7 1.7",
+  brush: "M13.5 2.5 7 9M6.6 9.4c1.8 1.8-.3 4.3-4.1 3.9 1.7-1.2.9-4.8 4.1-3.9z",
+  rectangle: "M2.5 4h11v8h-11z",
+  eraser: "M6 13h7.5M6 13l-3.5-3.5 6.5-6.5 4.5 4.5-5.5 5.5M5.5 6.5 10 11",
+  undo: "M5.5 3 3 5.5 5.5 8M3 5.5h6.5a3.7 3.7 0 0 1 0 7.5H6",
+  copy: "M5.5 5.5h8v8h-8zM2.5 10.5v-8h8",
+  share: "M8 9.5v-7M5.5 5 8 2.5 10.5 5M3.5 8v5.5h9V8",
   fit: "M3 6V3h3M10 3h3v3M13 10v3h-3M6 13H3v-3",
 };
 
@@ -49,13 +55,17 @@ export function arrange(parent, elements) {
   });
 }
 
-/** Call `update` now, and whenever one of the named parameters changes. */
-export function follow(model, names, update) {
-  model.on(names, update);
-  update();
+/** A dot in the colour of a run or a mode. */
+export const dot = (colour) => h("i.dot", { style: `background: ${colour}` });
+
+/** Buttons of which one is pressed. `options` are [value, ...content]; `press(value)` shows the choice. */
+export function segments(label, options, choose) {
+  const buttons = options.map(([value, ...content]) => h("button", { onclick: () => choose(value) }, ...content));
+  const press = (chosen) => options.forEach(([value], index) => (buttons[index].ariaPressed = String(value === chosen)));
+  return { element: h("div.segments", { role: "group", ariaLabel: label }, ...buttons), buttons, press };
 }
 
-const PATIENCE = 60;
+const PATIENCE = 120;
 
 /** A function that sends a request to Python and resolves to its answer. */
 export function connect(model) {

@@ -1,10 +1,12 @@
 // Keep a list of elements in step with a list of fields, changing only what differs.
 
 import { CONTROLS } from "./controls.js";
-import { arrange, connect, follow, h, newestOnly, setText } from "./dom.js";
+import { arrange, h, icon, newestOnly, setText } from "./dom.js";
+import { Grid } from "./tables.js";
+import { Pictures } from "./viewer.js";
 
-function Note() {
-  const element = h("p");
+function Note({ tone }) {
+  const element = h(tone === "title" ? "h2" : "p");
   const update = ({ text, tone }) => {
     element.className = `note ${tone}`;
     element.role = tone === "error" || tone === "warning" ? "alert" : null;
@@ -23,15 +25,38 @@ function Status() {
   return { element: h("div.status", {}, line, bar), update };
 }
 
-function Group({ label, layout }, ask) {
-  const body = h(`div.${layout === "row" ? "row" : "stack"}`);
+function Sketch({ label }) {
+  const image = h("img", { alt: label });
+  const element = h("figure.sketch", {}, image, h("figcaption", {}, label));
+  return { element, update: ({ url, help }) => ((image.src = url), (element.title = help)) };
+}
+
+/** Members that come and go with a click on the label. A menu also closes on Escape or a click elsewhere. */
+function Fold({ label, layout }, ask) {
+  const body = h("div.stack");
   const showMembers = list(body, ask);
-  const frames = {
-    row: () => body,
-    fold: () => h("details", {}, h("summary", {}, label), body),
-    section: () => h("section", { ariaLabel: label }, h("h2", {}, label), body),
+  const opener = h("button.opener", { ariaExpanded: "false" }, layout === "menu" && icon("share"), label);
+  const element = h(`div.${layout}`, {}, opener, body);
+  let members = [];
+  const open = (is) => {
+    [opener.ariaExpanded, body.hidden] = [String(is), !is];
+    showMembers(is ? members : []);
+    if (layout === "menu") document[is ? "addEventListener" : "removeEventListener"]("pointerdown", leave);
   };
-  return { element: frames[layout](), update: ({ members }) => showMembers(members) };
+  const leave = (event) => event.composedPath().includes(element) || open(false);
+  opener.onclick = () => open(body.hidden);
+  if (layout === "menu") element.onkeydown = (event) => event.key === "Escape" && (open(false), opener.focus());
+  open(false);
+  return { element, update: (field) => ((members = field.members), open(!body.hidden)) };
+}
+
+function Group(field, ask) {
+  const { label, layout } = field;
+  if (layout === "fold" || layout === "menu") return Fold(field, ask);
+  const body = h({ row: "div.row", strip: "div.stack.strip", section: "div.stack" }[layout]);
+  const showMembers = list(body, ask);
+  const element = layout === "section" ? h("section", {}, h("h2", {}, label), body) : body;
+  return { element, update: ({ members }) => showMembers(members) };
 }
 
 /** Any control, with its help, and with the reason underneath when Python refuses a value. */
@@ -63,26 +88,19 @@ function Control(field, ask) {
 }
 
 /** A function that makes `parent` show the fields it is given. */
-function list(parent, ask) {
+export function list(parent, ask) {
   let views = new Map();
   return (fields) => {
     const earlier = views;
     let unnamed = 0;
     views = new Map();
     for (const field of fields) {
-      const key = JSON.stringify([field.kind, field.label ?? unnamed++, field.options]);
-      const view = earlier.get(key) ?? ({ Note, Status, Group }[field.kind] ?? Control)(field, ask);
+      const key = JSON.stringify([field.kind, field.label ?? unnamed++, field.tone, field.options]);
+      const view = earlier.get(key) ?? ({ Note, Status, Sketch, Grid, Group, Pictures }[field.kind] ?? Control)(field, ask);
       const description = JSON.stringify(field);
       if (description !== view.description) view.update(field);
       views.set(key, Object.assign(view, { description }));
     }
     arrange(parent, [...views.values()].map((view) => view.element));
   };
-}
-
-export function render({ model }) {
-  const form = h("div.stack");
-  const show = list(form, connect(model));
-  follow(model, ["fields"], () => show(model.fields));
-  return form;
 }

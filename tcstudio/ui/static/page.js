@@ -1,6 +1,7 @@
-// The frame of the studio, its theme, and the pulse that asks for fresh pictures during a run.
+// The frame of the studio, its theme, and the pulse that asks for a fresh screen during a run.
 
-import { connect, follow, h, icon, newestOnly, sleep } from "./dom.js";
+import { connect, dot, h, icon, newestOnly, setText, sleep } from "./dom.js";
+import { list } from "./form.js";
 
 /** JupyterLab's theme inside JupyterLab, and the system's elsewhere. */
 function prefersDark() {
@@ -19,24 +20,58 @@ function themeButton(page) {
   return button;
 }
 
-function pulse(model) {
-  const ask = connect(model);
-  let removed = false;
-  const beat = newestOnly(async () => {
-    while (model.busy && !removed) await sleep(await ask({}).catch(() => 1));
-  });
-  model.on("remove", () => (removed = true));
-  follow(model, ["busy"], beat);
+/** The words around one of Python's charts: its title, and the latest figure of each line. */
+function Card(chart) {
+  const [title, entries, footer] = [h("h3"), h("div.legend"), h("footer")];
+  const element = h("figure.card", {}, h("figcaption", {}, title, entries), h("div.plot", {}, chart), footer);
+  const entry = ({ name, colour, reading }) =>
+    name ? h("span.entry", {}, dot(colour), `${name} `, h("b", {}, reading)) : h("b.headline", {}, reading);
+  const update = (card) => {
+    Object.assign(element, { hidden: !card, ariaLabel: card?.title ?? null });
+    if (!card) return;
+    setText(Object.assign(title, { title: card.help }), card.title);
+    setText(footer, card.footnote);
+    entries.replaceChildren(...card.legend.map(entry));
+    element.classList.toggle("empty", card.empty);
+  };
+  return { element, update };
 }
 
 export function render({ model }) {
-  const slot = (name) => h(`div.${name}`, {}, ...[model.get_child(name)].flat());
-  const logo = h("span.logo", {}, h("i"), h("i"), h("i"));
-  const header = h("header", {}, logo, h("h1", {}, "tcstudio"), h("p", {}, "Low-rank recovery of photos, cubes and video"));
-  const main = h("main", {}, slot("toolbar"), slot("viewer"), slot("notes"), slot("charts"));
-  const page = h("div.frame", {}, header, h("aside", { ariaLabel: "Settings" }, slot("sidebar")), main);
+  const ask = connect(model);
+  const cards = model.get_child("figures").map(Card);
+  const regions = { header: h("nav"), sidebar: h("aside", { ariaLabel: "Settings" }), main: h("div.fields") };
+  const painters = Object.entries(regions).map(([name, element]) => [name, list(element, ask)]);
+  const charts = h("div.charts", {}, ...cards.map((card) => card.element));
+  const lost = h("p.note.error.lost", { role: "alert", hidden: true }, "Python does not answer. Is the server or the kernel still running?");
+  const header = h("header", {}, h("div.brand", {}, h("span.logo", {}, h("i"), h("i"), h("i")), h("h1", {}, "tcstudio")), regions.header);
+  const page = h("div.frame", {}, header, regions.sidebar, h("main", {}, regions.main, charts), lost);
   page.dataset.lmSuppressShortcuts = "true"; // or JupyterLab takes the keys typed here as its commands
   header.append(themeButton(page));
-  pulse(model);
+
+  let screen;
+  let removed = false;
+  const pulse = newestOnly(async () => {
+    while (screen.busy && !removed) {
+      const pause = await ask({ pulse: true }).catch(() => null);
+      lost.hidden = pause !== null;
+      await sleep(pause ?? 1);
+    }
+  });
+  const update = () => {
+    screen = JSON.parse(model.screen);
+    for (const [name, paint] of painters) paint(screen[name]);
+    cards.forEach((card, index) => card.update(screen.cards[index]));
+    [header.hidden, regions.sidebar.hidden, charts.hidden] = [screen.header, screen.sidebar, screen.cards].map((part) => !part.length);
+    if (screen.query !== null && location.search.slice(1) !== screen.query) {
+      history.replaceState(null, "", location.pathname + (screen.query && `?${screen.query}`));
+    }
+    if (!pulse.running) pulse();
+  };
+  model.on("screen", update);
+  model.on("remove", () => (removed = true));
+  update();
+  // The server notices a closed tab only after some seconds, and would compute for nobody until then.
+  if (screen.query !== null) addEventListener("pagehide", () => ask({ leaving: true }));
   return page;
 }

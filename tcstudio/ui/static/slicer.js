@@ -1,8 +1,8 @@
 // The controls that choose which bands and which frame are shown.
 
-import { h, icon, setText, sleep } from "./dom.js";
+import { h, icon, segments, setText, sleep } from "./dom.js";
 
-function track(name, help, count, value, describe, moved) {
+export function track(name, help, count, value, describe, moved) {
   const input = h("input", { type: "range", min: 0, max: count - 1, value, ariaLabel: name });
   const output = h("span.reading");
   const place = (index) => {
@@ -42,7 +42,7 @@ function bandPicker(stage, slice, changed) {
   const single = [stage.isColour ? 0 : stage.bands >> 1];
   const describe = (band) => {
     if (stage.isColour) return ["red", "green", "blue"][band];
-    return stage.wavelengths.length ? `${band} (${Number(stage.wavelengths[band].toPrecision(4))})` : `${band}`;
+    return stage.wavelengths.length ? `${band} (${stage.wavelengths[band]})` : `${band}`;
   };
   const slider = (bands, index, name) =>
     track(name, "The band to show, counted from 0, with its wavelength if known.", stage.bands, bands[index], describe, (band) => {
@@ -51,22 +51,22 @@ function bandPicker(stage, slice, changed) {
     }).element;
   if (colour.length === 1) return h("div.cluster", {}, slider((slice.bands = colour), 0, "Band"));
 
-  const mixers = stage.isColour ? [] : ["R", "G", "B"].map((name, index) => slider(colour, index, name));
+  const mixers = stage.isColour ? [] : ["Red", "Green", "Blue"].map((name, index) => slider(colour, index, name));
   const modes = [
     [stage.isColour ? "Colour" : "False colour", colour, mixers],
     ["One band", single, [slider(single, 0, "Band")]],
   ];
   const sliders = h("div.cluster");
   const choose = (chosen) => {
-    buttons.forEach((button, index) => (button.ariaPressed = String(index === chosen)));
+    press(chosen);
     slice.bands = modes[chosen][1];
     sliders.replaceChildren(...modes[chosen][2]);
     changed();
   };
-  const buttons = modes.map(([name], index) => h("button", { onclick: () => choose(index) }, name));
-  const help = "Show three bands as red, green and blue, or one in grey.";
+  const { element, press } = segments("Bands shown", modes.map(([name], index) => [index, name]), choose);
+  element.title = "Show three bands as red, green and blue, or one in grey.";
   choose(0);
-  return h("div.cluster", {}, h("div.segments", { title: help }, ...buttons), sliders);
+  return h("div.cluster", {}, element, sliders);
 }
 
 /** Controls for the axes that `stage` has. They change `slice` and call `changed`. */

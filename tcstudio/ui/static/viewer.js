@@ -1,60 +1,15 @@
 // Panes of pictures under one camera. Python sends the pixels that the camera sees.
 
-import { Camera } from "./camera.js";
-import { arrange, connect, follow, h, icon, newestOnly, setText } from "./dom.js";
+import { Camera, pointIn } from "./camera.js";
+import { arrange, dot, h, icon, newestOnly, setText } from "./dom.js";
+import { outline, Painter } from "./paint.js";
+import { Pane, ZOOM_HELP } from "./pane.js";
 import { slicer } from "./slicer.js";
 
-const GAP = 12;
+const GAP = 10;
 const CAPTION_HEIGHT = 26;
-const SMALLEST_SIDE = 120;
-const HELP = "Scroll or press + and - to zoom, drag or use the arrow keys to pan, double-click to fit.";
-
-class Pane {
-  constructor(title, camera, { hover, enlarge }) {
-    this.camera = camera;
-    this.canvas = h("canvas", { tabIndex: 0, role: "img", ariaLabel: title, ariaDescription: HELP });
-    this.canvas.onpointermove = (event) => hover(camera.toPicture(event.offsetX, event.offsetY));
-    this.canvas.onpointerleave = () => hover(null);
-    camera.attach(this.canvas);
-    [this.caption, this.hint] = [h("span.caption"), h("p.hint")];
-    this.name = h("button.title", { title: "Show this picture alone, or all again.", onclick: enlarge }, title);
-    const screen = h("div.screen", {}, this.canvas, this.hint);
-    this.element = h("figure", {}, h("figcaption", {}, this.name, this.caption), screen);
-  }
-
-  /** The old picture stays until the new one is decoded, so nothing flickers. */
-  async update(pane, heat) {
-    const bar = pane.scale && h("i", { style: `background: linear-gradient(to right, ${heat})` });
-    if (bar) this.caption.replaceChildren("0", bar, pane.scale);
-    else setText(this.caption, pane.caption);
-    setText(this.hint, pane.url ? "" : pane.hint);
-    const wanted = (this.wanted = pane);
-    const image = pane.url && (pane.url === this.shown?.url ? this.shown.image : h("img", { src: pane.url }));
-    if (image) await image.decode();
-    if (wanted !== this.wanted) return;
-    this.shown = image && { ...pane, image };
-    this.element.classList.toggle("empty", !image);
-    this.draw();
-  }
-
-  draw() {
-    const { canvas, camera, shown } = this;
-    const density = devicePixelRatio;
-    canvas.width = Math.round(camera.width * density);
-    canvas.height = Math.round(camera.height * density);
-    if (!shown) return;
-    const context = canvas.getContext("2d");
-    const size = shown.step * camera.scale;
-    const whole = [...camera.toScreen(0, 0), camera.columns * camera.scale, camera.rows * camera.scale];
-    context.scale(density, density);
-    context.rect(...whole);
-    context.clip();
-    context.imageSmoothingEnabled = size * density < 2;
-    context.imageSmoothingQuality = "high";
-    const { image } = shown;
-    context.drawImage(image, ...camera.toScreen(shown.left, shown.top), image.width * size, image.height * size);
-  }
-}
+const SMALLEST_SIDE = 100;
+const CLICK_SLACK = 4;
 
 /** The number of columns that makes `count` pictures largest in a box, and the size they then have. */
 function bestGrid(count, box, { columns, rows }) {
@@ -69,75 +24,152 @@ function bestGrid(count, box, { columns, rows }) {
   return grids.reduce((best, grid) => (grid.scale > best.scale ? grid : best));
 }
 
-export function render({ model }) {
-  const ask = connect(model);
-  const slice = {};
-  const [grid, message, controls, position] = [h("div.grid"), h("p.message"), h("div.cluster"), h("span.reading")];
-  const fit = h("button.plain", { title: HELP, ariaLabel: "Fit", onclick: () => camera.set({ zoom: 1 }) });
-  const zoom = h("span.reading");
-  const box = h("div.box", {}, grid, message);
-  const bar = h("div.bar", {}, controls, position, fit);
-  let panes = new Map();
-  let stage = {};
-  let alone = null;
-
-  const request = newestOnly(async () => {
-    const seen = { window: camera.window, scale: camera.scale * devicePixelRatio };
-    if (stage.key) await ask({ stage: stage.key, ...slice, ...seen }).catch(() => {});
-  });
-  const camera = new Camera(() => {
-    panes.forEach((pane) => pane.draw());
-    setText(zoom, `${Math.round(100 * camera.scale)} %`);
-    request();
-  });
-  const hover = (point) => {
-    const [column, row] = (point ?? [-1, -1]).map(Math.floor);
-    const inside = column >= 0 && column < stage.columns && row >= 0 && row < stage.rows;
-    setText(position, inside ? `row ${row}, column ${column}` : "");
-  };
-
-  function layOut() {
-    const shown = panes.has(alone) ? [panes.get(alone)] : [...panes.values()];
-    panes.forEach((pane, title) => (pane.name.ariaPressed = String(title === alone)));
-    arrange(grid, shown.map((pane) => pane.element));
-    if (!shown.length || !stage.key || !box.clientWidth) return;
-    const { across, width, height } = bestGrid(shown.length, box, stage);
-    grid.style.cssText = `--across: ${across}; --width: ${width}px; --height: ${height}px`;
-    if (width !== camera.width || height !== camera.height) camera.set({ width, height });
+/** Everything that depends on the shape of the data. Other data gets a new one. */
+class Stage {
+  constructor({ label, stage, paint }, ask) {
+    Object.assign(this, { stage, slice: {}, panes: new Map(), alone: null, pointer: null });
+    this.fetch = newestOnly(() => this.look(ask, label));
+    this.send = async (...value) => {
+      await ask({ label, value }).then(() => setText(this.position, ""), ({ message }) => setText(this.position, message));
+      await this.fetch();
+    };
+    this.camera = new Camera(stage, () => (this.draw(), this.fetch()));
+    [this.grid, this.position, this.zoom] = [h("div.grid"), h("span.reading.position"), h("span.reading")];
+    this.box = h("div.box", {}, this.grid);
+    this.divider = h("input.divider", { type: "range", step: "any", ariaLabel: "Divider", oninput: () => this.draw() });
+    this.opposite = h("span.opposite");
+    const fit = h("button.plain", { title: ZOOM_HELP, ariaLabel: "Fit", onclick: () => this.camera.set({ zoom: 1 }) }, this.zoom, icon("fit"));
+    const bar = h("div.bar", {}, h("div.cluster", {}, ...slicer(stage, this.slice, this.fetch)), this.position, fit);
+    this.painter = paint && new Painter(stage, this.slice, this.send, () => this.draw());
+    if (paint?.first) this.painter.choose("brush");
+    this.elements = [this.painter?.element, this.box, bar].filter(Boolean);
   }
 
-  function update() {
-    setText(message, model.message);
-    bar.hidden = !model.stage.key;
-    if (JSON.stringify(model.stage) !== JSON.stringify(stage)) {
-      stage = model.stage;
-      panes = new Map();
-      if (stage.key) {
-        Object.assign(camera, { columns: stage.columns, rows: stage.rows });
-        controls.replaceChildren(...slicer(stage, slice, request));
-        camera.set({ zoom: 1 });
-      } else {
-        controls.replaceChildren();
+  update(field) {
+    this.field = field;
+    const earlier = this.panes;
+    this.panes = new Map(field.panes.map((pane) => [pane.title, earlier.get(pane.title) ?? this.newPane(pane)]));
+    field.panes.forEach((pane) => this.panes.get(pane.title).describe(pane));
+    this.painter?.undoers.forEach((button) => (button.disabled = !field.paint.strokes));
+    this.layOut();
+    if ([...this.panes.values()].some((pane) => pane.isBehind)) this.fetch();
+  }
+
+  newPane(words) {
+    const pane = new Pane(words, () => {
+      this.alone = this.alone === words.title ? null : words.title;
+      this.layOut();
+    });
+    this.camera.attach(pane.canvas);
+    this.listen(pane.canvas);
+    return pane;
+  }
+
+  /** A drag pans or paints, and a click or Enter picks a pixel. */
+  listen(canvas) {
+    const { camera } = this;
+    const pixelAt = (event) => camera.toPicture(...pointIn(canvas, event)).map(Math.floor).reverse();
+    const pick = (pixel) => this.painter && this.holds(pixel) && this.send("pick", [this.slice.frame, ...pixel, this.slice.bands[0]]);
+    let drag;
+    canvas.onpointerdown = (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      const paints = this.painter && this.painter.tool !== "pan" && event.button === 0 && !event.shiftKey;
+      drag = { first: event, last: event, stroke: paints && this.painter.begin(pixelAt(event)) };
+    };
+    canvas.onpointermove = (event) => {
+      this.point(pixelAt(event));
+      if (drag?.stroke) drag.stroke.extend(pixelAt(event));
+      else if (drag) camera.pan(drag.last.clientX - event.clientX, drag.last.clientY - event.clientY);
+      if (drag) drag.last = event;
+    };
+    canvas.onpointerup = canvas.onpointercancel = (event) => {
+      if (drag?.stroke) drag.stroke.finish();
+      else if (drag && Math.hypot(event.clientX - drag.first.clientX, event.clientY - drag.first.clientY) < CLICK_SLACK) pick(pixelAt(event));
+      drag = null;
+    };
+    canvas.onpointerleave = () => this.point(null);
+    canvas.onkeydown = (event) => event.key === "Enter" && pick([camera.y, camera.x].map(Math.floor));
+  }
+
+  holds([row, column]) {
+    return row >= 0 && row < this.stage.rows && column >= 0 && column < this.stage.columns;
+  }
+
+  point(pixel) {
+    this.pointer = pixel;
+    setText(this.position, pixel && this.holds(pixel) ? `row ${pixel[0]}, column ${pixel[1]}` : "");
+    if (this.painter && this.painter.tool !== "pan") this.draw();
+  }
+
+  /** Under a divider, the first two runs; with only one, the input and that run. */
+  get pair() {
+    return this.field.swipe ? [...this.panes.values()].slice(this.panes.size > 2 ? 1 : 0).slice(0, 2) : null;
+  }
+
+  layOut() {
+    const { panes, pair, box, camera } = this;
+    this.visible = pair ? [pair[0]] : panes.has(this.alone) ? [panes.get(this.alone)] : [...panes.values()];
+    panes.forEach((pane, title) => (pane.name.ariaPressed = String(title === this.alone)));
+    arrange(this.grid, this.visible.map((pane) => pane.element));
+    if (pair) {
+      const { title, colour } = this.field.panes[[...panes.values()].indexOf(pair[1])];
+      this.opposite.replaceChildren(dot(colour), title);
+      if (this.divider.parentNode !== pair[0].screen) pair[0].screen.append(this.divider);
+      pair[0].caption.parentNode.append(this.opposite);
+    } else {
+      [this.divider, this.opposite].forEach((element) => element.remove());
+    }
+    if (!box.clientWidth) return;
+    const { across, width, height } = bestGrid(this.visible.length, box, this.stage);
+    this.grid.style.cssText = `--across: ${across}; --width: ${width}px; --height: ${height}px`;
+    if (width !== camera.width || height !== camera.height) camera.set({ width, height });
+    else this.draw();
+  }
+
+  async look(ask, label) {
+    const { camera, panes } = this;
+    if (camera.width <= 1) return;
+    const held = [...panes.values()].map((pane) => pane.shown?.key ?? "");
+    const look = { stage: this.stage.key, held, ...this.slice, window: camera.window, scale: camera.scale * devicePixelRatio };
+    const fresh = (await ask({ label, look }).catch(() => null)) ?? [];
+    await Promise.all(fresh.map((pixels) => this.panes.get(pixels.title)?.receive(pixels, this.stage.heat)));
+    if (fresh.length) this.draw();
+  }
+
+  draw() {
+    if (!this.visible) return;
+    const { camera, pair } = this;
+    setText(this.zoom, `${Math.round(100 * camera.scale)} %`);
+    this.grid.classList.toggle("painting", Boolean(this.painter) && this.painter.tool !== "pan");
+    for (const pane of this.visible) {
+      const context = pane.begin(camera);
+      pane.drawOn(context, camera);
+      pair?.[1].drawOn(context, camera, camera.toPicture((this.divider.value / 100) * camera.width, 0)[0]);
+      if (!pane.shown) continue;
+      this.painter?.draw(context, this.pointer, camera.scale);
+      if (this.field.marker) {
+        const [row, column] = this.field.marker;
+        context.beginPath();
+        context.arc(column + 0.5, row + 0.5, Math.max(6 / camera.scale, 0.7), 0, 2 * Math.PI);
+        outline(context, camera.scale);
       }
     }
-    const earlier = panes;
-    panes = new Map();
-    for (const pane of [...model.still, ...model.live]) {
-      const enlarge = () => {
-        alone = alone === pane.title ? null : pane.title;
-        layOut();
-      };
-      panes.set(pane.title, earlier.get(pane.title) ?? new Pane(pane.title, camera, { hover, enlarge }));
-      panes.get(pane.title).update(pane, stage.heat);
-    }
-    layOut();
   }
+}
 
-  fit.append(zoom, icon("fit"));
-  // The parameters of one change arrive one by one, and make sense only together.
-  follow(model, ["stage", "still", "live", "message"], newestOnly(async () => update(await null)));
-  const observer = new ResizeObserver(layOut);
-  observer.observe(box);
-  model.on("remove", () => observer.disconnect());
-  return h("div.pictures", {}, box, bar);
+export function Pictures(_, ask) {
+  const element = h("div.pictures");
+  const observer = new ResizeObserver(() => requestAnimationFrame(() => stage.layOut()));
+  let stage, key;
+  const update = (field) => {
+    const latest = JSON.stringify([field.stage, Boolean(field.paint)]);
+    if (latest !== key) {
+      [key, stage] = [latest, new Stage(field, ask)];
+      element.replaceChildren(...stage.elements);
+      observer.disconnect();
+      observer.observe(stage.box);
+    }
+    stage.update(field);
+  };
+  return { element, update };
 }

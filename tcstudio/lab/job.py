@@ -1,0 +1,119 @@
+"""A run in the studio: it waits its turn, can be steered, and remembers its iterations."""
+
+from __future__ import annotations
+
+import copy
+import queue
+from collections.abc import Generator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from tcstudio.background import BackgroundRun
+from tcstudio.case import Case
+from tcstudio.engine import STOPPED
+from tcstudio.lab.turns import Turn
+from tcstudio.recipe import Recipe, Steering
+from tcstudio.result import Result
+from tcstudio.snapshot import Snapshot
+
+_FILM_BYTES = 100_000_000
+_FILM_FRAMES = 128
+_BYTES_PER_OBSERVATION = 24
+
+
+class Job(BackgroundRun):
+    """Starts at once. With `steering` it repeats what was done by hand in an earlier run.
+
+    Attributes
+    ----------
+    film : list of Snapshot
+        Evenly spaced iterations, as many as fit in its share of memory.
+    changes : dict
+        The options that were changed after each iteration.
+    warnings : tuple of str
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        settings: Mapping[str, Any],
+        *,
+        name: str,
+        colour: str,
+        session: object,
+        paused: bool = False,
+        steering: Steering | None = None,
+    ) -> None:
+        self.case, self.settings, self.name, self.colour = case, dict(settings), name, colour
+        self.film: list[Snapshot] = []
+        self.warnings: tuple[str, ...] = ()
+        self.changes = dict(steering.changes if steering else {})
+        self.turn = Turn(session, lambda: self.state)
+        self._stop_after = steering.stop_after if steering else None
+        self._wishes: queue.SimpleQueue[Mapping[str, Any]] = queue.SimpleQueue()
+        self._stride = 1
+        # Preparing a large problem takes seconds and much memory, so the worker does it, in its turn.
+        super().__init__(None, paused=paused)  # type: ignore[arg-type]
+
+    @property
+    def is_over(self) -> bool:
+        return self.state in ("finished", "failed")
+
+    @property
+    def was_stopped(self) -> bool:
+        """True until the solver ends by itself."""
+        return self.stop_reason == STOPPED
+
+    @property
+    def nbytes(self) -> int:
+        """About the memory that it keeps once it is over, its damaged input included."""
+        values = self.case.scene.values
+        observed = round(values.size * (1 - self.case.missing_share))
+        return values.nbytes * (len(self.film) + 3) + _BYTES_PER_OBSERVATION * observed
+
+    def steer(self, **options: Any) -> None:
+        """Change options after the iteration under way, and go on from its estimate."""
+        self._wishes.put(options)
+
+    def recipe(self) -> Recipe:
+        """What repeats it, as far as it has come."""
+        last = self.latest.iteration if self.latest and self.was_stopped else None
+        return Recipe.of(self.case, self.settings, Steering(dict(self.changes), last))
+
+    def frame(self, iteration: int) -> Snapshot:
+        """The nearest that was kept; a copy, so that the film does not grow as it is looked at."""
+        assert self.latest is not None
+        return copy.copy(min([*self.film, self.latest], key=lambda kept: abs(kept.iteration - iteration)))
+
+    def snapshots(self) -> Generator[Snapshot, None, None]:
+        with self.turn, closing(self._steered()) as snapshots:
+            yield from self.turn.pace(snapshots)
+
+    def result(self) -> Result:
+        result = super().result()
+        self.latest = result._last  # the same estimate without the solver's working state
+        return result
+
+    def _steered(self) -> Generator[Snapshot, None, None]:
+        self.problem = self.case.problem(self.settings)
+        self.warnings = self.problem.warnings
+        self.settings = {**self.problem.settings, "noise": self.settings.get("noise", 0.0)}
+        with closing(super().snapshots()) as snapshots:
+            for snapshot in Steering(self.changes, self._stop_after).follow(self, snapshots):
+                self._record(snapshot)
+                yield snapshot
+                while not self._wishes.empty():
+                    now = snapshot.iteration
+                    self.changes[now] = {**self.changes.get(now, {}), **self._wishes.get()}
+
+    def _record(self, snapshot: Snapshot) -> None:
+        room = min(_FILM_BYTES // self.case.scene.values.nbytes, _FILM_FRAMES)
+        if not room or (snapshot.iteration - 1) % self._stride:
+            return
+        light = copy.copy(snapshot)
+        light._step, light._values = replace(snapshot._step, state=None), None
+        film = [*self.film, light]
+        if len(film) > room:
+            film, self._stride = film[::2], 2 * self._stride
+        self.film = film

@@ -1,0 +1,125 @@
+"""Many small runs, one after another, that map how a recovery depends on something."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tcstudio.case import Case
+from tcstudio.engine import Run
+from tcstudio.entries import Entries
+from tcstudio.errors import InputError
+from tcstudio.lab.turns import Turn
+from tcstudio.problem import Problem, prepare
+
+STRENGTHS = (1.0, 100.0, 0.1, 10.0, 0.3, 30.0, 3.0)  # coarse to fine, so that a curve's shape shows early
+SHARES = (0.3, 0.05, 0.8, 0.1, 0.5, 0.2)
+PHASE_RANKS = (1, 2, 4, 6, 9, 12)
+PHASE_SHARES = (0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8)
+PHASE_SHAPE = (24, 24, 24)
+_HELD_OUT = 0.05
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run of a sweep: the point at `x` of a `line`."""
+
+    line: Any
+    x: float
+    build: Callable[[], Problem]
+
+
+@dataclass(frozen=True)
+class Point:
+    """`error` is the root mean square error over the reference's standard deviation; `rank` the modes' mean."""
+
+    line: Any
+    x: float
+    error: float
+    rank: float
+
+
+class Sweep:
+    """Starts at once, on a thread of its own. `points` grows as the trials end."""
+
+    def __init__(self, trials: Sequence[Trial], session: object) -> None:
+        self.total = len(trials)
+        self.points: list[Point] = []
+        self.error: str | None = None
+        self.state = "running"
+        self.turn = Turn(session, lambda: self.state)
+        self._thread = threading.Thread(target=self._work, args=(trials,), name="tcstudio-sweep", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_over(self) -> bool:
+        return not self._thread.is_alive()
+
+    def stop(self) -> None:
+        self.state = "stopping"
+
+    def _work(self, trials: Sequence[Trial]) -> None:
+        try:
+            with self.turn, closing(self._iterations(trials)) as iterations:
+                for _ in self.turn.pace(iterations):
+                    pass
+        except InputError as error:
+            self.error = str(error)
+        except Exception as error:
+            logging.getLogger(__name__).exception("The sweep failed")
+            self.error = f"The solver failed: {str(error) or type(error).__name__}"
+
+    def _iterations(self, trials: Sequence[Trial]) -> Generator[object, None, None]:
+        for trial in trials:
+            run = Run(trial.build())
+            yield from run.snapshots()
+            assert run.latest is not None and run.problem.reference is not None
+            error = run.latest.metrics["rmse"] / (float(np.nanstd(run.problem.reference.values)) or 1.0)
+            self.points.append(Point(trial.line, trial.x, error, float(np.mean(run.latest.ranks))))
+
+
+def strength_trials(case: Case, settings: Mapping[str, Any], penalties: Sequence[str]) -> list[Trial]:
+    def build(penalty: str, strength: float) -> Problem:
+        chosen = {**settings, "penalty": penalty, "strength": strength}
+        return case.problem(chosen) if case.truth else _with_held_out(case, 1.0, chosen)
+
+    return [Trial(name, x, partial(build, name, x)) for x in STRENGTHS for name in penalties]
+
+
+def share_trials(case: Case, settings: Mapping[str, Any], penalties: Sequence[str]) -> list[Trial]:
+    """The share takes the place of the case's random entries; its other damage stays."""
+
+    def build(penalty: str, share: float) -> Problem:
+        chosen = {**settings, "penalty": penalty}
+        if case.truth is None:
+            return _with_held_out(case, share, chosen)
+        return case.but(damage=replace(case.damage, missing_entries=1 - share)).problem(chosen)
+
+    return [Trial(name, x, partial(build, name, x)) for x in SHARES for name in penalties]
+
+
+def phase_trials(settings: Mapping[str, Any]) -> list[Trial]:
+    """Random tensors of each rank, without noise. The lines are the ranks."""
+
+    def build(rank: int, share: float) -> Problem:
+        random = np.random.default_rng([rank, round(1000 * share)])
+        clean = np.einsum("ir,jr,kr->ijk", *(random.standard_normal((size, rank)) for size in PHASE_SHAPE))
+        return prepare(clean, random.random(PHASE_SHAPE) < share, reference=clean, **settings)
+
+    return [Trial(rank, x, partial(build, rank, x)) for rank in PHASE_RANKS for x in PHASE_SHARES[::-1]]
+
+
+def _with_held_out(case: Case, share: float, settings: Mapping[str, Any]) -> Problem:
+    """With no truth to measure against, some observed entries stand in for it; `share` of the rest are used."""
+    values = case.damaged.values
+    lots = np.random.default_rng(0).random(values.shape, np.float32)
+    held = (lots < _HELD_OUT) & ~np.isnan(values)
+    reference = Entries(np.argwhere(held), values[held], values.shape)
+    return prepare(case.damaged, lots >= 1 - share * (1 - _HELD_OUT), reference=reference, **settings)

@@ -1,0 +1,117 @@
+"""Pictures side by side, with one zoom, one band and one frame."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+from tcstudio.display.panes import Pane
+from tcstudio.display.pictures import HEAT, Cut, Tone, png_base64
+from tcstudio.painting import clip_shape
+from tcstudio.scene import Scene
+from tcstudio.ui.fields import Control
+
+_WHOLE_BELOW = 400 * 400  # pixels; a larger picture is sent only as far and as fine as the screen shows it
+_LARGEST_SIDE = 1400
+_FRAME_RATE = 10.0
+_stamps = count(1)
+
+
+@dataclass(frozen=True)
+class Pictures(Control):
+    """Only words and stamps are described. The browser fetches pixels with `look` when a stamp changes.
+
+    `action` gets what the user did ("paint", "undo", "clear" or "pick") and its details.
+    """
+
+    stage: Mapping[str, Any]
+    tone: Tone
+    panes: Mapping[int, Pane]  # by stamp
+    extras: Mapping[str, Any]
+
+    def describe(self) -> dict[str, Any]:
+        panes = [
+            {
+                **{name: getattr(pane, name) for name in ("title", "caption", "hint", "colour")},
+                "stamp": None if pane.subject is None else stamp,
+            }
+            for stamp, pane in self.panes.items()
+        ]
+        return {"kind": "Pictures", "label": self.label, "stage": self.stage, "panes": panes, **self.extras}
+
+    def act(self, value: Any) -> None:
+        self.action(*value)
+
+    def look(self, stage: str, held: list[str], **camera: Any) -> list[dict[str, Any]]:
+        """The pixels of each pane as the camera sees it, except for those whose keys are `held`."""
+        if stage != self.stage["key"]:
+            return []
+        cut = _cut(self.stage, **camera)
+        place = {"left": cut.columns.start, "top": cut.rows.start, "step": cut.rows.step}
+        return [
+            {
+                "title": pane.title,
+                "stamp": stamp,
+                "key": key,
+                "png": png_base64(pane.pixels(cut, self.tone)),
+                "scale": pane.scale(cut, self.tone),
+                **place,
+            }
+            for stamp, pane in self.panes.items()
+            if pane.subject is not None and (key := f"{stamp} {cut}") not in held
+        ]
+
+
+class Gallery:
+    """Makes `Pictures`, and remembers enough of the last to tell which panes have changed."""
+
+    def __init__(self) -> None:
+        self._scene: Scene | None = None
+        self._panes: Mapping[int, Pane] = {}
+
+    def show(
+        self, scene: Scene, panes: Sequence[Pane], action: Callable[..., Any] = lambda *_: None, **extras: Any
+    ) -> Pictures:
+        """`scene` sets the shape and the tones. Zoom, band and frame stay unless its name or shape changes."""
+        if scene is not self._scene:
+            self._scene, self.tone, self._panes = scene, Tone(scene), {}
+        earlier = {(pane.title, id(pane.subject)): stamp for stamp, pane in self._panes.items()}
+        self._panes = {earlier.get((pane.title, id(pane.subject))) or next(_stamps): pane for pane in panes}
+        return Pictures("Pictures", "", action, _stage(scene, self.tone), self.tone, self._panes, extras)
+
+
+def _stage(scene: Scene, tone: Tone) -> dict[str, Any]:
+    frames, rows, columns, bands = clip_shape(scene.values.shape)
+    return {
+        "key": f"{scene.name} {scene.values.shape}",
+        "frames": frames,
+        "rows": rows,
+        "columns": columns,
+        "bands": bands,
+        "isColour": tone.is_colour,
+        "colourBands": tone.colour_bands,
+        "wavelengths": [f"{length:.4g}" for length in scene.wavelengths or ()],
+        "frameRate": scene.frame_rate or _FRAME_RATE,
+        "heat": HEAT,
+    }
+
+
+def _cut(stage: Mapping[str, Any], frame: int, bands: list[int], window: list[float], scale: float) -> Cut:
+    """`window` is (left, top, right, bottom) in the picture's pixels, and `scale` screen pixels to each."""
+    rows, columns = range(stage["rows"]), range(stage["columns"])
+    if len(rows) * len(columns) > _WHOLE_BELOW:
+        left, top, right, bottom = window
+        step = max(int(1 / scale), math.ceil(max(right - left, bottom - top) / _LARGEST_SIDE), 1)
+        rows, columns = _around(rows, top, bottom, step), _around(columns, left, right, step)
+    shown = tuple(int(band) % stage["bands"] for band in bands[: 3 if len(bands) >= 3 else 1])
+    return Cut(int(frame) % stage["frames"], shown, rows, columns)
+
+
+def _around(whole: range, start: float, stop: float, step: int) -> range:
+    """A span with a margin to pan into, on a grid that does not shift as it moves."""
+    margin = (stop - start) / 4
+    first = min(max(int(start - margin), 0), len(whole) - 1) // step * step
+    return whole[first : max(math.ceil(stop + margin), first + 1) : step]

@@ -1,0 +1,56 @@
+"""Serve the studio to this machine alone."""
+
+from __future__ import annotations
+
+import errno
+import signal
+import socket
+from pathlib import Path
+
+import panel as pn
+
+from tcstudio.errors import InputError
+from tcstudio.ui.sections.data import first_look
+from tcstudio.ui.studio import Studio
+
+_ADDRESS = "127.0.0.1"
+_SWEEP_MS, _LINGER_MS = 1000, 10_000  # how soon the session of a closed tab is freed
+
+
+def serve(file: Path | None = None, port: int | None = None, show: bool = True) -> None:
+    """Run until Ctrl-C. Each tab gets a studio of its own, which opens on `file` or on a sample."""
+    case = None if file is None else first_look([file])
+
+    def studio() -> Studio:
+        return Studio() if case is None else Studio._of(case)
+
+    try:
+        port = _free_port(port)
+        server = pn.io.server.get_server(
+            {"/": studio},
+            port=port,
+            websocket_origin=[f"{host}:{port}" for host in ("localhost", _ADDRESS)],
+            address=_ADDRESS,
+            title="tcstudio",
+            start=False,
+            show=False,
+            check_unused_sessions_milliseconds=_SWEEP_MS,
+            unused_session_lifetime_milliseconds=_LINGER_MS,
+        )
+    except OSError as error:
+        cause = "is in use" if error.errno == errno.EADDRINUSE else f"cannot be opened ({error.strerror})"
+        raise InputError(f"Port {port} {cause}: choose another, or leave --port out.") from error
+    for number in signal.SIGINT, signal.SIGTERM:  # a clean exit deletes the uploads
+        signal.signal(
+            number, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop)
+        )
+    server.start()
+    print(f"The studio is at http://localhost:{server.port}/ (Ctrl-C ends it)", flush=True)
+    if show:
+        server.io_loop.add_callback(server.show, "/")
+    server.io_loop.start()
+
+
+def _free_port(wanted: int | None) -> int:
+    with socket.create_server((_ADDRESS, wanted or 0)) as trial:
+        return trial.getsockname()[1]

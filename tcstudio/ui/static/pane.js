@@ -1,0 +1,70 @@
+// One picture: its caption and its canvas.
+
+import { dot, h, setText } from "./dom.js";
+
+export const ZOOM_HELP = "Scroll or press + and - to zoom, drag or use the arrow keys to pan, press 0 to fit.";
+
+export class Pane {
+  constructor({ title }, enlarge) {
+    this.canvas = h("canvas", { tabIndex: 0, role: "img", ariaLabel: title, ariaDescription: ZOOM_HELP });
+    [this.mark, this.caption, this.scale, this.hint] = [dot(""), h("span.caption"), h("span.caption"), h("p.hint")];
+    this.name = h("button.title", { title: "Show this picture alone, or all again.", ariaLabel: `Enlarge ${title}`, onclick: enlarge }, this.mark, h("span", {}, title));
+    this.screen = h("div.screen", {}, this.canvas, this.hint);
+    this.element = h("figure.pane.empty", {}, h("figcaption", {}, this.name, this.caption, this.scale), this.screen);
+    this.oldest = Infinity; // the earliest stamp that may be shown: older pixels belong to other data
+  }
+
+  describe({ caption, hint, colour, stamp }) {
+    setText(this.caption, caption);
+    setText(this.hint, stamp ? "" : hint);
+    Object.assign(this.mark, { hidden: !colour }).style.background = colour;
+    this.stamp = stamp;
+    this.oldest = stamp ? Math.min(this.oldest, stamp) : Infinity;
+    if (!stamp) this.hold(null);
+  }
+
+  get isBehind() {
+    return Boolean(this.stamp) && !(this.shown?.stamp >= this.stamp);
+  }
+
+  /** The old pixels stay until the new are decoded, so nothing flickers. */
+  async receive(pixels, heat) {
+    const image = await createImageBitmap(new Blob([Uint8Array.from(atob(pixels.png), (letter) => letter.charCodeAt(0))]));
+    if (pixels.stamp >= this.oldest) this.hold({ ...pixels, image }, heat);
+  }
+
+  hold(shown, heat) {
+    this.shown?.image.close();
+    this.shown = shown;
+    this.element.classList.toggle("empty", !shown);
+    const bar = shown?.scale && h("i.heat", { style: `background: linear-gradient(to right, ${heat})` });
+    this.scale.replaceChildren(...(bar ? ["0", bar, shown.scale] : []));
+  }
+
+  /** Clear the canvas, and return a context that draws in picture pixels. */
+  begin(camera) {
+    const density = devicePixelRatio;
+    this.canvas.width = Math.round(camera.width * density);
+    this.canvas.height = Math.round(camera.height * density);
+    const context = this.canvas.getContext("2d");
+    context.scale(density, density);
+    context.translate(...camera.toScreen(0, 0));
+    context.scale(camera.scale, camera.scale);
+    return context;
+  }
+
+  /** Draw the pixels, from the picture's column `from` on. */
+  drawOn(context, camera, from = 0) {
+    if (!this.shown) return;
+    const { image, left, top, step } = this.shown;
+    context.save();
+    context.beginPath();
+    context.rect(from, 0, camera.columns - from, camera.rows);
+    context.clip();
+    context.clearRect(0, 0, camera.columns, camera.rows);
+    context.imageSmoothingEnabled = step * camera.scale * devicePixelRatio < 2;
+    context.imageSmoothingQuality = "high";
+    context.drawImage(image, left, top, image.width * step, image.height * step);
+    context.restore();
+  }
+}

@@ -1,0 +1,34 @@
+"""Panes and notes that several views show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from tcstudio.case import Case, percent
+from tcstudio.display.panes import Pane
+from tcstudio.display.progress import reading
+from tcstudio.lab.job import Job
+from tcstudio.lab.workspace import Workspace
+from tcstudio.ui.fields import Note
+from tcstudio.ui.transfer import without_folders
+
+
+def damaged_pane(case: Case) -> Pane:
+    return Pane("Damaged", case.damaged.values, f"{percent(case.missing_share)} missing")
+
+
+def run_pane(job: Job) -> Pane:
+    last = job.latest
+    caption = reading("psnr", last.metrics.get("psnr")) if last else ""
+    return Pane(job.name, last, caption, "No result" if job.is_over else "Starting", job.colour)
+
+
+def workspace_notes(space: Workspace) -> Iterator[Note]:
+    if space.error:
+        yield Note(without_folders(space.error), "error")
+
+
+def job_notes(job: Job, prefix: str = "") -> Iterator[Note]:
+    if job.error:
+        yield Note(prefix + without_folders(job.error), "error")
+    yield from (Note(prefix + warning, "warning") for warning in job.warnings)
