@@ -59,6 +59,11 @@ class Result:
             f"ranks {self.ranks}{quality})"
         )
 
+    def _repr_html_(self) -> str:
+        from tcstudio.display.report import summary
+
+        return summary(self)
+
     @cached_property
     def values(self) -> np.ndarray:
         return self._last._dense()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import tempfile
 from argparse import ArgumentParser, Namespace
@@ -20,6 +21,7 @@ from tcstudio.errors import InputError
 from tcstudio.io.layout import spell_shape
 from tcstudio.memory import run_memory, spell_bytes
 from tcstudio.problem import Problem
+from tcstudio.recipe import Steering
 from tcstudio.result import Result
 from tcstudio.scene import Scene
 
@@ -34,12 +36,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("-q", "--quiet", action="store_true", help="show no notes and no progress")
 
 
-def recover_file(problem: Problem, arguments: Namespace) -> int:
+def recover_file(problem: Problem, arguments: Namespace, steering: Steering | None = None) -> int:
     """Solve a problem that has a scene, and save it where the flags say. Returns the exit status."""
     assert problem.scene is not None
     io.check_output(problem.scene, arguments.output, overwrite=arguments.overwrite)
     with Interruption() as interruption:
-        result = solve(problem, interruption, quiet=arguments.quiet)
+        result = solve(problem, interruption, steering or Steering(), quiet=arguments.quiet)
         written = _save(result._scene(), arguments)
     return report(problem, result, written, interruption, as_json=arguments.json)
 
@@ -74,9 +76,11 @@ class Interruption:
         again, self.signal = bool(self.signal), number
         if again and self._may_abandon:
             raise KeyboardInterrupt
+        if self._may_abandon:  # sys.stderr may be in the middle of a write, and is not re-entrant
+            os.write(2, b"\nStopping after this iteration. Press Ctrl-C again to stop at once.\n")
 
 
-def solve(problem: Problem, interruption: Interruption, *, quiet: bool) -> Result:
+def solve(problem: Problem, interruption: Interruption, steering: Steering, *, quiet: bool) -> Result:
     """Run to the end, or to the interruption."""
     if not quiet:
         for line in _introduction(problem):
@@ -86,7 +90,7 @@ def solve(problem: Problem, interruption: Interruption, *, quiet: bool) -> Resul
     run = Run(problem)
     try:
         with closing(run.snapshots()) as snapshots, closing(Progress(quiet)) as bar, interruption.iterating():
-            for snapshot in snapshots:
+            for snapshot in steering.follow(run, snapshots):
                 bar.update(snapshot)
                 if interruption.signal:
                     break
@@ -151,9 +155,8 @@ def report(
         measures = "".join(
             f", {form.format(metrics[name])}" for name, form in _MEASURES.items() if name in metrics
         )
-        console.show(
-            f"Saved {files}: {result.stop_reason} at iteration {iterations}, {seconds:.1f} s{measures}."
-        )
+        count = f"{iterations} iteration{'s' * (iterations != 1)}"
+        console.show(f"Saved {files} after {count} ({result.stop_reason}), {seconds:.1f} s{measures}.")
     return 128 + interruption.signal if interruption.signal else console.OK
 
 
