@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> int:
     if math.prod(info.shape) <= _MOST_DECODED or reading.takes_part(arguments):
         report |= _measure(reading.load(arguments))
     else:
-        advice = "The values were not read, as they are many. To count a part, set frames, bands or crop."
+        advice = "The values were not read, as they are many. To measure a part, use --frames or --crop."
         report["notes"] += (advice,)
     if arguments.json:
         console.show_json(report)
@@ -59,6 +59,8 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if report["variable"] is not None:
         yield "variable", report["variable"]
     yield "shape", f"{spell_shape(shape)} ({', '.join(mode_names(len(shape)))})"
+    if report["other_axes"] and len(shape) > 2:
+        yield "other axes", "  ".join(report["other_axes"])
     if report["missing"] is not None:
         if report["missing"] < math.prod(shape):
             yield "values", f"{report['min']:g} to {report['max']:g}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from tcstudio import io
 from tcstudio.cli import console, method_flags, reading, running
+from tcstudio.errors import InputError
 from tcstudio.memory import check_run_memory
 from tcstudio.methods import METHODS
 from tcstudio.problem import prepare
@@ -30,6 +31,8 @@ def run(arguments: Namespace) -> int:
         check_run_memory(METHODS[arguments.method], info.shape, 0)
     scene = reading.load(arguments)
     io.check_output(scene, arguments.output, overwrite=arguments.overwrite)
+    if np.isinf(scene.values).any():
+        raise InputError(f"{scene.name} has infinite values: use --missing-value inf to recover them.")
     problem = prepare(scene, reference=_reference(arguments, scene), **method_flags.keywords(arguments))
     if problem.keeps_observed and not arguments.outliers and not np.isnan(scene.values).any():
         console.say(

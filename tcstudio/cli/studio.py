@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     if arguments.version:
-        console.show(f"tcstudio {metadata.version('tcstudio')}")
+        console.show(f"tcstudio {_version()}")
         return console.OK
     if not 0 <= (arguments.port or 0) <= _LAST_PORT:
         raise InputError(f"--port must be from 0 to {_LAST_PORT}, not {arguments.port}.")
@@ -32,3 +32,10 @@ def run(arguments: Namespace) -> int:
 
     serve(arguments.file, arguments.port, not arguments.no_browser)
     return console.OK
+
+
+def _version() -> str:
+    try:
+        return metadata.version("tcstudio")
+    except metadata.PackageNotFoundError:
+        return "(a checkout that is not installed)"

@@ -25,6 +25,7 @@ class Marker:
     dtype: np.dtype
     counts: Counter[str] = field(default_factory=Counter)
     rounded: bool = False
+    infinite: int = 0
 
     def to_floats(self, stored: np.ndarray) -> np.ndarray:
         """`stored` has the bands last."""
@@ -45,12 +46,16 @@ class Marker:
             )
         if self.named is not None:
             matches = _equals(values if self.meta.gain else raw, self.named)
+            if np.isinf(self.named).all():  # of either sign, as a division by zero leaves them
+                matches = np.isinf(values)
             if self.named.ndim:
                 matches = np.broadcast_to(matches.all(axis=-1, keepdims=True), raw.shape)
             causes[self._named_cause] = matches
         for cause, where in causes.items():
             values[where] = np.nan
             self.counts[cause] += int(np.count_nonzero(where))
+        if raw.dtype.kind == "f":
+            self.infinite += int(np.count_nonzero(np.isinf(values)))
         return values
 
     @property
@@ -61,6 +66,10 @@ class Marker:
         if self.named is not None and not self.counts[self._named_cause]:
             notes.append(
                 f"No entry is exactly {self._named_cause}. If compression blurred it, use a mask file."
+            )
+        if self.infinite:
+            notes.append(
+                f"Infinite entries: {self.infinite:,}. To recover them, set the missing value to inf."
             )
         if self.rounded:
             notes.append("Whole numbers of more than 15 digits are rounded.")
