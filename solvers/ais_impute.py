@@ -24,7 +24,7 @@ from solvers.observations import Observations
 from solvers.penalties import Penalty, Regulariser
 from solvers.step import CONVERGED, ITERATION_LIMIT, Step, Steps
 
-PACE = Pace(floor=0.05, trust=1.0, decay=0.9, stall=0.02)
+_PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=1.5)
 _REFIT_ITERATIONS = 10
 
 
@@ -56,7 +56,7 @@ def ais_impute(
     level, shrunk = 1.0, tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
     if start is not None:
         scale, level, fit.offset, shrunk = start.state
-    schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
+    schedule = Continuation(fit, _PACE, strength, max_iter, seed, scale, level)
     shrinkers = [Shrinker(mode, seed, exact=exact_svd, warm=start is not None) for mode in modes]
     current = previous = _Iterate.of(shrunk, data)
     inertia = Momentum(momentum)
@@ -100,7 +100,9 @@ def ais_impute(
     if refit:
         fit.release()
         parts = refit_singular_values(current, fit, pattern)
-        yield replace(last, estimate=PartSum(parts, fit.offset), progress=1.0, phase="refitting singular values")
+        yield replace(
+            last, estimate=PartSum(parts, fit.offset), progress=1.0, phase="refitting singular values"
+        )
     return reason
 
 

@@ -10,16 +10,18 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers.fit import DataFit
+from solvers.losses import Smoothed
 from solvers.penalties import Penalty, Regulariser
 
 _SMALLEST = 1e-5  # of the data's spread; float32 cannot fit closer
 _ROUNDING = 1e-6
 _WORSE = 1.03
+_LOSS_KNEE = 3.0  # a nonconvex loss flattens at this many times the typical error
 _LEAST_DAMPING = 0.1
 _BELOW_NOISE = 0.15  # the held-out error cannot show an estimate's own error below this share of the noise
 _SEARCH_SHARE = 0.8  # of the iterations allowed
@@ -50,7 +52,11 @@ class Pace:
         The error has stalled when `patience` iterations lower it by less than this share.
     patience : int
     ceiling : float
-        The highest level, as a share of the error; at 0 the level keeps to its floor throughout.
+        The highest level, as a share of the error.
+    knee : float
+        Scales the singular value at which a nonconvex penalty bends.
+    drift : float
+        The factor on the level while the error has not stalled.
     """
 
     floor: float
@@ -60,6 +66,7 @@ class Pace:
     patience: int = 1
     ceiling: float = 1.0
     knee: float = 1.0
+    drift: float = 1.0
 
 
 class Continuation:
@@ -104,7 +111,7 @@ class Continuation:
         """The penalty at the current level, for a matrix of this size.
 
         Sampled noise of unit size has spectral norm sqrt(share) (sqrt(rows) + sqrt(columns)), which gives
-        the weight. The unit is the smallest singular value that stands out against the current error.
+        the weight. The unit follows the current error, so that a penalty spares what stands out against it.
         """
         gain = math.sqrt(self.fit.data.share) * (math.sqrt(rows) + math.sqrt(columns))
         return Regulariser(penalty, self.level * gain, self._unit * gain)
@@ -116,7 +123,13 @@ class Continuation:
         """
         return self._damping * threshold * self._unit / self.level
 
-    def floor(self) -> float:
+    def resize_loss(self, width: float) -> None:
+        """Round a robust loss's corner over `width` default levels, so that it sharpens as the fit does."""
+        if isinstance(self.fit.loss, Smoothed):
+            width *= self.scale.level if self.scale else self.level
+            self.fit.loss = replace(self.fit.loss, width=width, unit=max(_LOSS_KNEE * self.error, width))
+
+    def _floor(self) -> float:
         """The lowest useful level, given the noise and the current error."""
         noise, unexplained = self.fit.data.noise, self._unexplained
         for_noise = 1.1 * noise * min(1, self.pace.trust * noise / max(unexplained, _SMALLEST))
@@ -160,7 +173,7 @@ class Continuation:
         self.error = max(self.level if self.held_out_error is None else self.held_out_error, _SMALLEST)
         if self.error < self._best.error:
             self._best = Scale(self.level, self.error)
-        floor = self.floor()
+        floor = self._floor()
         stalled = self.error > (1 - self.pace.stall) * self._recent[0]
         self._recent.append(self.error)
         deadline = _SEARCH_SHARE * self._max_iter
@@ -169,9 +182,11 @@ class Continuation:
         elif (stalled and self.level <= floor) or self._iteration >= deadline:
             self._settle(Scale(floor, self.error))
         else:
-            factor = min(self.pace.decay if stalled else 1, self._hurry(floor, deadline))
+            factor = min(self.pace.decay if stalled else self.pace.drift, self._hurry(floor, deadline))
             self.level = max(min(self.level * factor, self.pace.ceiling * self.error), floor)
-            self._progress = max(self._progress, 0.7 * math.log(min(self.level, 1)) / math.log(min(floor, 0.5)))
+            self._progress = max(
+                self._progress, 0.7 * math.log(min(self.level, 1)) / math.log(min(floor, 0.5))
+            )
 
     def _hurry(self, target: float, deadline: float) -> float:
         """The factor an iteration that brings the level to `target` in time."""

@@ -17,17 +17,15 @@ from solvers.enr_optimisers import OPTIMISERS, Optimiser
 from solvers.fit import DataFit
 from solvers.linalg.cp import CP, Factors, column_norms
 from solvers.linalg.unfolding import matrix_size, norm
-from solvers.losses import LOSSES, Smoothed
+from solvers.losses import LOSSES
 from solvers.observations import Observations
 from solvers.penalties import Nuclear, SchattenP
 from solvers.step import CONVERGED, ITERATION_LIMIT, Step, Steps
 
-PACE = Pace(floor=0.3, trust=0.3, decay=0.8, stall=0.01, patience=15, ceiling=0)
-ROBUST_PACE = Pace(floor=0.3, trust=0.3, decay=0.8, stall=0.01, patience=15, ceiling=0)
-WARM_UP = 20
-RANK = 1.0
-WIDTH = 1.0
-CAP = 5.0
+_PACE = Pace(floor=0.3, trust=1.0, decay=0.8, stall=0.01, patience=15, ceiling=20, drift=0.96)
+_ROBUST_PACE = replace(_PACE, floor=0.22)
+_WARM_UP = 20
+_WIDTH = 1.0  # of a robust loss's rounded corner, in levels
 _LARGEST_RANK = 200
 _NEGLIGIBLE = 0.02  # of the size at which a term just survives
 
@@ -56,7 +54,7 @@ def enr(
     powers = column_powers(regulariser, p, len(data.shape))
     fit = DataFit(data, LOSSES[loss or ("l1" if data.outliers else "square")])
     solver = OPTIMISERS[optimiser or ("alternating" if data.outliers else "lbfgs")]()
-    pace = ROBUST_PACE if data.outliers else PACE
+    pace = _ROBUST_PACE if data.outliers else _PACE
     rng = np.random.default_rng(seed)
     level, factors = pace.floor, tuple(np.zeros((length, 0), data.values.dtype) for length in data.shape)
     if start is not None:
@@ -66,7 +64,7 @@ def enr(
     # A pruned term never returns. So new ones are added when the strength falls, and are given time to grow.
     warm_up = 0
     if start is None or scale is None or strength * scale.level < level:
-        warm_up = min(WARM_UP, max_iter // 4)
+        warm_up = min(_WARM_UP, max_iter // 4)
         factors = _widened(factors, rank or _default_rank(data), schedule.error * math.sqrt(data.size), rng)
     point = Objective(fit, ColumnNorms(p, powers, 0)).point(factors)
 
@@ -74,9 +72,7 @@ def enr(
         settled = schedule.settled and iteration > warm_up
         threshold = _threshold(data, schedule.level) * min(iteration / (warm_up + 1), 1) ** 2
         objective = Objective(fit, ColumnNorms(p, powers, _weight(threshold, p, data.share)))
-        if isinstance(fit.loss, Smoothed):
-            width = WIDTH * schedule.error
-            fit.loss = replace(fit.loss, width=width, unit=max(CAP * schedule.error, width))
+        schedule.resize_loss(_WIDTH)
         fit.recentre(point.predicted)
 
         previous = point
@@ -107,7 +103,7 @@ def enr(
 def _default_rank(data: Observations) -> int:
     """As many terms as give one unknown for each observed entry, within what the shape can need."""
     needed = data.size // max(data.shape)
-    return max(min(round(RANK * data.count / sum(data.shape)), needed, _LARGEST_RANK), 1)
+    return max(min(round(data.count / sum(data.shape)), needed, _LARGEST_RANK), 1)
 
 
 def _threshold(data: Observations, level: float) -> float:

@@ -14,6 +14,8 @@ from solvers.momentum import Momentum
 _MEMORY = 8
 _HALVINGS = 20
 _ADMM_ITERATIONS = 5
+_MU = 0.1  # ADMM's penalty, as a share of the Gram matrix's diagonal
+_DAMPING = 1e-4
 _TINY = 1e-30
 
 
@@ -68,7 +70,9 @@ class BlockDescent(_Sweeps):
         multiple = 0.9 * self._multiples.get(mode, 2 * fit.data.share)
         for _ in range(_HALVINGS):
             lipschitz = multiple * diagonal
-            moved = objective.norms.prox(factor - (gradient / lipschitz).astype(factor.dtype), mode, 1 / lipschitz)
+            moved = objective.norms.prox(
+                factor - (gradient / lipschitz).astype(factor.dtype), mode, 1 / lipschitz
+            )
             trial = objective.point(_with(point.factors, mode, moved))
             allowed = np.sum(lipschitz * (moved - factor) ** 2)
             if np.sum((trial.predicted - point.predicted) ** 2, dtype=np.float64) <= allowed:
@@ -91,13 +95,15 @@ class Alternating(_Sweeps):
         gram = others_gram(point.factors, mode)
         if norms.powers[mode] == 2:
             ridge = norms.ridge(factor, mode)
-            moved = factor - _divide(gradient + factor * ridge, gram, ridge)
+            moved = factor - (gradient + factor * ridge) @ _inverse(gram, ridge)
         else:
             moved = _admm(factor, gradient, gram, norms, mode)
         return objective.point(_with(point.factors, mode, moved.astype(factor.dtype)))
 
 
-def _admm(factor: np.ndarray, gradient: np.ndarray, gram: np.ndarray, norms: ColumnNorms, mode: int) -> np.ndarray:
+def _admm(
+    factor: np.ndarray, gradient: np.ndarray, gram: np.ndarray, norms: ColumnNorms, mode: int
+) -> np.ndarray:
     """Eq. 14-16, with one mu for each column, from the multiplier that is right if `factor` is."""
     ridge = norms.ridge(factor, mode)
     mu = np.maximum(_MU * gram.diagonal() + ridge, _TINY)
@@ -111,15 +117,14 @@ def _admm(factor: np.ndarray, gradient: np.ndarray, gram: np.ndarray, norms: Col
     return shrunk
 
 
-_MU = 0.1
-
-
 class LimitedMemoryBFGS:
     """Algorithm 3, on all factors stacked. Its first guess at the Hessian is that of least squares."""
 
     def __init__(self) -> None:
         self._pairs: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_MEMORY)
-        self._last: tuple[np.ndarray, np.ndarray] | None = None  # the last move, and the loss's gradient before
+        self._last: tuple[np.ndarray, np.ndarray] | None = (
+            None  # the last move, and the loss's gradient before
+        )
         self._lengths: list[int] = []
 
     def step(self, point: Point, objective: Objective) -> Point:
@@ -199,11 +204,4 @@ def _with(factors: Factors, mode: int, factor: np.ndarray) -> Factors:
 
 def _inverse(gram: np.ndarray, ridge: np.ndarray) -> np.ndarray:
     """That of `gram + diag(ridge)`, damped enough to outweigh the rounding in a float32 Gram matrix."""
-    return np.linalg.inv(gram + np.diag(ridge + DAMP * gram.diagonal() + _TINY))
-
-
-DAMP = 1e-4
-
-
-def _divide(matrix: np.ndarray, gram: np.ndarray, ridge: np.ndarray) -> np.ndarray:
-    return matrix @ _inverse(gram, ridge)
+    return np.linalg.inv(gram + np.diag(ridge + _DAMPING * gram.diagonal() + _TINY))

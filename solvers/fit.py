@@ -13,6 +13,13 @@ _MOST_HELD = 20_000
 _GROSS = 4.0  # times the typical error
 
 
+def prediction_error(ours: np.ndarray, theirs: np.ndarray, loss: Loss, outliers: bool) -> float:
+    """The typical error of a prediction. For labels it is the size of the loss's slope."""
+    if isinstance(loss, Logistic | SquaredHinge):
+        return typical_error(loss.derivative(ours, theirs), outliers=False)
+    return typical_error(ours - theirs, outliers)
+
+
 class DataFit:
     """A loss summed over the observed entries, less a few that may be held out for a while.
 
@@ -46,13 +53,10 @@ class DataFit:
         self.offset -= total / (self.loss.curvature * (self.data.count - len(self.held)))
 
     def held_out_error(self, predicted: np.ndarray) -> float | None:
-        """The typical error on the held-out entries. For labels it is the size of the loss's slope."""
         if not len(self.held):
             return None
         ours, theirs = predicted[self.held] + self.offset, self.data.values[self.held]
-        if isinstance(self.loss, Logistic | SquaredHinge):
-            return typical_error(self.loss.derivative(ours, theirs), outliers=False)
-        return typical_error(ours - theirs, self.data.outliers)
+        return prediction_error(ours, theirs, self.loss, self.data.outliers)
 
     def gross_errors(self, predicted: np.ndarray, error: float) -> np.ndarray | None:
         """The residuals far above the typical `error`, and zero for the rest; None without outliers."""

@@ -140,7 +140,9 @@ class _SliceShrinker:
         self.basis, self._spread = basis, spread
         self._shrinkers = [Shrinker(0, seed, warm=warm) for _ in basis.multiplicity]
 
-    def __call__(self, stack: np.ndarray, regulariser: Regulariser, step: float) -> tuple[np.ndarray, list[np.ndarray]]:
+    def __call__(
+        self, stack: np.ndarray, regulariser: Regulariser, step: float
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
         slices = self.basis.forward(stack)
 
         def shrink(index: int) -> np.ndarray:

@@ -19,16 +19,16 @@ from solvers.linalg.low_rank import Part, PartSum, extrapolate, inner, squared_n
 from solvers.linalg.operators import Dense, Operator, Pattern, SparsePlusLowRank, prefers_dense
 from solvers.linalg.shrinkage import Shrinker, Shrunk
 from solvers.linalg.unfolding import norm
-from solvers.losses import LOSSES, Smoothed
+from solvers.losses import LOSSES
 from solvers.modes import complete_ranks, default_modes, mode_regularisers
 from solvers.momentum import Momentum
 from solvers.observations import Observations
 from solvers.penalties import Penalty, Regulariser
 from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Step, Steps
 
-PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=0.5)
-WIDTH = 2.0
-CAP = 5.0
+_PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=0.5)
+_ROBUST_PACE = replace(_PACE, floor=0.4, ceiling=2.5)  # any weaker, and the outliers are fitted too
+_WIDTH = 2.0  # of a robust loss's rounded corner, in levels
 
 
 def nort(
@@ -65,7 +65,8 @@ def nort(
     shrunk = tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
     if start is not None:
         scale, level, fit.offset, shrunk = start.state
-    schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
+    pace = _ROBUST_PACE if data.outliers else _PACE
+    schedule = Continuation(fit, pace, strength, max_iter, seed, scale, level)
     shrinkers = [Shrinker(mode, seed, warm=start is not None) for mode in modes]
     current = previous = model.average(shrunk)
     inertia = Momentum(momentum)
@@ -81,9 +82,7 @@ def nort(
     for _ in range(max_iter):
         settled = schedule.settled
         regularisers = mode_regularisers(schedule, penalty, current.shrunk)
-        if isinstance(fit.loss, Smoothed):
-            width = WIDTH * (schedule.scale.level if schedule.scale else schedule.level)
-            fit.loss = replace(fit.loss, width=width, unit=max(CAP * schedule.error, width))
+        schedule.resize_loss(_WIDTH)
         fit.recentre(current.predicted)
 
         following, objective = inertia.step(descend, cost, current)
@@ -151,7 +150,9 @@ class _Model:
         if self.path == "sparse" or (self.path == "auto" and not prefers_dense(self.data, ranks)):
             disagreement = sum(s.part.inner(s.part) for s in shrunk) / count - squared_norm(parts)
             roughness = inner(self.graphs.gradient_parts(parts), parts) / 2
-            return _Iterate(shrunk, parts, None, PartSum(parts).at(self.data.positions), disagreement, roughness)
+            return _Iterate(
+                shrunk, parts, None, PartSum(parts).at(self.data.positions), disagreement, roughness
+            )
 
         # A running mean and sum of squared deviations, so that one mode's tensor is held at a time.
         mean, deviations = shrunk[0].part.dense(), 0.0

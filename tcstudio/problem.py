@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.losses import LABEL_LOSSES, ROBUST_LOSSES
 from solvers.observations import Observations
 from solvers.penalties import Penalty
+from tcstudio.affinity import checked_affinity
 from tcstudio.entries import Entries
 from tcstudio.errors import InputError
 from tcstudio.inputs import Data, Known, as_scene, known_entries
@@ -25,7 +27,6 @@ from tcstudio.settings import Choice
 _NOISE = Option("noise", "float", "", low=0, choices=("auto",), default=0.0)
 _OUTLIERS = Option("outliers", "bool", "", default=False)
 _SEED = Option("seed", "int", "", low=0, default=0)
-_LABEL_LOSSES = ("logistic", "squared-hinge")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Problem:
     @property
     def keeps_observed(self) -> bool:
         """Whether observed entries, outliers aside, come back unchanged."""
-        return self.data.noise == 0 and self.choice.options.get("loss") not in _LABEL_LOSSES
+        return self.data.noise == 0 and self.choice.options.get("loss") not in LABEL_LOSSES
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -87,6 +88,10 @@ def prepare(
     shape = source.shape if isinstance(source, Entries) else np.shape(source.values)
     choice = Choice.checked(method, penalty, options, mode_names(len(shape)))
     noise, outliers, seed = _NOISE.check(noise), _OUTLIERS.check(outliers), _SEED.check(seed)
+    outliers = outliers or choice.options.get("loss") in ROBUST_LOSSES
+    if (affinity := choice.options.get("affinity")) is not None:
+        affinity = checked_affinity(affinity, shape, mode_names(len(shape)))
+        choice = replace(choice, options={**choice.options, "affinity": affinity})
     gridded = scene is not None and len(shape) <= 4
     _check_method_suits(choice, gridded, outliers)
 
@@ -97,7 +102,7 @@ def prepare(
     if dense:
         check_run_memory(choice.method, shape, len(known.values))
     loss = choice.options.get("loss")
-    if loss in _LABEL_LOSSES:
+    if loss in LABEL_LOSSES:
         scaling = Scaling.of_labels(known.values, loss)
     else:
         scaling = Scaling.of_values(known.values, outliers)
@@ -129,6 +134,10 @@ def _check_method_suits(choice: Choice, gridded: bool, outliers: bool) -> None:
     if outliers and not choice.method.robust:
         able = ", ".join(method.name for method in METHODS.values() if method.robust)
         raise InputError(f"{name} cannot find outliers. With outliers use: {able}.")
+    if outliers and (loss := choice.options.get("loss")) not in (None, *ROBUST_LOSSES):
+        raise InputError(
+            f"The {loss} loss cannot find outliers. With outliers use: {', '.join(ROBUST_LOSSES)}."
+        )
 
 
 def _empty_slice_warnings(choice: Choice, data: Observations) -> tuple[str, ...]:

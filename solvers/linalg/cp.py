@@ -78,9 +78,14 @@ def _pull_back_dense(factors: Factors, tensor: np.ndarray, modes: Sequence[int])
     cut = _balanced_cut(tensor.shape)
     matrix = tensor.reshape(math.prod(tensor.shape[:cut]), -1)
     order, gradients = tensor.ndim, {}
-    for side, other, view in ((range(cut), factors[cut:], matrix), (range(cut, order), factors[:cut], matrix.T)):
+    for side, other, view in (
+        (range(cut), factors[cut:], matrix),
+        (range(cut, order), factors[:cut], matrix.T),
+    ):
         if wanted := [mode for mode in modes if mode in side]:
-            partial = (view @ khatri_rao(other)).reshape(*(tensor.shape[j] for j in side), factors[0].shape[1])
+            partial = (view @ khatri_rao(other)).reshape(
+                *(tensor.shape[j] for j in side), factors[0].shape[1]
+            )
             for mode in wanted:
                 rest = [item for j in side if j != mode for item in (factors[j], [j, order])]
                 gradients[mode] = np.einsum(partial, [*side, order], *rest, [mode, order])
