@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from solvers.observations import Observations
-from solvers.priors.clip import from_planes, interpolate_planes, known_planes, rough_fill
+from solvers.priors.grid import Grid, fill_lost_frames, rough_fill
 from solvers.step import CONVERGED, DenseEstimate, Step, Steps
 
 _MOST_STEPS = 40  # each one copies the whole tensor
@@ -18,14 +18,15 @@ def biharmonic(data: Observations) -> Steps:
     """
     from skimage.restoration import inpaint_biharmonic
 
-    values, observed = known_planes(data)
+    grid = Grid.of(data)
+    values, observed = grid.values, grid.observed
     planes, known = rough_fill(values, observed), observed.any(axis=(2, 3))
     todo = [tuple(index) for index in np.argwhere(known)]
     for done, index in enumerate(todo, start=1):
         if not observed[index].all():
             planes[index] = inpaint_biharmonic(values[index], ~observed[index])
         if (len(todo) - done) % -(-len(todo) // _MOST_STEPS) == 0:
-            interpolate_planes(planes, known)
-            estimate = DenseEstimate(from_planes(planes, data.shape))
+            fill_lost_frames(planes, observed)
+            estimate = DenseEstimate(grid.tensor(planes))
             yield Step(estimate, 0.0, 0.0, done / len(todo), phase="interpolating")
     return CONVERGED

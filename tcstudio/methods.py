@@ -17,6 +17,7 @@ from solvers.enr_model import FORMS
 from solvers.enr_optimisers import OPTIMISERS
 from solvers.lfnr import lfnr
 from solvers.losses import LABEL_LOSSES, ROBUST_LOSSES
+from solvers.nonlocal_lowrank import nonlocal_lowrank
 from solvers.nort import nort
 from solvers.smooth import smooth
 from solvers.step import Steps
@@ -82,6 +83,8 @@ class Method:
         Its options; their defaults are the solver's.
     copies : float
         Its peak memory, in float32 copies of the whole tensor.
+    bytes_per_gap : int
+        What it takes on top of those for each missing pixel of one plane.
     robust : bool
         Whether it honours `outliers=True`.
     takes_entries : bool
@@ -100,6 +103,7 @@ class Method:
     penalties: tuple[str, ...]
     declared: tuple[Option, ...]
     copies: float
+    bytes_per_gap: int = 0
     robust: bool = True
     takes_entries: bool = False
     builds_tensor: bool = False
@@ -206,7 +210,7 @@ _ENR = Method(
         _choice("regulariser", "How the penalty is shared among the modes' columns.", *FORMS),
         _choice("optimiser", "By default lbfgs, or alternating with outliers.", *OPTIMISERS),
         _choice(
-            "loss", "How misfit counts; by default square, or l1 with outliers.", "square", *ROBUST_LOSSES
+            "loss", "How misfit counts; by default square, or lsp with outliers.", "square", *ROBUST_LOSSES
         ),
         _MAX_ITER,
         _TOL,
@@ -240,9 +244,19 @@ _SMOOTH = Method(
     "smooth",
     "Low rank of the derivatives in space and time: quick, and fills any gap.",
     smooth,
+    ("lsp", "nuclear", "schatten-p"),
+    (_STRENGTH, _MAX_ITER),
+    copies=20,
+    fills_slices=True,
+    own_penalty=False,
+)
+_NONLOCAL = Method(
+    "nonlocal",
+    "Low rank of groups of similar patches: slower, and keeps edges and texture.",
+    nonlocal_lowrank,
     (),
     (_STRENGTH, _MAX_ITER),
-    copies=14,
+    copies=22,
     fills_slices=True,
 )
 _BIHARMONIC = Method(
@@ -251,11 +265,12 @@ _BIHARMONIC = Method(
     biharmonic,
     (),
     (),
-    copies=40,
+    copies=8,
+    bytes_per_gap=3500,
     robust=False,
     fills_slices=True,
 )
 
 METHODS = {
-    method.name: method for method in (_AUTO, _SMOOTH, _NORT, _AIS_IMPUTE, _LFNR, _ENR, _ADMM, _BIHARMONIC)
+    method.name: method for method in (_AUTO, _SMOOTH, _NONLOCAL, _NORT, _AIS_IMPUTE, _LFNR, _ENR, _ADMM, _BIHARMONIC)
 }

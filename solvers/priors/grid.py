@@ -1,0 +1,140 @@
+"""Observations of a picture, cube or video, laid out as planes: (frames, bands, rows, columns)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from solvers.observations import Observations
+from solvers.step import UnsuitableError
+
+FRAMES, BANDS, ROWS, COLUMNS = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The bands of `data` that hold anything. The others are interpolated when an estimate is read.
+
+    Attributes
+    ----------
+    values : ndarray of float32
+        Zero where nothing was ever observed.
+    observed : ndarray of bool
+    present : ndarray of bool
+        For each band of `data`, whether it is among these.
+    """
+
+    data: Observations
+    values: np.ndarray
+    observed: np.ndarray
+    present: np.ndarray
+
+    @classmethod
+    def of(cls, data: Observations) -> Grid:
+        if not data.gridded or len(data.shape) > 4:
+            raise UnsuitableError("This method needs a picture, cube or video: use 'auto' or 'nort'.")
+        values, observed = _to_planes(data.scatter(data.values.astype(np.float32))), _to_planes(data.observed)
+        present = observed.any(axis=(FRAMES, ROWS, COLUMNS))
+        return cls(data, values.compress(present, BANDS), observed.compress(present, BANDS), present)
+
+    def without(self, entries: np.ndarray) -> Grid:
+        return replace(self, observed=self.observed & ~entries)
+
+    def planes(self, tensor: np.ndarray) -> np.ndarray:
+        """A new array of planes from a tensor in the caller's layout."""
+        return _to_planes(tensor).compress(self.present, BANDS).astype(np.float32, copy=False)
+
+    def tensor(self, planes: np.ndarray) -> np.ndarray:
+        """A new tensor in the caller's layout, with lost bands interpolated."""
+        frames, _, rows, columns = planes.shape
+        tensor = np.zeros((frames, rows, columns, len(self.present)), planes.dtype)
+        bands = np.moveaxis(tensor, -1, 0)
+        if self.present.all():
+            bands[:] = planes.swapaxes(FRAMES, BANDS)
+        else:
+            bands[self.present] = planes.swapaxes(FRAMES, BANDS)
+            if planes.dtype != bool:
+                _interpolate(bands, self.present)
+        return tensor.reshape(self.data.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class PlanesEstimate:
+    """Planes that are put in the caller's layout only if someone looks."""
+
+    grid: Grid
+    planes: np.ndarray
+
+    @cached_property
+    def _tensor(self) -> np.ndarray:
+        return self.grid.tensor(self.planes)
+
+    def dense(self) -> np.ndarray:
+        return self._tensor
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        return self._tensor.reshape(-1)[positions]
+
+
+def _to_planes(tensor: np.ndarray) -> np.ndarray:
+    shape = tensor.shape
+    clip = {1: (1, 1, *shape, 1), 2: (1, *shape, 1), 3: (1, *shape)}.get(tensor.ndim, shape)
+    return tensor.reshape(clip).transpose(0, 3, 1, 2)
+
+
+def mix_bands(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    """Multiply the vector of bands at each pixel by `matrix`."""
+    frames, bands, rows, columns = planes.shape
+    return (matrix @ planes.reshape(frames, bands, -1)).reshape(frames, -1, rows, columns)
+
+
+def band_products(planes: np.ndarray) -> np.ndarray:
+    """The mean product of each pair of bands."""
+    flat = planes.reshape(*planes.shape[:2], planes[0, 0].size)
+    return sum(frame @ frame.T for frame in flat) / np.float32(max(flat[:, 0].size, 1))
+
+
+def edge_products(planes: np.ndarray) -> np.ndarray:
+    """The band covariance of the differences between neighbouring pixels."""
+    return (band_products(np.diff(planes, axis=2)) + band_products(np.diff(planes, axis=3))) / 2
+
+
+def rough_fill(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Fill gaps with local means, over as wide an area as it takes, and lost frames linearly in time."""
+    planes = _local_means(values * observed, observed)
+    fill_lost_frames(planes, observed)
+    return planes
+
+
+def fill_lost_frames(planes: np.ndarray, observed: np.ndarray) -> None:
+    for band, present in enumerate(observed.any(axis=(ROWS, COLUMNS)).T):
+        if present.any():
+            _interpolate(planes[:, band], present)
+
+
+def _local_means(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    if observed.all() or max(values.shape[2:]) == 1:
+        return values
+    counts = _halve(observed.astype(np.float32))
+    coarse = _local_means(_halve(values) / np.maximum(counts, 1), counts > 0)
+    fine = coarse.repeat(2, axis=2).repeat(2, axis=3)[:, :, : values.shape[2], : values.shape[3]]
+    return np.where(observed, values, ndimage.uniform_filter(fine, (1, 1, 3, 3), mode="nearest"))
+
+
+def _halve(planes: np.ndarray) -> np.ndarray:
+    """Sum squares of two by two."""
+    padded = np.pad(planes, [(0, 0), (0, 0), (0, planes.shape[2] % 2), (0, planes.shape[3] % 2)])
+    rows = padded[:, :, ::2] + padded[:, :, 1::2]
+    return rows[..., ::2] + rows[..., 1::2]
+
+
+def _interpolate(stack: np.ndarray, present: np.ndarray) -> None:
+    """Fill the slices of `stack` that are not `present` linearly from those beside them."""
+    known = np.flatnonzero(present)
+    for lost in np.flatnonzero(~present):
+        place = np.interp(lost, known, np.arange(len(known)))
+        share = float(place % 1)
+        stack[lost] = (1 - share) * stack[known[int(place)]] + share * stack[known[int(np.ceil(place))]]

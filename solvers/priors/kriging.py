@@ -1,0 +1,89 @@
+"""The most likely fill under a `SpectralModel`, by preconditioned conjugate gradients."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from solvers.penalties import Penalty
+from solvers.priors.grid import BANDS, Grid, edge_products, rough_fill
+from solvers.priors.spectrum import TINY, SpectralModel
+
+INNER = 4
+REACH = 2.0
+_RANK_THRESHOLD = 0.05
+
+
+class Kriging:
+    """Alternately learns the model and improves the fill.
+
+    Attributes
+    ----------
+    planes : ndarray
+        The estimate. It is replaced, never written to.
+    rounds : int
+        How many rounds such data takes to settle.
+    objective : float
+        The negative log-likelihood of the fill, for each entry and up to a constant.
+    """
+
+    def __init__(
+        self, grid: Grid, penalty: Penalty, strength: float, start: np.ndarray | None = None
+    ) -> None:
+        self.planes = rough_fill(grid.values, grid.observed) if start is None else start
+        frames, bands = self.planes.shape[:2]
+        self.rounds = (6 if frames == 1 and bands <= 4 else 10) + 6 * grid.data.outliers
+        self.objective = 0.0
+        self._mean = self.planes.mean(axis=(0, 2, 3), keepdims=True)
+        self._scale = np.ones_like(self._mean)
+        if not grid.data.noise:  # evening out the bands would make their noise uneven
+            detail = np.diag(edge_products(self.planes)).reshape(self._mean.shape) + TINY
+            self._scale = np.sqrt(detail / detail.mean() + 1e-4)
+        self._filled = self._gradient = (self.planes - self._mean) / self._scale
+        self._model = SpectralModel(grid.observed, strength * grid.data.noise**2, penalty, strength)
+        self._reach = REACH * _gap_volume(grid.observed)
+
+    @property
+    def rank(self) -> int:
+        """The numerical rank of the derivatives, unfolded along the bands."""
+        sigma = self._model.singular_values
+        return int(np.count_nonzero(sigma > _RANK_THRESHOLD * sigma[0]))
+
+    def round(self, grid: Grid) -> Iterator[float]:
+        """Refit the model and take a few steps, yielding the share done after each."""
+        model, missing = self._model, ~grid.observed
+        filled = self._filled = np.where(missing, self._filled, (grid.values - self._mean) / self._scale)
+        gradient = self._gradient = model.learn(filled, self._reach)
+        direction, before = np.zeros((), np.float32), 1.0
+        for done in range(1, INNER + 1):
+            residual = gradient * missing
+            guess = model.apply(model.preconditioner, residual) * missing if residual.any() else residual
+            size = float(np.vdot(guess, residual))
+            solved = size <= TINY
+            if not solved:
+                direction, before = guess + size / before * direction, size
+                curvature = model.apply(model.precision, direction)
+                length = size / float(np.vdot(direction, curvature))
+                filled -= length * direction
+                gradient -= length * curvature
+            self.objective = (float(np.vdot(filled, gradient)) / filled.size + model.log_variance) / 2
+            denoised = filled - model.noise_variance * gradient if model.noise_variance else filled
+            self.planes = denoised * self._scale + self._mean
+            yield 1.0 if solved else done / INNER
+            if solved:
+                return
+
+    def left_out_residual(self, grid: Grid) -> np.ndarray:
+        """Each value less what the others predict for it; approximate for those that `grid` observes."""
+        predicted = self._gradient * (self._model.left_out_variance() * self._scale)
+        return np.where(grid.observed, predicted, grid.values - self.planes)
+
+
+def _gap_volume(observed: np.ndarray) -> float:
+    """The mean cubed distance from a lost pixel to a known one: how much longer a step wide gaps need."""
+    known = observed.any(axis=BANDS)
+    frames = [frame for frame in known[:: -(-len(known) // 4)] if frame.any() and not frame.all()]
+    depths = [ndimage.distance_transform_cdt(~frame)[~frame] for frame in frames]
+    return float(np.mean(np.concatenate(depths) ** 3.0)) if depths else 1.0
