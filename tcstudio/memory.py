@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +15,8 @@ from tcstudio.errors import InputError
 if TYPE_CHECKING:
     from tcstudio.methods import Method
 
-_BYTES_PER_OBSERVATION = 48
+_BYTES_PER_OBSERVATION = 32
+_BYTES_PER_COLUMN = 24
 _CGROUP = Path("/sys/fs/cgroup")
 _CGROUP_FILES = (  # the limit, the statistics, and the one of those that counts what cannot be reclaimed
     ("memory.max", "memory.stat", "anon"),
@@ -24,17 +25,36 @@ _CGROUP_FILES = (  # the limit, the statistics, and the one of those that counts
 
 
 def run_memory(method: Method, shape: tuple[int, ...], observed: int) -> int:
-    """About the most bytes that a run takes on top of its input, with this many entries observed."""
-    return round(4 * method.copies * math.prod(shape)) + _BYTES_PER_OBSERVATION * observed
+    """About the most bytes that a run takes on top of its input. With 0 observed, the least for any count."""
+    size = math.prod(shape)
+    pixels = math.prod(shape[1:3] if len(shape) == 4 else shape[:2])
+    gaps = pixels * (1 - observed / size) if observed else 0
+    return round(4 * method.copies * size + _BYTES_PER_OBSERVATION * observed + method.bytes_per_gap * gaps)
 
 
 def check_run_memory(method: Method, shape: tuple[int, ...], observed: int) -> None:
     """Refuse a run that would not fit."""
-    needed, free = run_memory(method, shape, observed), available_memory()
+    needed = run_memory(method, shape, observed)
+    way_out = "crop or scale it, or take fewer bands or frames"
+    _check(needed, f"{method.name} needs {'about' if observed else 'at least'}", way_out)
+
+
+def check_factor_memory(method: Method, shape: tuple[int, ...], modes: Iterable[int] | None) -> None:
+    """Refuse a run on `Entries` whose factors would not fit: each is as long as its unfolding is wide."""
+    columns = sum(math.prod(shape) // shape[mode] for mode in modes or range(len(shape)))
+    _check(
+        _BYTES_PER_COLUMN * columns,
+        f"{method.name} needs at least",
+        "use method 'enr', or only the longest mode",
+    )
+
+
+def _check(needed: int, claim: str, way_out: str) -> None:
+    free = available_memory()
     if needed > free:
         raise InputError(
-            f"{method.name} needs {'about' if observed else 'at least'} {spell_bytes(needed)} of memory for "
-            f"this data, and {spell_bytes(free)} is free: crop or scale it, or take fewer bands or frames."
+            f"{claim} {spell_bytes(needed)} of memory for this data, "
+            f"and {spell_bytes(free)} is free: {way_out}."
         )
 
 

@@ -16,7 +16,7 @@ from tcstudio.affinity import checked_affinity
 from tcstudio.entries import Entries
 from tcstudio.errors import InputError
 from tcstudio.inputs import Data, Known, as_scene, known_entries
-from tcstudio.memory import check_run_memory
+from tcstudio.memory import check_factor_memory, check_run_memory
 from tcstudio.methods import METHODS
 from tcstudio.options import Option
 from tcstudio.reference import Reference
@@ -98,6 +98,8 @@ def prepare(
     dense = scene is not None or choice.method.builds_tensor
     if dense:
         check_run_memory(choice.method, shape, 0)  # listing the observed entries is itself costly
+    elif "modes" in choice.options:
+        check_factor_memory(choice.method, shape, choice.options["modes"])
     known = known_entries(source, observed)
     if dense:
         check_run_memory(choice.method, shape, len(known.values))

@@ -66,7 +66,7 @@ def _encode_picture(scene: Scene, writer: Writer, meta: Metadata) -> Output:
             f"{writer.format} cannot mark missing entries: recover them first, or use .tif or .npy."
         )
     levels = (np.where(missing, black, scene.values) - black) * (top / (white - black))
-    values = np.rint(np.clip(levels, 0, top)).astype(dtype)
+    values = np.rint(np.clip(top - levels if meta.white_is_zero else levels, 0, top)).astype(dtype)
     return Output(values, replace(meta, value_range=(0.0, top)), transparent=transparent)
 
 

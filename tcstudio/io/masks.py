@@ -82,7 +82,8 @@ def _marked(mask: Scene) -> np.ndarray:
     if _is_layer(mask):
         return drawn
     values = np.where(drawn, mask.values, (mask._origin and mask._origin.meta.nodata) or 0)
-    return values > values.max() / 2 if _is_picture(mask) else values != 0
+    marked = values > values.max() / 2 if _is_picture(mask) else values != 0
+    return ~marked if mask._origin and mask._origin.meta.white_is_zero else marked
 
 
 def _strokes(marked: np.ndarray) -> np.ndarray | None:

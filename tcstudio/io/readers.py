@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import struct
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -29,6 +30,7 @@ _SIGNATURES: tuple[tuple[bytes, Reader], ...] = (
     (rb"MATLAB.{506}\x89HDF", matlab.read_version_73),
     (rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n", hdf5.read),
     (rb".{344}n\+1\0|.{344}ni1\0|.{4}n\+2\0|\x1f\x8b\x08", nifti.read),
+    (rb".{4}ftypavif", picture.read_avif),
     (rb".{4}ftyp(hei[cxms]|hev[cx]|mif1|msf1)", heic.read),
     *((signature, video.read) for signature in video.SIGNATURES),
 )
@@ -69,5 +71,7 @@ def decoding(name: str) -> Iterator[None]:
     except PermissionError as error:
         raise InputError(f"{name} may not be read: check its permissions.") from error
     except Exception as error:
-        detail = " ".join(str(error).split())[:120] or type(error).__name__
-        raise InputError(f"{name} is damaged or cut short ({detail}): copy or export it again.") from error
+        detail = "" if isinstance(error, struct.error | LookupError) else " ".join(str(error).split())[:120]
+        raise InputError(
+            f"{name} is damaged or cut short{detail and f' ({detail})'}: copy or export it again."
+        ) from error

@@ -51,7 +51,13 @@ def output_suffixes(scene: Scene) -> list[str]:
         able.sort(key=lambda writer: (writer.format != "NPY", writer.picture))
     if origin:
         able.sort(key=lambda writer: writer.format != origin.format)
-    return [_ZIP] * bool(origin and origin.members) + [writer.suffixes[0] for writer in able]
+    return [_ZIP] * bool(origin and origin.members) + [_suffix(writer, scene.name) for writer in able]
+
+
+def _suffix(writer: Writer, name: str) -> str:
+    """The input's own spelling, such as .nii.gz, if it has one; a pair of files goes by its header."""
+    own = [suffix for suffix in writer.suffixes if name.lower().endswith(suffix) and writer.format != "ENVI"]
+    return max(own, key=len, default=writer.suffixes[0])
 
 
 @dataclass(frozen=True)

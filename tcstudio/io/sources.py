@@ -80,7 +80,7 @@ def _read_several(paths: list[Path], variable: str | None, name: str, resources:
         return _one_of(files, variable, name)
     readable = [path for path in paths if readers.identify(path) or names_a_format(path)]
     if not readable:
-        raise InputError(f"{name} holds no file that can be read: {readers.SUPPORTED}.")
+        raise InputError(f"{name} holds no file that can be read, sub-folders aside: {readers.SUPPORTED}.")
     if len(readable) == 1:
         return readers.read(readable[0], variable, resources)
     files = {}

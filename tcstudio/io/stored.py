@@ -42,6 +42,7 @@ class Metadata:
     georeference: Georeference | None = None
     icc_profile: bytes | None = None
     exif: bytes | None = None
+    white_is_zero: bool = False
     has_alpha: bool = False
     opacity: np.ndarray | None = None
     details: Any = None

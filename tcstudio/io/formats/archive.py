@@ -25,7 +25,9 @@ def is_archive(path: Path) -> bool:
 
 def unpack(path: Path, resources: ExitStack) -> Path:
     """Return a folder with the archive's files, which lasts as long as `resources`."""
-    folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="tcstudio-")))
+    folder = Path(
+        resources.enter_context(tempfile.TemporaryDirectory(prefix="tcstudio-", ignore_cleanup_errors=True))
+    )
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if not member.filename.endswith(("/", "\\"))]
         if len(members) > MAX_FILES:

@@ -1,4 +1,4 @@
-"""JPEG, BMP and WebP through Pillow, and what all picture formats share."""
+"""JPEG, BMP, WebP and AVIF through Pillow, and what all picture formats share."""
 
 from __future__ import annotations
 
@@ -43,6 +43,12 @@ def read_webp(path: Path, variable: str | None, resources: ExitStack) -> Stored:
 
     image = WebPImageFile(resources.enter_context(path.open("rb")))
     return describe_animation("WebP", image) if image.n_frames > 1 else describe("WebP", image)
+
+
+def read_avif(path: Path, variable: str | None, resources: ExitStack) -> Stored:
+    from PIL.AvifImagePlugin import AvifImageFile
+
+    return describe("AVIF", AvifImageFile(resources.enter_context(path.open("rb"))))
 
 
 def describe(format: str, image: Image) -> Stored:
@@ -145,10 +151,11 @@ def orientation_notes(orientation: int) -> tuple[str, ...]:
 def _inks_to_rgb(image: Image, profile: bytes | None) -> Image:
     from PIL import ImageCms
 
-    if not profile:
-        return image
     screen = ImageCms.createProfile("sRGB")
-    return ImageCms.profileToProfile(image, io.BytesIO(profile), screen, outputMode="RGB") or image
+    try:
+        return ImageCms.profileToProfile(image, io.BytesIO(profile or b""), screen, outputMode="RGB") or image
+    except ImageCms.PyCMSError:  # there is no profile, or a broken one: the plain formula will do
+        return image
 
 
 def write_jpeg(output: Output, path: Path) -> None:

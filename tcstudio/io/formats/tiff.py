@@ -15,7 +15,7 @@ from tcstudio.errors import InputError
 from tcstudio.io.alpha import mask_transparent
 from tcstudio.io.formats import picture, tiff_metadata
 from tcstudio.io.geo import Georeference
-from tcstudio.io.layout import BANDS, COLUMNS, CUBE, FRAMES, ROWS, Axes
+from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, ROWS, VIDEO, Axes
 from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.output import Output
 from tcstudio.io.stored import Deferred, Index, Metadata, Stored, choose_variable, full_range, is_real
@@ -25,6 +25,7 @@ _COLOUR_SAMPLES = {_RGB: 3, _CMYK: 4, _LAB: 3}
 _UNSPECIFIED, _ALPHA_SAMPLES = 0, (1, 2)
 _LOSSLESS = {1: None, 5: "lzw", 32773: "packbits", 34925: "lzma", 50000: "zstd"}  # any other becomes Deflate
 _ORIENTATION, _ICC_PROFILE = 274, 34675
+_ALL_BANDS = "all bands"
 _VITAL_TAGS = {258, 270, 320, 339, 42113}  # bits, description, palette, number type, nodata
 _ONE_FILE_ONLY: dict[str, Any] = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
 
@@ -51,11 +52,14 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     shapes = {
         name: series.shape for name, series in offered.items() if is_real(series.dtype) and series.ndim > 1
     }
-    variable = choose_variable(shapes, variable, path.name)
-    series = offered[variable]
+    alpha_is_band = variable == _ALL_BANDS
+    chosen = choose_variable(shapes, None if alpha_is_band else variable, path.name)
+    series = offered[chosen]
     _check_complete(file, series, path.name)
     page, tags = series.keyframe, {tag.code: tag.value for tag in series.keyframe.tags}
     pixels = _Pixels.of(file, series, tags.get(_ORIENTATION, 1))
+    if alpha_is_band:
+        pixels = replace(pixels, has_alpha=False)
 
     colour = pixels.palette is not None or page.photometric in (_RGB, _YCBCR)
     photometric = _RGB if colour else int(page.photometric)
@@ -78,20 +82,34 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         frame_rate=extras.frame_rate,
         georeference=Georeference.from_tiff(tags),
         icc_profile=tags.get(_ICC_PROFILE),
+        white_is_zero=photometric == _WHITE_IS_ZERO,
         has_alpha=pixels.has_alpha,
         details=details,
     )
     notes = picture.orientation_notes(pixels.orientation)
     if photometric == _WHITE_IS_ZERO:
-        notes += ("Viewers show zero as white in this file. Values are read and saved as they are stored.",)
+        notes += ("Viewers show zero as white in this file. Its values are read as they are stored.",)
     if photometric == _PALETTE:
         notes += ("Values are the stored levels, and their look-up table is kept.",)
-    guessed = not set(pixels.letters) <= set("YXS") or (not colour and "S" in pixels.letters)
+    guessed = not set(pixels.letters) <= set("YXS")
+    if pixels.has_alpha:  # GDAL and tifffile mark any fourth band so, unless they are told not to
+        notes += (
+            f"The last band is marked as transparency. To read it as data, set variable to {_ALL_BANDS!r}.",
+        )
     if extras.other_files:
         notes += ("Its OME text lists planes in other files, which are read only if you name them too.",)
-    axes = CUBE if _is_unlabelled_cube(pixels) else _name_axes(pixels.letters)
+    axes = VIDEO[-len(pixels.shape) :] if _has_bands_last(pixels) else _name_axes(pixels.letters)
     stored = Stored(
-        "TIFF", pixels.shape, pixels.dtype, axes, pixels.read, meta, guessed, variable, shapes, notes
+        "TIFF",
+        pixels.shape,
+        pixels.dtype,
+        axes,
+        pixels.read,
+        meta,
+        guessed,
+        variable or chosen,
+        shapes,
+        notes,
     )
     return replace(stored, alpha=pixels.alpha if pixels.has_alpha and series.axes == "YXS" else None)
 
@@ -220,11 +238,11 @@ class _Pixels:
         return picture.upright(values, self.orientation)
 
 
-def _is_unlabelled_cube(pixels: _Pixels) -> bool:
+def _has_bands_last(pixels: _Pixels) -> bool:
     """tifffile saves a (rows, columns, bands) array as a page for each row, and only the sizes betray it."""
-    if pixels.letters != "QYX":
+    if pixels.letters not in ("QYX", "QQYX"):
         return False
-    pages, height, width = pixels.shape
+    pages, height, width = pixels.shape[-3:]
     return 2 * width <= min(pages, height) or pages == height != width
 
 
@@ -246,9 +264,8 @@ def write(output: Output, path: Path) -> None:
         details = replace(details, flavour="ome")
     letters, photometric = details.letters, details.photometric
     samples = values.shape[letters.index("S")] if "S" in letters else 1
-    if samples < _COLOUR_SAMPLES.get(photometric, 1) or (
-        photometric == _PALETTE and values.dtype.kind != "u"
-    ):
+    suits_palette = values.dtype.kind == "u" and not meta.has_alpha
+    if samples < _COLOUR_SAMPLES.get(photometric, 1) or (photometric == _PALETTE and not suits_palette):
         photometric = _BLACK_IS_ZERO  # what is left no longer suits the colour model
     extra_samples = [_UNSPECIFIED] * (samples - _COLOUR_SAMPLES.get(photometric, 1))
     if meta.has_alpha:

@@ -19,7 +19,9 @@ _STEP_AXES |= {"spacing": "Z", "finterval": "T"}
 
 
 def nodata(tags: Mapping[int, Any]) -> float | None:
-    return float(tags[_GDAL_NODATA].replace(",", ".")) if tags.get(_GDAL_NODATA) else None
+    """Programs on Windows write a decimal comma, and spell infinity and NaN as 1.#INF and 1.#QNAN."""
+    text = tags.get(_GDAL_NODATA, "").strip().replace(",", ".").replace("1.#INF", "inf")
+    return None if not text else float("nan" if "#" in text else text)
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def test_every_format_on_offer_holds_the_result(name, tmp_path):
     assert io.output_suffixes(result) == io.output_suffixes(scene)
     for suffix in io.output_suffixes(scene):
         path = io.save(result, tmp_path / f"out{suffix}")[0]
-        as_written = io.inspect(path).stored_shape == result.values.shape and suffix != ".nii"
+        as_written = io.inspect(path).stored_shape == result.values.shape and ".nii" not in suffix
         back = load(path, axes=mode_names(result.values.ndim) if as_written else None)
         ours, theirs = np.atleast_3d(result.values), np.atleast_3d(back.values)
         if suffix not in PICTURES:

@@ -113,7 +113,12 @@ def test_overwriting_keeps_the_permissions(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "written"),
-    [("16-bit.png", ["out.png"]), ("bip.hdr", ["out.hdr", "out.img"]), ("mpeg2.mpg", ["out.mp4"])],
+    [
+        ("16-bit.png", ["out.png"]),
+        ("bip.hdr", ["out.hdr", "out.img"]),
+        ("mpeg2.mpg", ["out.mp4"]),
+        ("scaled.nii.gz", ["out.nii.gz"]),
+    ],
 )
 def test_no_extension_means_like_the_input(name, written, tmp_path):
     assert [path.name for path in io.save(load(make(name, tmp_path)), tmp_path / "out")] == written

@@ -114,7 +114,9 @@ def test_a_colour_palette_is_expanded(tmp_path):
         assert_array_equal(load(tmp_path / "in.tif").values, picture.convert("RGB"))
 
 
-@pytest.mark.parametrize("shape", [(18, 24, 5), (18, 24, 4), (18, 24, 2), (7, 18, 24, 3), (3, 18, 24)])
+@pytest.mark.parametrize(
+    "shape", [(18, 24, 5), (18, 24, 4), (18, 24, 2), (7, 18, 24, 3), (7, 18, 24, 5), (3, 18, 24)]
+)
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_an_array_saved_with_no_labels_comes_back_in_its_order(shape, tmp_path):
     values = pattern(*shape, dtype=np.float32)
@@ -122,6 +124,32 @@ def test_an_array_saved_with_no_labels_comes_back_in_its_order(shape, tmp_path):
     scene = load(tmp_path / "in.tif")
     assert scene.values.shape[-3:-1] == (18, 24)
     assert_array_equal(tifffile.imread(io.save(scene, tmp_path / "out.tif")[0]), values)
+
+
+def test_a_fourth_band_that_gdal_took_for_alpha_can_be_read_as_data(tmp_path):
+    values = pattern(18, 24, 4)
+    geotiff(values, tmp_path / "in.tif")
+    assert "'all bands'" in load(tmp_path / "in.tif").notes[0]
+    scene = load(tmp_path / "in.tif", variable="all bands")
+    assert_array_equal(scene.values, values)
+    assert_array_equal(load(io.save(scene, tmp_path / "out.tif")[0]).values, values)
+
+
+def test_a_scan_with_zero_as_white_looks_the_same_as_a_mask_and_as_png(tmp_path):
+    tifffile.imwrite(tmp_path / "scan.tif", ~HOLE, photometric="miniswhite")
+    pillow(RGB, tmp_path / "in.png")
+    assert_array_equal(load(tmp_path / "in.png", missing=tmp_path / "scan.tif").values, holed(RGB))
+    for name in "out.png", "out.tif":
+        with Image.open(io.save(load(tmp_path / "scan.tif"), tmp_path / name)[0]) as saved:
+            assert_array_equal(saved.convert("L"), HOLE * 255)
+
+
+@pytest.mark.parametrize(("text", "value"), [("-9999,5", -9999.5), ("-1.#INF", -np.inf), ("1.#QNAN", np.nan)])
+def test_nodata_as_windows_spells_it(text, value, tmp_path):
+    tifffile.imwrite(
+        tmp_path / "in.tif", np.where(HOLE, value, GREY), extratags=[(42113, "s", 0, text, True)]
+    )
+    assert_array_equal(load(tmp_path / "in.tif").values, holed(GREY))
 
 
 def test_complex_values_are_refused(tmp_path):
