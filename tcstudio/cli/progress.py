@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import shutil
 import sys
 import time
 
@@ -19,7 +20,16 @@ class Progress:
     def __init__(self, quiet: bool) -> None:
         self._logs = not quiet and not sys.stderr.isatty()
         self._logged = -math.inf
-        self._bar = tqdm(total=1.0, bar_format=_LAYOUT, miniters=0, leave=False, disable=quiet or self._logs)
+        columns, rows = shutil.get_terminal_size()  # tqdm shows nothing in a terminal that reports no size
+        self._bar = tqdm(
+            total=1.0,
+            bar_format=_LAYOUT,
+            ncols=columns - 1,
+            nrows=rows,
+            miniters=0,
+            leave=False,
+            disable=quiet or self._logs,
+        )
 
     def update(self, snapshot: Snapshot) -> None:
         step, metrics = snapshot._step, snapshot.metrics

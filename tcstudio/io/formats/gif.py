@@ -38,7 +38,10 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
 
     image = GifImageFile(resources.enter_context(path.open("rb")))
     clip = picture.describe_animation("GIF", image)
-    milliseconds = _durations(path.read_bytes())
+    data = path.read_bytes()
+    milliseconds = _durations(data)
+    if not data.rstrip(b"\0").endswith(b";"):
+        clip = replace(clip, notes=("The file does not end as a GIF should, so frames may have been lost.",))
     rate = 1000 / float(np.mean(milliseconds)) if any(milliseconds) else _DEFAULT_RATE
     details = _Details(milliseconds, image.info.get("loop"), rate)
 

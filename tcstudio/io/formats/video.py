@@ -33,6 +33,7 @@ SIGNATURES = {  # the format's name and FFmpeg's demuxer
     rb"(G.{187}){4}": ("MPEG", "mpegts"),
 }
 _MUXERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".avi": "avi", ".webm": "webm", ".mkv": "matroska"}
+_SEGMENT = b"\x18\x53\x80\x67"
 _DEFAULT_RATE = 25.0
 _BT601, _UNSPECIFIED = 6, 2
 _MATRICES = {1: "ITU709", 5: "ITU601", 6: "ITU601", 9: "BT2020"}
@@ -69,7 +70,7 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     with path.open("rb") as file:
         head = file.read(1024)
     format, demuxer = next(names for mark, names in SIGNATURES.items() if re.match(mark, head, re.DOTALL))
-    if format == "AVI" and int.from_bytes(head[4:8], "little") > path.stat().st_size:
+    if _stated_bytes(head, demuxer) > path.stat().st_size:
         raise ValueError("the file is shorter than its header says")
     count = _count_frames(path, demuxer)
     with _opened(path, demuxer) as (container, stream):
@@ -108,6 +109,19 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     notes += ("The sound is not read, and is not saved.",) * has_sound
     meta = Metadata(value_range=full_range(dtype), frame_rate=rate, details=details)
     return Stored(format, (count, *size, 1 if grey else 3), dtype, VIDEO, frames, meta, notes=notes)
+
+
+def _stated_bytes(head: bytes, demuxer: str) -> int:
+    """The length that the file claims, or 0. FFmpeg reads a cut file as a shorter clip, without a word."""
+    if demuxer == "avi":
+        return int.from_bytes(head[4:8], "little")
+    if demuxer != "matroska" or _SEGMENT not in head:
+        return 0
+    at = head.index(_SEGMENT) + len(_SEGMENT)
+    width = 9 - head[at].bit_length()  # the leading zeros count the number's bytes
+    unknown = (1 << 7 * width) - 1  # as a live recording leaves it
+    size = int.from_bytes(head[at : at + width]) & unknown
+    return 0 if size == unknown else at + width + size
 
 
 def _count_frames(path: Path, demuxer: str) -> int:

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,20 @@ def test_the_json_report_is_all_that_is_on_standard_output(command):
     assert (report["files"], report["missing"], report["iterations"]) == (["out.png"], 3 * HOLE.sum(), 5)
     again = tcstudio.recover(RGB, ~HOLE, **report["settings"]).values
     assert report["metrics"]["psnr"] == pytest.approx(peak_signal_noise_ratio(RGB / 1, again, data_range=255))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_terminal_gets_a_bar_even_if_it_reports_no_size(command, monkeypatch):
+    screen, terminal = os.openpty()
+    with (
+        os.fdopen(terminal, "w") as stream,
+        os.fdopen(screen, "rb", 0) as shown,
+        monkeypatch.context() as patch,
+    ):
+        patch.setattr(sys, "stderr", stream)
+        command(f"recover in.png -o out.png --missing mask.png {QUICK}")
+        print("\nthe end", file=stream, flush=True)
+        assert any(b"%|" in line for line in takewhile(lambda line: b"the end" not in line, shown))
 
 
 def test_quiet_prints_one_line(command):

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 TRIALS = 12
 CHECKSUMMED = (".png", ".npz", ".nii.gz")
-STREAMS = (".mpg", ".webm", "animated.gif")  # cut between two frames, these are shorter clips
+STREAMS = (".mpg", "animated.gif")  # cut between two frames, these are shorter clips
 
 
 @pytest.fixture(autouse=True)
