@@ -25,7 +25,11 @@ def penalty_plots(penalties: Mapping[str, tuple[Penalty, str]], strength: float)
     values = [Series("", INK, _SIGMA, strength * Nuclear().value(_SIGMA), style="faint")]
     shrunk = [Series("", INK, _SIGMA, _SIGMA, style="faint")]
     for name, (penalty, colour) in penalties.items():
-        for lines, curves in (values, strength * penalty.value(pair)), (shrunk, penalty.prox(pair, strength)):
+        try:
+            cost, left = strength * penalty.value(pair), penalty.prox(pair, strength)
+        except Exception:  # a fault in a user's own penalty must not take the page down; a run reports it
+            continue
+        for lines, curves in (values, cost), (shrunk, left):
             if not np.array_equal(*curves.T):
                 lines.append(Series("", colour, _SIGMA, curves[:, 0], style="faint"))
             lines.append(Series(name, colour, _SIGMA, curves[:, 1]))
@@ -71,6 +75,7 @@ def spectrum_plot(name: str, mode: int, truth: Scene | None, snapshot: Snapshot 
         help = "Singular values before and after this iteration's shrinkage, and the threshold below which none survive."
         if (removed := before[after == 0]).any():
             rules.append(Rule("threshold", "y", float(removed.max()), _THRESHOLD))
+            footnote = "position; dashed: the threshold"
     elif snapshot is not None and (recovered := spectrum(snapshot, mode)) is not None:
         series.append(_ranked("recovered", colour, recovered))
         footnote = "this method does not shrink this unfolding"

@@ -14,7 +14,7 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-SESSIONS_AT_ONCE = max(2, (os.cpu_count() or 1) // 2)
+SESSIONS_AT_ONCE = min(max(2, (os.cpu_count() or 1) // 2), 4)
 _RECHECK = 0.1  # seconds; nobody tells the queue about a pause or a stop
 
 _signal = threading.Condition()

@@ -102,7 +102,8 @@ class Workspace:
         other_axes = case.scene.values.ndim != self.case.scene.values.ndim
         self.case, self.error = case, ""
         if other_axes:
-            self.use(self.settings_for(self.choice.method.name))
+            options = self.choice.method.options.values()
+            self.change(**{option.name: None for option in options if option.kind in ("modes", "object")})
 
     def damage(self, **changes: Any) -> None:
         """Change the damage, and tell the method about the noise and outliers that it adds."""

@@ -18,7 +18,7 @@ from tcstudio.display.plots import GRID, INK, Plot, Rule, Series
 _ENDS = ["x0", "y0", "x1", "y1"]
 _COLUMNS = [*_ENDS, "x", "y", "width", "colour", "name"]
 _WIDTHS = {"line": 2.0, "faint": 1.0, "joined dots": 2.0}
-_DOT = 5.0
+_DOT, _SPECK = 5.0, 1e-3  # browsers draw no cap on a line of no length
 _DASHES = np.linspace(0, 1, 26).reshape(-1, 2).T
 
 
@@ -97,7 +97,7 @@ def _style(figure: Any) -> None:
 
 
 def _strokes(plot: Plot, series: Series) -> Iterator[dict[str, Any]]:
-    """Each point joined to the one before it; joined to itself, it shows as a dot."""
+    """Each point joined to the one before it; a dot is a very short, thick line."""
     x, y = plot.points(series)
     if not len(x):
         return
@@ -107,7 +107,7 @@ def _strokes(plot: Plot, series: Series) -> Iterator[dict[str, Any]]:
         before = np.maximum(np.arange(len(x)) - 1, 0)
         yield {**common, "x0": across[before], "y0": up[before], "width": _WIDTHS[series.style]}
     if "dots" in series.style or len(x) == 1:
-        yield {**common, "x0": across, "y0": up, "width": _DOT}
+        yield {**common, "x0": across - _SPECK, "y0": up, "width": _DOT}
 
 
 def _dashes(plot: Plot, rule: Rule) -> dict[str, Any]:

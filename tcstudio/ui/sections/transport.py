@@ -11,7 +11,7 @@ from tcstudio.ui.fields import Button, Field, Status
 
 def transport(jobs: Sequence[Job], start: Callable[..., None], *, ready: bool = True) -> list[Field]:
     """Buttons for all of `jobs` at once. With none under way, Run and Step call `start(paused=...)`."""
-    active = [job for job in jobs if not job.is_over]
+    active = [job for job in jobs if job.state in ("running", "paused")]
     running = any(job.state == "running" for job in active)
 
     def tell(order: str) -> None:

@@ -45,7 +45,11 @@ function Fold({ label, layout }, ask) {
   };
   const leave = (event) => event.composedPath().includes(element) || open(false);
   opener.onclick = () => open(body.hidden);
-  if (layout === "menu") element.onkeydown = (event) => event.key === "Escape" && (open(false), opener.focus());
+  element.addEventListener("keydown", (event) => {
+    if (layout !== "menu" || event.key !== "Escape") return;
+    open(false);
+    opener.focus();
+  });
   open(false);
   return { element, update: (field) => ((members = field.members), open(!body.hidden)) };
 }

@@ -88,7 +88,7 @@ class Stage {
       drag = null;
     };
     canvas.onpointerleave = () => this.point(null);
-    canvas.onkeydown = (event) => event.key === "Enter" && pick([camera.y, camera.x].map(Math.floor));
+    canvas.addEventListener("keydown", (event) => event.key === "Enter" && pick([camera.y, camera.x].map(Math.floor)));
   }
 
   holds([row, column]) {

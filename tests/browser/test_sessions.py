@@ -1,0 +1,108 @@
+"""Many people on one server."""
+
+import json
+import re
+from urllib.request import urlopen
+
+import psutil
+import websocket
+from playwright.sync_api import expect
+
+import tcstudio
+from tcstudio.lab.turns import SESSIONS_AT_ONCE
+from tests.browser.driving import ENDLESS, PATIENCE, serving, until
+
+FAULTY_APP = """
+import tcstudio
+from solvers.penalties import Nuclear
+
+class Faulty(Nuclear):
+    def prox(self, x, step):
+        raise ArithmeticError("no <b>prox</b> today")
+
+tcstudio.Studio(tcstudio.sample("low-rank"), damage=tcstudio.Damage(missing_entries=0.5),
+                method="nort", penalty=Faulty(), max_iter=5).servable()
+"""
+
+
+def test_ten_sessions_queue_and_each_finishes_its_own_run(visit):
+    first = [visit(f"sample=low-rank&{ENDLESS}") for _ in range(SESSIONS_AT_ONCE)]
+    shares = [n / 20 for n in range(5, 15 - SESSIONS_AT_ONCE)]
+    others = [
+        visit(f"sample=low-rank&method=nort&max_iter=8&damage.missing_entries={share}") for share in shares
+    ]
+    for studio in first:
+        studio.press("Run")
+        studio.says("iteration")
+    for place, studio in enumerate(others, start=1):
+        studio.press("Run")
+        studio.says(f"place {place} in the queue")
+
+    first.pop().page.close()  # a closed tab frees its place
+    clean = tcstudio.sample("low-rank")
+    for share, studio in zip(shares, others, strict=True):
+        damaged = tcstudio.Damage(missing_entries=share).apply(clean)
+        psnr = tcstudio.recover(damaged, reference=clean, method="nort", max_iter=8).metrics["psnr"]
+        studio.says("Finished at iteration 8 ")
+        expect(studio.card("PSNR")).to_contain_text(f"{psnr:.2f} dB")
+    for studio in first:
+        studio.press("Stop")
+        studio.says("Stopped")
+
+
+def test_a_solvers_exception_is_a_plain_message_and_the_page_goes_on(visit, tmp_path):
+    (tmp_path / "faulty.py").write_text(FAULTY_APP)
+    with serving(tmp_path, "panel", "serve", "faulty.py", "--address", "127.0.0.1") as server:
+        studio = visit(url=f"{server.url}faulty")
+        studio.press("Run")
+        expect(studio.page.get_by_role("alert")).to_have_text("The solver failed: no <b>prox</b> today")
+        studio.choose("Penalty", "lsp")
+        studio.press("Run")
+        studio.says("Finished at iteration 5 ")
+        expect(studio.page.get_by_role("alert")).to_have_count(0)
+        studio.page.close()
+
+
+def open_run_close(server):
+    """What a tab says to the server, without the seconds that Chromium takes to load one, or a goodbye."""
+    html = urlopen(f"{server.url}?sample=coffee&{ENDLESS}").read().decode()
+    token = re.search(r'"token":\s*"([^"]+)"', html)[1]
+    link = websocket.create_connection(
+        f"ws://localhost:{server.port}/ws", PATIENCE, subprotocols=["bokeh", token]
+    )
+
+    def exchange(kind, content, wanted):
+        for part in {"msgid": "1", "msgtype": kind}, {}, content:
+            link.send(json.dumps(part))
+        heard = ""
+        while wanted not in (text := str(link.recv())):
+            heard += text
+        return heard + text if wanted == "ticket" else text
+
+    def mapping(**entries):
+        return {"type": "map", "entries": list(entries.items())}
+
+    def ask(**request):
+        values = mapping(model={"id": page}, data=mapping(ticket=0, request=mapping(**request)))
+        event = {"type": "event", "name": "data_event", "values": values}
+        return exchange(
+            "PATCH-DOC",
+            {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}]},
+            "ticket",
+        )
+
+    page = json.loads(exchange("PULL-DOC-REQ", {}, '"roots"'))["doc"]["roots"][0]["id"]
+    heard = ask(label="Step", value=None)
+    until(lambda: "Paused at iteration 1" in heard + ask(pulse=True))
+    link.close()
+
+
+def test_threads_and_memory_come_back_after_fifty_sessions(tmp_path):
+    with serving(tmp_path, "tcstudio", "--no-browser") as server:
+        process = psutil.Process(server.process.pid)
+        open_run_close(server)  # the first one loads the libraries
+        threads, memory = process.num_threads(), process.memory_info().rss
+        for _ in range(50):
+            open_run_close(server)
+        until(lambda: process.num_threads() < threads)  # the first session's run has gone as well
+        until(lambda: process.memory_info().rss < memory + 80e6)  # each session takes about 25 MB

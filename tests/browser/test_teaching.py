@@ -1,0 +1,151 @@
+"""See the penalty, compare, inspect, sweep, and the lessons."""
+
+import csv
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import tcstudio
+from tcstudio.lab.lessons import LESSONS
+from tests.browser.driving import ENDLESS
+
+NOISY = "sample=low-rank&damage.missing_entries=0.7&damage.noise=0.02&noise=0.02"
+CLEAN = tcstudio.sample("low-rank")
+DAMAGED = tcstudio.Damage(missing_entries=0.7, noise=0.02).apply(CLEAN)
+
+
+def psnr(**settings):
+    return tcstudio.recover(DAMAGED, noise=0.02, reference=CLEAN, **settings).metrics["psnr"]
+
+
+def test_the_penalty_is_drawn_and_can_be_changed_during_a_run(visit):
+    studio = visit(f"{NOISY}&{ENDLESS}&penalty=nuclear")
+    curve = studio.canvas("Shrinkage curve")
+    drawn = curve.get_attribute("src")
+    studio.press("Run")
+    studio.says("converging")
+    studio.press("Pause")
+    studio.says("Paused")
+    studio.press("Singular values")
+
+    rows = studio.until(lambda: "after" in (lines := studio.lines("Rows")) and lines)
+    true = np.linalg.svd(CLEAN.values.reshape(64, -1), compute_uv=False)
+    np.testing.assert_allclose(rows["original"][1, :5], true[:5], rtol=1e-3)
+    taken = (rows["before"][1] - rows["after"][1])[:5]
+    np.testing.assert_allclose(taken, rows["threshold"][1, 0], rtol=0.1)
+
+    studio.type("Strength value", 20)
+    expect(curve).not_to_have_attribute("src", drawn)
+    studio.press("Progress", "Run")
+    lines = studio.until(lambda: "strength 20" in (lines := studio.lines("PSNR")) and lines)
+    at = int(lines["strength 20"][0, 0])
+    x, y = studio.until(lambda: (line := studio.lines("PSNR")[""])[0, -1] > at + 60 and [line])[0]
+    before, after = np.interp([at, at + 1], x, y)
+    assert abs(after - before) < 3 and y[-1] < before - 3  # it went on from there, and to another end
+
+
+def test_a_race_fills_a_sortable_table_and_can_be_swiped(visit):
+    studio = visit(f"{NOISY}&view=compare&race=nort:lsp,nort:nuclear")
+    studio.run()
+    expected = {
+        "1. nort, lsp": psnr(method="nort", penalty="lsp"),
+        "2. nort, nuclear": psnr(method="nort", penalty="nuclear"),
+        "3. biharmonic": psnr(method="biharmonic"),
+    }
+    table = studio.page.get_by_role("table")
+    for name, value in expected.items():
+        expect(table.get_by_role("row").filter(has_text=name)).to_contain_text(f"{value:.2f} dB")
+    for descending in True, False:
+        studio.press("PSNR")
+        expect(table.get_by_role("rowheader")).to_have_text(
+            sorted(expected, key=expected.get, reverse=descending)
+        )
+
+    iterations = studio.lines("PSNR")["1. nort, lsp"]
+    assert iterations[1, -1] == pytest.approx(expected["1. nort, lsp"], abs=0.01)
+    studio.press("By solver time")
+    studio.until(lambda: studio.lines("PSNR")["1. nort, lsp"][0, -1] != iterations[0, -1])
+
+    studio.field("Show 2. nort, nuclear").uncheck()
+    expect(studio.canvas("2. nort, nuclear")).to_have_count(0)
+    studio.field("Swipe").click()
+    sides = []
+    for place in "100", "0", "50":
+        studio.field("Divider").fill(place)
+        sides.append(studio.pixels("Damaged")[..., 3] == 255)
+    damaged, recovered, split = sides
+    half = split.shape[1] // 2
+    assert damaged.mean() < 0.8 and recovered.mean() > 0.98
+    assert split[:, :half].mean() < 0.8 and split[:, half:].mean() > 0.98
+
+    studio.press("Open 2. nort, nuclear")
+    expect(studio.field("Penalty")).to_have_value("nuclear")
+    expect(studio.card("PSNR")).to_contain_text(f"{expected['2. nort, nuclear']:.2f} dB")
+
+
+def test_a_run_can_be_rewound_and_a_pixel_inspected(visit):
+    studio = visit(f"{NOISY}&method=nort&max_iter=30")
+    studio.run()
+    result = tcstudio.recover(DAMAGED, noise=0.02, reference=CLEAN, method="nort", max_iter=30)
+    studio.page.mouse.click(*studio.spot("Recovered", 10, 50, (64, 64)))
+    expect(studio.card("Spectrum")).to_contain_text("row 10, column 50")
+    lines = studio.until(lambda: "true" in (lines := studio.lines("Spectrum")) and lines)
+    observed = DAMAGED.values[10, 50]
+    np.testing.assert_allclose(lines["true"][1], CLEAN.values[10, 50])
+    np.testing.assert_allclose(lines["observed"][1], observed[~np.isnan(observed)])
+    np.testing.assert_allclose(lines["recovered"][1], result.values[10, 50], atol=1e-4)
+    errors = np.mean((result.values - CLEAN.values) ** 2, axis=(0, 1))
+    np.testing.assert_allclose(
+        studio.lines("PSNR per band")[""][1], 10 * np.log10(np.ptp(CLEAN.values) ** 2 / errors), atol=0.02
+    )
+    expect(studio.card("Spectral angle")).to_contain_text(re.compile(r"mean [\d.]+°"))
+
+    last = studio.pixels("Recovered")
+    studio.field("Rewind").fill("2")
+    expect(studio.text(f"{result.history['psnr'][1]:.2f} dB")).to_be_visible()
+    studio.changed("Recovered", last)
+
+
+def test_sweeps_fill_in_live_and_stop(visit, tmp_path):
+    studio = visit(f"{NOISY}&view=sweep")
+    studio.press("Run")
+    studio.until(lambda: len(studio.lines("Relative error").get("nuclear", [[]])[0]) >= 2)
+    studio.press("Stop")
+    studio.says("Stopped|Finished")
+    points = list(csv.DictReader(studio.download(tmp_path, "Points as CSV").read_text().splitlines()))
+    errors = {
+        (point["penalty"], float(point["strength"])): float(point["relative error"]) for point in points
+    }
+    rmse = np.ptp(CLEAN.values) / 10 ** (psnr(method="nort") / 20)
+    assert errors["lsp", 1] == pytest.approx(rmse / CLEAN.values.std(), rel=1e-3)
+    assert errors["lsp", 1] < errors["nuclear", 1] < errors["nuclear", 100]
+
+    studio.press("Share observed")
+    studio.says("Ready")
+    studio.press("Run")
+    shares, errors = studio.until(
+        lambda: (line := studio.lines("Relative error")["lsp"]).shape[1] > 1 and [line]
+    )[0]
+    assert shares[0] < shares[-1] < 1 and errors[0] > errors[-1]
+
+    studio.press("Phase diagram")
+    studio.says("Ready")
+    studio.press("Run")
+    rank_one = studio.page.get_by_role("row").nth(-2).get_by_role("cell")
+    expect(rank_one.last).to_have_text(re.compile(r"< 0.001|0\.00"))
+    studio.press("Stop")
+    studio.says(r"Stopped: \d+ of 42")
+
+
+def test_each_lesson_opens_with_one_click_and_answers_its_control(visit):
+    studio = visit("lesson=low-rank")
+    studio.field("Rank").fill("3")
+    assert np.linalg.matrix_rank(studio.pixels("Photo, rank 3")[..., 0], tol=2000) <= 5
+    for lesson in list(LESSONS.values())[1:]:
+        studio.press(lesson.title)
+        expect(studio.text(lesson.text)).to_be_visible()
+        names = list(lesson.set_up(lesson.dial.first).runs)
+        studio.pixels(names[0])
+        studio.until(lambda names=names: set(studio.lines("PSNR")) == set(names))
