@@ -15,7 +15,7 @@ from solvers.linalg.operators import Dense
 from solvers.linalg.shrinkage import Shrinker, Shrunk
 from solvers.linalg.unfolding import norm
 from solvers.losses import Square
-from solvers.modes import complete_ranks, default_modes, mode_regularisers
+from solvers.modes import chosen_modes, complete_ranks, mode_regularisers
 from solvers.observations import Observations
 from solvers.penalties import Penalty
 from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Step, Steps
@@ -40,10 +40,10 @@ def admm(
 
     Each mode shrinks its own copy of the tensor, and the scaled multipliers pull the copies together.
     """
-    modes = modes or default_modes(data.shape)
+    modes = chosen_modes(data, modes)
     dtype = data.values.dtype
     fit = DataFit(data, Square())
-    level, current = 1.0, np.zeros(data.shape, dtype)
+    level, current = _PACE.ceiling, np.zeros(data.shape, dtype)
     shrunk = {mode: Shrunk.zero(data.shape, mode, dtype) for mode in modes}
     if start is not None:
         scale, level, fit.offset, current, shrunk = start.state

@@ -18,13 +18,13 @@ from solvers.linalg.operators import Dense, Operator, Pattern, SparsePlusLowRank
 from solvers.linalg.shrinkage import Shrinker, Shrunk
 from solvers.linalg.unfolding import matrix_size
 from solvers.losses import LOSSES
-from solvers.modes import complete_ranks, default_modes
+from solvers.modes import chosen_modes, complete_ranks
 from solvers.momentum import Momentum
 from solvers.observations import Observations
 from solvers.penalties import Penalty, Regulariser
 from solvers.step import CONVERGED, ITERATION_LIMIT, Step, Steps
 
-_PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=1.5)
+PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=1.5)
 _REFIT_ITERATIONS = 10
 
 
@@ -49,14 +49,14 @@ def ais_impute(
     Without `momentum` and with `exact_svd` it is Soft-Impute. `refit` adds a last step that undoes the
     shrinkage of the singular values (section 3.6).
     """
-    modes = modes or default_modes(data.shape)
+    modes = chosen_modes(data, modes)
     dtype = data.values.dtype
     fit, pattern = DataFit(data, LOSSES[loss]), Pattern(data)
     step = 1 / (len(modes) * fit.loss.curvature)  # each of the components takes the whole gradient
-    level, shrunk = 1.0, tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
+    level, shrunk = PACE.ceiling, tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
     if start is not None:
         scale, level, fit.offset, shrunk = start.state
-    schedule = Continuation(fit, _PACE, strength, max_iter, seed, scale, level)
+    schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
     shrinkers = [Shrinker(mode, seed, exact=exact_svd, warm=start is not None) for mode in modes]
     current = previous = _Iterate.of(shrunk, data)
     inertia = Momentum(momentum)
@@ -81,7 +81,7 @@ def ais_impute(
         previous, current = current, following
         move = math.sqrt(squared_norm((*current.parts, *(p.scaled(-1) for p in previous.parts))) / data.size)
         schedule.advance(current.predicted)
-        done = settled and schedule.converged(move, tol) and not inertia.restarted
+        done = settled and schedule.converged(move, tol)
         last = Step(
             PartSum(current.parts, fit.offset),
             objective,

@@ -16,12 +16,14 @@ import numpy as np
 
 from solvers.fit import DataFit
 from solvers.losses import Smoothed
-from solvers.penalties import Penalty, Regulariser
+from solvers.penalties import CappedL1, Penalty, Regulariser
 
 _SMALLEST = 1e-5  # of the data's spread; float32 cannot fit closer
 _ROUNDING = 1e-6
 _WORSE = 1.03
-_LOSS_KNEE = 3.0  # a nonconvex loss flattens at this many times the typical error
+_CALM = 4  # small moves in a row, since momentum makes short ones after each restart
+_SPARSE_BELOW = 0.1  # with a smaller share observed, an iteration gains less in proportion
+_LENIENCY, _LENIENCY_DECAY = 10.0, 0.93
 _LEAST_DAMPING = 0.1
 _BELOW_NOISE = 0.15  # the held-out error cannot show an estimate's own error below this share of the noise
 _SEARCH_SHARE = 0.8  # of the iterations allowed
@@ -89,7 +91,8 @@ class Continuation:
         self._max_iter, self._iteration = max_iter, 0
         self._best = Scale(level, math.inf)
         self._recent = deque([math.inf], maxlen=pace.patience)
-        self._progress = 0.0
+        self._progress, self._calm = 0.0, 0
+        self._speed = min(fit.data.share / _SPARSE_BELOW, 1)
         self._first_move, self._least_move, self._damping = 0.0, math.inf, 1.0
         if scale is None:
             fit.hold_out(np.random.default_rng(seed))
@@ -123,11 +126,17 @@ class Continuation:
         """
         return self._damping * threshold * self._unit / self.level
 
-    def resize_loss(self, width: float) -> None:
-        """Round a robust loss's corner over `width` default levels, so that it sharpens as the fit does."""
+    def resize_loss(self, width: float, knee: float) -> None:
+        """Round a robust loss's corner over `width` default levels, and flatten it past `knee` errors.
+
+        A capped loss starts with its knee further out, or it would give up on large entries not yet fitted.
+        """
         if isinstance(self.fit.loss, Smoothed):
             width *= self.scale.level if self.scale else self.level
-            self.fit.loss = replace(self.fit.loss, width=width, unit=max(_LOSS_KNEE * self.error, width))
+            knee *= self.error
+            if self.scale is None and isinstance(self.fit.loss.penalty, CappedL1):
+                knee *= max(_LENIENCY * _LENIENCY_DECAY**self._iteration, 1)
+            self.fit.loss = replace(self.fit.loss, width=width, unit=max(knee, width))
 
     def _floor(self) -> float:
         """The lowest useful level, given the noise and the current error."""
@@ -148,7 +157,7 @@ class Continuation:
 
     def converged(self, move: float, tol: float) -> bool:
         """Whether an iteration at the final level that moved entries by `move` (RMS) is the last."""
-        enough = max(tol * max(self._unexplained, _BELOW_NOISE * self.error), _ROUNDING)
+        enough = max(self._speed * tol * max(self._unexplained, _BELOW_NOISE * self.error), _ROUNDING)
         self._first_move = max(self._first_move, move)
         if move > 0.99 * self._least_move:
             self._damping = max(0.9 * self._damping, _LEAST_DAMPING)
@@ -156,7 +165,8 @@ class Continuation:
         if move > enough:
             done = math.log(self._first_move / move) / math.log(self._first_move / enough)
             self._progress = max(self._progress, 0.7 + 0.3 * done)
-        return tol > 0 and move <= enough
+        self._calm = self._calm + 1 if move <= enough else 0
+        return tol > 0 and self._calm >= _CALM
 
     @property
     def _unexplained(self) -> float:
@@ -174,7 +184,7 @@ class Continuation:
         if self.error < self._best.error:
             self._best = Scale(self.level, self.error)
         floor = self._floor()
-        stalled = self.error > (1 - self.pace.stall) * self._recent[0]
+        stalled = self.error > (1 - self._speed * self.pace.stall) * self._recent[0]
         self._recent.append(self.error)
         deadline = _SEARCH_SHARE * self._max_iter
         if self.error > _WORSE * self._best.error and self.level < 0.5 * self._best.level:

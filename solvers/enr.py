@@ -25,7 +25,6 @@ from solvers.step import CONVERGED, ITERATION_LIMIT, Step, Steps
 _PACE = Pace(floor=0.3, trust=1.0, decay=0.8, stall=0.01, patience=15, ceiling=20, drift=0.96)
 _ROBUST_PACE = replace(_PACE, floor=0.22)
 _WARM_UP = 20
-_WIDTH = 1.0  # of a robust loss's rounded corner, in levels
 _LARGEST_RANK = 200
 _NEGLIGIBLE = 0.02  # of the size at which a term just survives
 
@@ -47,12 +46,12 @@ def enr(
 ) -> Steps:
     """Minimise a loss plus the Schatten-p quasi-norm of a CP tensor that starts with `rank` terms (eq. 3).
 
-    With outliers it is TRPCA-ENR (eq. 12): minimising over the sparse part leaves the smoothed l1 loss,
-    whose width is the paper's lambda_e.
+    With outliers it is TRPCA-ENR (eq. 12): minimising over the sparse part leaves the smoothed "l1" loss,
+    whose width is the paper's lambda_e. The default, "lsp", flattens, so that no term grows to fit a spike.
     """
     p = penalty.shape if isinstance(penalty, SchattenP) else 1.0
     powers = column_powers(regulariser, p, len(data.shape))
-    fit = DataFit(data, LOSSES[loss or ("l1" if data.outliers else "square")])
+    fit = DataFit(data, LOSSES[loss or ("lsp" if data.outliers else "square")])
     solver = OPTIMISERS[optimiser or ("alternating" if data.outliers else "lbfgs")]()
     pace = _ROBUST_PACE if data.outliers else _PACE
     rng = np.random.default_rng(seed)
@@ -72,7 +71,7 @@ def enr(
         settled = schedule.settled and iteration > warm_up
         threshold = _threshold(data, schedule.level) * min(iteration / (warm_up + 1), 1) ** 2
         objective = Objective(fit, ColumnNorms(p, powers, _weight(threshold, p, data.share)))
-        schedule.resize_loss(_WIDTH)
+        schedule.resize_loss(width=1.3, knee=6.0)
         fit.recentre(point.predicted)
 
         previous = point

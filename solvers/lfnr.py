@@ -22,7 +22,7 @@ from solvers.observations import Observations
 from solvers.penalties import Nuclear, Penalty, Regulariser
 from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Spread, Step, Steps, UnsuitableError
 
-_PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.02, patience=2, knee=2.5)
+PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.02, patience=2, knee=2.5)
 _THRESHOLD = 0.35
 _RELEARN = 0.6  # the transform is learned again whenever the level has fallen to this share
 _BOX_MARGIN = 0.25
@@ -65,7 +65,7 @@ def lfnr(
         scale, level, fit.offset, basis, learning, current = start.state
     low, high = float(data.values.min()), float(data.values.max())
     model = _Model(fit, stacking, (low - box * (high - low), high + box * (high - low)))
-    schedule = Continuation(fit, _PACE, strength, max_iter, seed, scale, level)
+    schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
     shrink = _SliceShrinker(basis, seed, spread, warm=start is not None)
 
     learned_at = level

@@ -10,16 +10,30 @@ import numpy as np
 from solvers.continuation import Continuation
 from solvers.linalg.shrinkage import Shrunk
 from solvers.linalg.unfolding import matrix_size
+from solvers.observations import Observations
 from solvers.penalties import Penalty, Regulariser, TruncatedNuclear
+from solvers.step import UnsuitableError
 
+_FEW_COLUMNS = 1 << 22
 _COLOURS = 4
 _STANDS_OUT = 4.0  # units of the regulariser
 
 
-def default_modes(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Every mode longer than one. A matrix's two unfoldings are the same, so only the shorter is taken."""
-    modes = tuple(mode for mode, length in enumerate(shape) if length > 1)
-    return modes if len(modes) > 2 else (min(modes or (0,), key=lambda mode: shape[mode]),)
+def chosen_modes(data: Observations, modes: tuple[int, ...] | None) -> tuple[int, ...]:
+    """Those given, or else every mode longer than one whose unfolding has few enough columns to keep.
+
+    A matrix's two unfoldings are the same, so only the shorter is taken.
+    """
+    shape = data.shape
+    most = data.size if data.gridded else max(_FEW_COLUMNS, 2 * data.count)
+    wanted = modes or tuple(mode for mode, length in enumerate(shape) if length > 1) or (0,)
+    kept = tuple(mode for mode in wanted if data.size // shape[mode] <= most)
+    if not kept or (modes and kept != modes):
+        raise UnsuitableError(
+            "An unfolding of this tensor has far more columns than there are entries: "
+            f"use {'longer modes or ' if kept else ''}the method 'enr', which keeps one short factor a mode."
+        )
+    return kept if modes or len(wanted) > 2 else (min(kept, key=lambda mode: shape[mode]),)
 
 
 def complete_ranks(ranks: dict[int, int], shape: tuple[int, ...]) -> dict[int, int]:

@@ -9,18 +9,11 @@ Iterate = TypeVar("Iterate")
 
 
 class Momentum:
-    """Nesterov's weight, which grows while the objective falls and restarts when it would rise.
-
-    Attributes
-    ----------
-    restarted : bool
-        Whether the last step was one without momentum, after an overshoot; it is then short.
-    """
+    """Nesterov's weight, which grows while the objective falls and restarts when it would rise."""
 
     def __init__(self, enabled: bool = True) -> None:
         self._enabled = enabled
         self._streak = 0
-        self.restarted = False
 
     def step(
         self, descend: Callable[[float], Iterate], objective: Callable[[Iterate], float], current: Iterate
@@ -29,9 +22,9 @@ class Momentum:
         weight = self._streak / (self._streak + 3) if self._enabled else 0.0
         candidate = descend(weight)
         value = objective(candidate)
-        self.restarted = weight > 0 and value > objective(current)
-        self._streak = 0 if self.restarted else self._streak + 1
-        if self.restarted:
+        overshot = weight > 0 and value > objective(current)
+        self._streak = 0 if overshot else self._streak + 1
+        if overshot:
             candidate = descend(0.0)
             value = objective(candidate)
         return candidate, value

@@ -20,15 +20,14 @@ from solvers.linalg.operators import Dense, Operator, Pattern, SparsePlusLowRank
 from solvers.linalg.shrinkage import Shrinker, Shrunk
 from solvers.linalg.unfolding import norm
 from solvers.losses import LOSSES
-from solvers.modes import complete_ranks, default_modes, mode_regularisers
+from solvers.modes import chosen_modes, complete_ranks, mode_regularisers
 from solvers.momentum import Momentum
 from solvers.observations import Observations
 from solvers.penalties import Penalty, Regulariser
 from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Step, Steps
 
-_PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=0.5)
-_ROBUST_PACE = replace(_PACE, floor=0.4, ceiling=2.5)  # any weaker, and the outliers are fitted too
-_WIDTH = 2.0  # of a robust loss's rounded corner, in levels
+PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=0.5)
+_ROBUST_PACE = replace(PACE, floor=0.4, ceiling=2.5)  # any weaker, and the outliers are fitted too
 
 
 def nort(
@@ -54,18 +53,18 @@ def nort(
     `smoothness` is the paper's mu, on the graphs in `affinity` and on chains along `graph_modes`. `path` is
     "dense", "sparse" (sparse plus low rank) or "auto" for whichever is cheaper at each iteration.
     """
-    modes = modes or default_modes(data.shape)
+    modes = chosen_modes(data, modes)
     dtype = data.values.dtype
     chains = {mode: chain(data.shape[mode]) for mode in graph_modes or ()}
     model = _Model(data, Graphs({**chains, **(affinity or {})}, smoothness, dtype), path)
     fit = DataFit(data, LOSSES[loss or ("lsp" if data.outliers else "square")])
     step = 1 / (fit.loss.curvature + model.graphs.curvature)
 
-    level = 1.0
+    pace = _ROBUST_PACE if data.outliers else PACE
+    level = 1.0 if data.outliers else pace.ceiling
     shrunk = tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
     if start is not None:
         scale, level, fit.offset, shrunk = start.state
-    pace = _ROBUST_PACE if data.outliers else _PACE
     schedule = Continuation(fit, pace, strength, max_iter, seed, scale, level)
     shrinkers = [Shrinker(mode, seed, warm=start is not None) for mode in modes]
     current = previous = model.average(shrunk)
@@ -82,14 +81,14 @@ def nort(
     for _ in range(max_iter):
         settled = schedule.settled
         regularisers = mode_regularisers(schedule, penalty, current.shrunk)
-        schedule.resize_loss(_WIDTH)
+        schedule.resize_loss(width=2.0, knee=3.0)
         fit.recentre(current.predicted)
 
         following, objective = inertia.step(descend, cost, current)
         previous, current = current, following
         move = current.distance(previous) / math.sqrt(data.size)
         schedule.advance(current.predicted)
-        done = settled and schedule.converged(move, tol) and not inertia.restarted
+        done = settled and schedule.converged(move, tol)
         yield Step(
             current.estimate(fit.offset),
             objective,

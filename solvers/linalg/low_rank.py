@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.linalg.unfolding import contract, mode_product, unfold
+from solvers.linalg.unfolding import contract, contract_precisely, mode_product, unfold
 
 _CHUNK = 1 << 17  # numbers gathered at a time, few enough to stay in the cache
 
@@ -69,7 +69,7 @@ class Part:
         ours, theirs = self.basis.astype(np.float64), other.basis.astype(np.float64)
         if self.mode == other.mode:
             first = ours.T @ theirs
-            second = contract(self.core.astype(np.float64), other.core.astype(np.float64), self.mode)
+            second = contract_precisely(self.core, other.core, self.mode)
         else:
             first = mode_product(self.core, theirs.T, other.mode)
             second = mode_product(other.core, ours.T, self.mode)

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from solvers.linalg.low_rank import Part, matrix_index
-from solvers.linalg.unfolding import contract, fold, mode_product, unfold
+from solvers.linalg.unfolding import contract, fold, matrix_size, mode_product, unfold
 from solvers.observations import Observations
 
-_INDEX_CHUNK = 1 << 18
+_INDEX_CHUNK = 1 << 15
 _SPARSE_COST = 45  # time for one gathered multiply-add, in multiply-adds of a dense matrix product
 _ALWAYS_FITS = 1 << 24
 
@@ -37,23 +37,24 @@ class Dense:
 
 
 class Pattern:
-    """Where the observed entries lie in each unfolding, worked out once."""
+    """Where the observed entries lie in an unfolding. Only the last one asked for is kept, to save memory."""
 
     def __init__(self, data: Observations) -> None:
         self.data = data
-        self._indices: dict[int, np.ndarray] = {}
+        self._mode: int | None = None
+        self._indices = np.empty((2, 0), np.int32)
 
     def unfolding(self, values: np.ndarray, mode: int) -> coo_array:
-        """The sparse matrix with `values` at the observed entries."""
+        """The sparse matrix with `values` at the observed entries. The next call may overwrite it."""
         data = self.data
-        size = (data.shape[mode], data.size // data.shape[mode])
-        if mode not in self._indices:
-            indices = np.empty((2, data.count), np.int32 if max(size) < 2**31 else np.int64)
+        if self._mode is None:
+            self._indices = np.empty((2, data.count), np.int32 if data.size < 2**31 else np.int64)
+        if mode != self._mode:
             for start in range(0, data.count, _INDEX_CHUNK):
                 span = slice(start, start + _INDEX_CHUNK)
-                indices[:, span] = matrix_index(data.positions[span], data.shape, mode)
-            self._indices[mode] = indices
-        return coo_array((values, tuple(self._indices[mode])), shape=size)
+                self._indices[:, span] = matrix_index(data.positions[span], data.shape, mode)
+            self._mode = mode
+        return coo_array((values, tuple(self._indices)), shape=matrix_size(data.shape, mode))
 
 
 @dataclass(frozen=True, eq=False)

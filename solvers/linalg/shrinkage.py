@@ -8,7 +8,15 @@ import numpy as np
 
 from solvers.linalg.low_rank import Part
 from solvers.linalg.operators import Dense, Operator
-from solvers.linalg.unfolding import contract, matrix_size, mode_product, norm, svd, unfold
+from solvers.linalg.unfolding import (
+    contract,
+    contract_precisely,
+    matrix_size,
+    mode_product,
+    norm,
+    svd,
+    unfold,
+)
 from solvers.penalties import Regulariser
 from solvers.step import Spectrum
 
@@ -102,9 +110,7 @@ def _worth_subspace(rows: int, columns: int) -> float:
 
 
 def _gram(tensor: np.ndarray, mode: int, precise: bool) -> np.ndarray:
-    if precise:
-        tensor = tensor.astype(np.result_type(tensor.dtype, np.float64), copy=False)
-    return contract(tensor, tensor, mode)
+    return (contract_precisely if precise else contract)(tensor, tensor, mode)
 
 
 def _eigen(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 import scipy.fft
 
-from solvers.linalg.unfolding import contract, mode_product
+from solvers.linalg.unfolding import contract_precisely, mode_product
 from solvers.observations import Observations
 
 
@@ -56,8 +56,7 @@ class Orthogonal:
     @classmethod
     def learned(cls, stack: np.ndarray) -> Orthogonal:
         """The left singular vectors of the stack's unfolding, strongest first."""
-        precise = stack.astype(np.float64)
-        return cls(np.linalg.eigh(contract(precise, precise, 0))[1].T[::-1].astype(stack.dtype))
+        return cls(np.linalg.eigh(contract_precisely(stack, stack, 0))[1].T[::-1].astype(stack.dtype))
 
     @property
     def multiplicity(self) -> np.ndarray:

@@ -10,6 +10,7 @@ import math
 import numpy as np
 import scipy.linalg
 
+_SLAB = 1 << 18
 _SHORT_RUN = 16  # below this many contiguous entries, one copy beats a batch of thin products
 
 
@@ -53,6 +54,21 @@ def contract(first: np.ndarray, second: np.ndarray, mode: int) -> np.ndarray:
         return (left @ right.conj().transpose(0, 2, 1)).sum(axis=0)
     matrix = unfold(first, mode)
     return matrix @ (matrix if second is first else unfold(second, mode)).conj().T
+
+
+def contract_precisely(first: np.ndarray, second: np.ndarray, mode: int) -> np.ndarray:
+    """`contract` in double precision, a slab at a time so that no whole copy is made."""
+    left, right = _blocks(first, mode), _blocks(second, mode)
+    axis = 0 if len(left) > 1 else 2
+    count = min(1 + max(left.size, right.size) // _SLAB, left.shape[axis])
+    wide = np.result_type(first.dtype, np.float64)
+    total = np.zeros((left.shape[1], right.shape[1]), wide)
+    for ours, theirs in zip(
+        np.array_split(left, count, axis), np.array_split(right, count, axis), strict=True
+    ):
+        slab = ours.astype(wide, copy=False)
+        total += contract(slab, slab if second is first else theirs.astype(wide, copy=False), 1)
+    return total
 
 
 def singular_values(tensor: np.ndarray, mode: int) -> np.ndarray:

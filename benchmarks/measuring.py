@@ -1,0 +1,71 @@
+"""What the benchmark commands share: choosing rows, printing a table, and measuring memory."""
+
+from __future__ import annotations
+
+import argparse
+import ctypes
+import gc
+import os
+import platform
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+Rows = Callable[[range], Iterable[Sequence[str]]]
+"""Given the seeds, yields the cells of one or more rows."""
+
+
+def print_table(
+    description: str | None, header: Sequence[str], groups: Mapping[str, Rows], seeds: int
+) -> None:
+    """Run the groups named on the command line, or all, and print their rows as Markdown."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(groups)}; by default all")
+    parser.add_argument("--seeds", type=int, default=seeds)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.groups) - set(groups):
+        parser.error(f"there is no group {unknown.pop()!r}")
+    print(f"{machine()}; {arguments.seeds} seeds\n")
+    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for name in arguments.groups or groups:
+        for cells in groups[name](range(arguments.seeds)):
+            print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def machine() -> str:
+    name = platform.machine()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        name = next(line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    return f"{name}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+@dataclass
+class Peak:
+    megabytes: float = 0.0
+
+
+@contextmanager
+def peak_memory() -> Iterator[Peak]:
+    """How far the process's resident memory rises above where it starts, sampled every 2 ms."""
+    gc.collect()
+    with suppress(OSError, AttributeError):  # memory that glibc has kept back would hide a rise
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+    process, peak, ended = psutil.Process(), Peak(), threading.Event()
+    start = process.memory_info().rss
+
+    def watch() -> None:
+        while not ended.wait(0.002):
+            peak.megabytes = max(peak.megabytes, (process.memory_info().rss - start) / 1e6)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield peak
+    finally:
+        ended.set()
+        watcher.join()

@@ -1,0 +1,115 @@
+"""Pair each of our solvers with its textbook baseline, on one model and with one goal."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks import textbook
+from benchmarks.cases import Case, rms
+from solvers import ais_impute, lfnr, nort
+from solvers.continuation import Continuation, Pace
+from solvers.fit import DataFit
+from solvers.losses import Square
+from solvers.modes import mode_regularisers
+from solvers.penalties import LogSum, Mcp, Nuclear
+from solvers.step import Step, Steps
+from tcstudio.engine import Run
+from tcstudio.problem import Problem, prepare
+
+Runner = Callable[[], Iterator[Callable[[], bool]]]
+"""Starts a run. After each iteration it yields a test of the goal, which is made off the clock."""
+
+Goal = Callable[[np.ndarray], bool]
+
+
+@dataclass(frozen=True)
+class Race:
+    ours: Runner
+    peer: Runner
+
+
+def problem_of(case: Case, **keywords: Any) -> Problem:
+    return prepare(case.damaged, noise=case.noise, outliers=case.outliers, **keywords)
+
+
+def ours_until(case: Case, goal: Goal, **keywords: Any) -> Runner:
+    """`recover` from its first line, at the defaults."""
+
+    def run() -> Iterator[Callable[[], bool]]:
+        for snapshot in Run(problem_of(case, **keywords)).snapshots():
+            yield partial(lambda snapshot: goal(snapshot.values), snapshot)
+
+    return run
+
+
+def _peer_until(problem: Problem, goal: Goal, start: Callable[[], Iterable[np.ndarray]]) -> Runner:
+    def reached(estimate: np.ndarray) -> bool:
+        return goal(problem.scaling.from_solver(estimate, estimate.dtype))
+
+    return lambda: (partial(reached, estimate) for estimate in start())
+
+
+def _finished(steps: Steps, problem: Problem, pace: Pace) -> tuple[Step, Continuation]:
+    """Our last step, and the strength that we found."""
+    step = deque(steps, maxlen=1)[0]
+    scale, level = step.state[:2]
+    return step, Continuation(DataFit(problem.data, Square()), pace, 1.0, 1, 0, scale, level)
+
+
+def _following_the_error(case: Case, problem: Problem, final: Continuation) -> textbook.Resize:
+    """The baseline's strength falls with its true error, which our solvers are never told."""
+    clean = problem.scaling.to_solver(case.clean)
+    return lambda x: max(math.hypot(rms(x - clean), problem.data.noise) / final.error, 1)
+
+
+def _near_ours(case: Case, problem: Problem, step: Step) -> Goal:
+    final = case.psnr(problem.scaling.from_solver(step.estimate.dense(), case.clean.dtype))
+    return lambda values: case.psnr(values) >= final - 0.1
+
+
+def against_gdpan(case: Case, goal: Goal | None = None) -> Race:
+    """By default the goal is our final PSNR, less 0.1 dB."""
+    problem = problem_of(case, method="nort")
+    step, final = _finished(nort.nort(problem.data, LogSum()), problem, nort.PACE)
+    goal = goal or _near_ours(case, problem, step)
+    regularisers = mode_regularisers(final, LogSum(), step.state[-1])
+    peer = partial(textbook.gdpan, problem.data, regularisers, _following_the_error(case, problem, final))
+    return Race(ours_until(case, goal, method="nort"), _peer_until(problem, goal, peer))
+
+
+def against_pmm(case: Case) -> Race:
+    """The baseline is handed the transform that we learned, which spares it the paper's first pass."""
+    problem = problem_of(case, method="lfnr")
+    step, final = _finished(lfnr.lfnr(problem.data, Mcp()), problem, lfnr.PACE)
+    goal, transform = _near_ours(case, problem, step), step.state[3].matrix.astype(np.float64)
+    regulariser = final.regulariser(Mcp(), *case.clean.shape[:2])
+    peer = partial(
+        textbook.pmm, problem.data, regulariser, transform, _following_the_error(case, problem, final)
+    )
+    return Race(ours_until(case, goal, method="lfnr"), _peer_until(problem, goal, peer))
+
+
+def against_soft_impute(case: Case) -> Race:
+    """Both are given the strength, and lower it from above; the goal is within 0.1 % of the least objective."""
+    problem = problem_of(case, method="ais-impute")
+    solve = partial(ais_impute.ais_impute, problem.data, Nuclear(), refit=False)
+    step, final = _finished(solve(), problem, ais_impute.PACE)
+    goal = 1.001 * deque(solve(start=step, tol=0, max_iter=60), maxlen=1)[0].objective
+    weight = final.regulariser(Nuclear(), *case.clean.shape).weight
+
+    def ours() -> Iterator[Callable[[], bool]]:
+        for step in solve(scale=final.scale, tol=0):
+            yield partial(bool, step.phase == "converging" and step.objective <= goal)
+
+    def peer() -> Iterator[Callable[[], bool]]:
+        for objective in textbook.soft_impute(problem.data, weight):
+            yield partial(bool, objective <= goal)
+
+    return Race(ours, peer)
