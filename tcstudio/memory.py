@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tcstudio.methods import Method
 
 _BYTES_PER_OBSERVATION = 32
-_BYTES_PER_COLUMN = 24
+_BYTES_PER_INDEX = 24
 _CGROUP = Path("/sys/fs/cgroup")
 _CGROUP_FILES = (  # the limit, the statistics, and the one of those that counts what cannot be reclaimed
     ("memory.max", "memory.stat", "anon"),
@@ -39,14 +39,10 @@ def check_run_memory(method: Method, shape: tuple[int, ...], observed: int) -> N
     _check(needed, f"{method.name} needs {'about' if observed else 'at least'}", way_out)
 
 
-def check_factor_memory(method: Method, shape: tuple[int, ...], modes: Iterable[int] | None) -> None:
-    """Refuse a run on `Entries` whose factors would not fit: each is as long as its unfolding is wide."""
-    columns = sum(math.prod(shape) // shape[mode] for mode in modes or range(len(shape)))
-    _check(
-        _BYTES_PER_COLUMN * columns,
-        f"{method.name} needs at least",
-        "use method 'enr', or only the longest mode",
-    )
+def check_factor_memory(method: Method, shape: tuple[int, ...]) -> None:
+    """Refuse a run on `Entries` whose factors would not fit: they have a row for each index of each axis."""
+    way_out = "number only the indices that occur, as Entries.from_table does"
+    _check(_BYTES_PER_INDEX * sum(shape), f"{method.name} needs at least", way_out)
 
 
 def _check(needed: int, claim: str, way_out: str) -> None:

@@ -98,8 +98,8 @@ def prepare(
     dense = scene is not None or choice.method.builds_tensor
     if dense:
         check_run_memory(choice.method, shape, 0)  # listing the observed entries is itself costly
-    elif "modes" in choice.options:
-        check_factor_memory(choice.method, shape, choice.options["modes"])
+    else:
+        check_factor_memory(choice.method, shape)
     known = known_entries(source, observed)
     if dense:
         check_run_memory(choice.method, shape, len(known.values))
