@@ -1,12 +1,33 @@
-"""The default recovery."""
+"""The default recovery: try the priors without some entries, blend them by their errors there, then use all."""
 
 from __future__ import annotations
 
-from solvers.nonlocal_lowrank import nonlocal_lowrank
-from solvers.nort import nort
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from solvers.holdout import hold_out
 from solvers.observations import Observations
 from solvers.penalties import LogSum
-from solvers.step import Spread, Steps
+from solvers.priors.blend import Blend
+from solvers.priors.global_rank import USEFUL, GlobalRank
+from solvers.priors.grid import PlanesEstimate
+from solvers.priors.kriging import Kriging
+from solvers.priors.recovery import Recovery, at_most, during
+from solvers.step import CONVERGED, Spread, Step, Steps
+
+_SMOOTH, _GLOBAL, _NONLOCAL = "smooth low rank", "global low rank", "non-local low rank"
+_HELD_SHARE = 0.05
+_MOST_HELD = 100_000
+_FEWEST_HELD = 8
+_DECISIVE = 0.4  # with this share of the smooth prior's error, global low rank leaves patches no chance
+_FINAL_ROUNDS, _FINAL_STEPS, _FINAL_PASSES = 2, 25, 2  # for each prior, once it has all entries
+_NORT_STEPS = 500
+
+_End = TypeVar("_End")
 
 
 def auto(
@@ -17,7 +38,120 @@ def auto(
     seed: int = 0,
     spread: Spread = map,
 ) -> Steps:
-    """Choose a prior for the data."""
-    if data.gridded:
-        return nonlocal_lowrank(data, strength=strength, max_iter=max_iter, seed=seed, spread=spread)
-    return nort(data, LogSum(), strength=strength, max_iter=max_iter or 500, seed=seed)
+    """Recover with whichever priors suit the data. `strength` is passed on to each."""
+    if data.gridded and len(data.shape) <= 4:
+        return (yield from at_most(_Contest(data, strength, seed, spread).run(), max_iter))
+    story = f"Used {_GLOBAL} (nort with lsp), since the axes are not those of a picture, cube or video."
+    steps = GlobalRank(strength, seed).run(data, max_iter or _NORT_STEPS)
+    return (yield from _mapped(steps, lambda step: replace(step, explanation=story)))
+
+
+def _mapped(
+    steps: Generator[Step, None, _End], change: Callable[[Step], Step]
+) -> Generator[Step, None, _End]:
+    with closing(steps):
+        while True:
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                return end.value
+            yield change(step)
+
+
+class _Contest:
+    """One run of `auto` on a grid. What it shows is always the best blend so far."""
+
+    def __init__(self, data: Observations, strength: float, seed: int, spread: Spread) -> None:
+        self._strength, self._seed, self._spread = strength, seed, spread
+        self._rng = np.random.default_rng(seed)
+        self._recovery = Recovery(data)
+        self._blend = Blend(self._recovery.residual, self._rng)
+        self._global = GlobalRank(strength, seed, spread)
+        self._story, self._objective, self._progress = "", 0.0, 0.0
+
+    def run(self) -> Steps:
+        recovery, blend = self._recovery, self._blend
+        held = self._choose_held()
+        recovery.hold(held)
+        smooth = Kriging(recovery.trusted, LogSum(), self._strength, self._spread)
+        for step in during(recovery.smooth(smooth, smooth.rounds), 0, 0.15):
+            yield step
+        self._objective = step.objective
+        if not len(recovery.held):
+            story = f"Used {_SMOOTH}, since there are too few entries to hold any out and compare priors."
+            yield replace(step, progress=1.0, explanation=story)
+            return CONVERGED
+        blend.enter(_SMOOTH, smooth.planes)
+
+        trial = self._global.trial(recovery.grid, held, smooth.planes)
+        ratio = yield from _mapped(trial, lambda step: self._wait(step, 0.15, 0.25, f"trying {_GLOBAL}"))
+        if ratio < _DECISIVE:
+            return (yield from self._global_alone(ratio))
+        if ratio < USEFUL:
+            blend.enter(_GLOBAL, self._global.planes(recovery.grid.without(held)))
+
+        from solvers.priors.groups import (
+            PatchGroups,
+        )  # loads Numba, which the first picture must not wait for
+
+        patches = PatchGroups(recovery.trusted, blend.planes, self._strength, self._seed, self._spread)
+        for step in during(recovery.group(patches, patches.passes - _FINAL_PASSES), 0.25, 0.7):
+            blend.enter(_NONLOCAL, patches.planes)
+            yield self._show(step)
+        self._story = blend.explain(len(recovery.held))
+        if ratio >= USEFUL:
+            self._story += f" It left out {_GLOBAL}, which could not come near {_SMOOTH}."
+
+        recovery.hold(np.zeros_like(held))
+        yield from self._refit_global()
+        if _SMOOTH in blend.weights:
+            for step in during(recovery.smooth(smooth, _FINAL_ROUNDS), 0.73, 0.77):
+                blend.update(_SMOOTH, smooth.planes)
+                yield self._show(step)
+        if _NONLOCAL in blend.weights:
+            for step in during(recovery.group(patches, _FINAL_PASSES), 0.77, 0.99):
+                blend.update(_NONLOCAL, patches.planes)
+                yield self._show(step)
+        yield self._show(replace(step, progress=1.0, phase="blending"))
+        return CONVERGED
+
+    def _choose_held(self) -> np.ndarray:
+        grid = self._recovery.grid
+        known = Observations.from_array(grid.values, grid.observed)
+        held = hold_out(known, min(_HELD_SHARE, _MOST_HELD / known.count), self._rng)
+        return known.scatter(held & (np.count_nonzero(held) >= _FEWEST_HELD))
+
+    def _refit_global(self) -> Iterator[Step]:
+        grid = self._recovery.grid
+        if _GLOBAL in self._blend.weights:
+            for step in self._global.run(grid.data, _FINAL_STEPS):
+                yield self._wait(step, 0.7, 0.73, f"refitting {_GLOBAL}")
+            self._blend.update(_GLOBAL, self._global.planes(grid))
+
+    def _global_alone(self, ratio: float) -> Steps:
+        grid = self._recovery.grid
+        story = (
+            f"Used {_GLOBAL} (nort with lsp) alone: its error on {len(self._recovery.held):,} held-out "
+            f"entries was {ratio:.2g} times that of {_SMOOTH}."
+        )
+
+        def told(step: Step) -> Step:
+            nonlocal last
+            last = replace(step, progress=0.25 + 0.74 * step.progress, explanation=story)
+            return last
+
+        last = self._recovery.step(self._blend.planes, self._objective, self._progress)
+        reason = yield from _mapped(self._global.run(grid.data, _NORT_STEPS), told)
+        yield replace(last, estimate=PlanesEstimate(grid, self._global.planes(grid)), progress=1.0)
+        return reason
+
+    def _show(self, step: Step) -> Step:
+        """The blend, with what `step` says about the prior at work."""
+        self._objective, self._progress = step.objective, step.progress
+        shown = self._recovery.step(self._blend.planes, step.objective, step.progress)
+        return replace(shown, named_ranks=step.named_ranks, phase=step.phase, explanation=self._story)
+
+    def _wait(self, step: Step, begin: float, end: float, phase: str) -> Step:
+        """The blend, while global low rank works out of sight."""
+        progress = max(begin + (end - begin) * step.progress, self._progress)
+        return self._show(replace(step, objective=self._objective, progress=progress, phase=phase))

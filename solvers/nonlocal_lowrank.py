@@ -15,7 +15,6 @@ from solvers.priors.kriging import Kriging
 from solvers.priors.recovery import Recovery, at_most, during
 from solvers.step import CONVERGED, Spread, Step, Steps
 
-_PASSES = 6
 _GROUPED = "grouped"
 
 
@@ -38,7 +37,7 @@ def nonlocal_lowrank(
         if start is not None and start.state == _GROUPED and not data.outliers:
             pilot = recovery.grid.planes(start.estimate.dense())
         else:
-            first = Kriging(recovery.grid, LogSum(), 1.0)
+            first = Kriging(recovery.grid, LogSum(), 1.0, spread)
             yield from during(recovery.smooth(first, first.rounds), 0, 0.15)
             pilot = first.planes
             del first
@@ -48,7 +47,7 @@ def nonlocal_lowrank(
         )  # loads Numba, which the first picture must not wait for
 
         prior = PatchGroups(recovery.trusted, pilot, strength, seed, spread)
-        for step in during(recovery.group(prior, _PASSES), 0.15, 1):
+        for step in during(recovery.group(prior, prior.passes), 0.15, 1):
             yield replace(step, state=_GROUPED)
         return CONVERGED
 

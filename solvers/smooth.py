@@ -11,7 +11,7 @@ from solvers.observations import Observations
 from solvers.penalties import Penalty
 from solvers.priors.kriging import Kriging
 from solvers.priors.recovery import Recovery, at_most
-from solvers.step import CONVERGED, Step, Steps
+from solvers.step import CONVERGED, Spread, Step, Steps
 
 
 def smooth(
@@ -21,6 +21,7 @@ def smooth(
     strength: float = 1.0,
     max_iter: int | None = None,
     start: Step | None = None,
+    spread: Spread = map,
 ) -> Steps:
     """Alternate between learning the model and filling the gaps.
 
@@ -30,7 +31,7 @@ def smooth(
     def run() -> Steps:
         recovery = Recovery(data)
         planes = None if start is None else recovery.grid.planes(start.estimate.dense())
-        prior = Kriging(recovery.grid, penalty, strength, planes)
+        prior = Kriging(recovery.grid, penalty, strength, spread, planes)
         yield from recovery.smooth(prior, prior.rounds)
         return CONVERGED
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from solvers.priors.grid import Grid, edge_products
 from solvers.priors.views import choose_view
 from solvers.step import Spread
 
-MEMBERS = 64
-SOLVED = 24
 CHUNK = 8
 BATCH = 128
-RIDGE = 0.2
+RIDGE = 1.0
 WHITE = 1e-2
 COLOUR = 0.7
 MOMENTUM = 0.7
@@ -25,8 +23,6 @@ LOO = 1.0
 SPAN = 1.0
 WP = 0.3
 STRIDE = None
-GUIDES = 3
-DENSE = 1
 
 
 class PatchGroups:
@@ -44,11 +40,11 @@ class PatchGroups:
         self.view = choose_view(grid, pilot, strength * grid.data.noise**2)
         self._previous = self.view.clip(pilot)
         self._grid = grid
-        self.objective, self.rank = 0.0, 0
+        self.objective, self.rank, self.passes = 0.0, 0, self.view.effort.passes
         energies, vectors = np.linalg.eigh(edge_products(self._previous.transpose(0, 3, 1, 2)))
         energies = np.maximum(energies, 0) + 1e-12
         self._detail = float(energies.mean())
-        self._guides = vectors[:, ::-1][:, :GUIDES].T
+        self._guides = vectors[:, ::-1][:, : self.view.effort.guides].T
         colours = (vectors * (energies / self._detail) ** COLOUR) @ vectors.T
         places = np.indices(self.view.patches.size).reshape(3, -1)
         apart = np.linalg.norm(places[:, :, None] - places[:, None], axis=0)
@@ -68,12 +64,18 @@ class PatchGroups:
         corners = patches.cover(view.needed, strides, self._rng)
         chunks = np.array_split(corners, -(-len(corners) // CHUNK)) if len(corners) else []
         total, count = np.zeros_like(pixels), np.zeros(len(pixels), np.float32)
+        log_variance = 0.0
         for first in range(0, len(chunks), BATCH):
             if first:
                 yield first / len(chunks)
             batch = chunks[first : first + BATCH]
-            for members, expected, weights in self._spread(lambda c: self._estimate(pixels, guide, c), batch):
-                kernels.accumulate(total, count, members, patches.offsets, expected, weights)
+            for members, expected, variance in self._spread(partial(self._estimate, pixels, guide), batch):
+                trust = np.repeat((variance / self._detail) ** -WP, len(members) // len(variance))
+                kernels.accumulate(total, count, members, patches.offsets, expected, trust)
+                log_variance += float(np.log(variance).sum())
+        if chunks:
+            self.objective = log_variance / len(corners) / 2
+            self.rank = self._typical_rank(pixels, guide, corners[:: len(corners) // 16 + 1])
         covered = (count > 0)[:, None]
         average = np.divide(total, count[:, None], out=clip.reshape(pixels.shape).copy(), where=covered)
         self.planes = view.planes(average.reshape(clip.shape))
@@ -81,27 +83,36 @@ class PatchGroups:
             np.copyto(self.planes, grid.values, where=grid.observed)
         yield 1.0
 
-    def _estimate(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
-        patches = self.view.patches
-        members, distances = patches.match(guide, corners, MEMBERS)
-        weights = np.exp(
-            -FALLOFF * distances / (distances[:, [distances.shape[1] // 4]] + np.float32(1e-6 * self._detail))
-        )
-        weights[:, 0] = weights[:, min(1, weights.shape[1] - 1)] + 1e-6
+    def _groups(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each group's members, its mean, and its patches less that mean and weighted by likeness."""
+        members, distances = self.view.patches.match(guide, corners, self.view.effort.members)
+        typical = distances[:, [distances.shape[1] // 4]] + np.float32(1e-6 * self._detail)
+        distances[:, 0] = distances[:, :2].max(axis=1)  # a patch is no better a sample for matching itself
+        weights = np.exp(-FALLOFF * (distances - distances[:, :1]) / typical)
         weights /= weights.sum(axis=1, keepdims=True)
-        group = patches.gather(pixels, members)
+        group = self.view.patches.gather(pixels, members)
         mean = weights[:, None] @ group
         group -= mean
         group *= np.sqrt(weights)[..., None]
+        return members, mean, group
+
+    def _typical_rank(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> int:
+        """The median count of a group's singular values above a tenth of its largest."""
+        sigma = np.linalg.svd(self._groups(pixels, guide, corners)[2], compute_uv=False)
+        return int(np.median(np.count_nonzero(sigma > 0.1 * sigma[:, :1], axis=1)))
+
+    def _estimate(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The corners of the patches estimated, those estimates, and each group's variance."""
+        patches, effort = self.view.patches, self.view.effort
+        members, mean, group = self._groups(pixels, guide, corners)
         covariance = group.swapaxes(1, 2) @ group.copy()
         diagonal = np.einsum("gii->gi", covariance)
         variance = diagonal.mean(axis=1) + np.float32(WHITE * self._detail)
         diagonal += (WHITE * self._detail + 1e-5 * variance)[:, None]
         for matrix, size in zip(
-            covariance, RIDGE / self._strength * np.sqrt(variance * self._detail), strict=True
+            covariance, RIDGE * effort.ridge / self._strength * np.sqrt(variance * self._detail), strict=True
         ):
             matrix += size * self._ridge
-        members, own = members[:, :SOLVED], group[:, :SOLVED] * np.float32(LOO)
+        members, own = members[:, : effort.solved], group[:, : effort.solved] * np.float32(LOO)
         expected = self.view.expect(covariance, mean, own, members) + mean
-        trust = np.repeat((variance / self._detail) ** -WP, members.shape[1])
-        return members.reshape(-1), expected.reshape(members.size, len(patches.offsets), -1), trust
+        return members.reshape(-1), expected.reshape(members.size, len(patches.offsets), -1), variance

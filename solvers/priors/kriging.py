@@ -10,6 +10,7 @@ from scipy import ndimage
 from solvers.penalties import Penalty
 from solvers.priors.grid import BANDS, Grid, edge_products, rough_fill
 from solvers.priors.spectrum import TINY, SpectralModel
+from solvers.step import Spread
 
 INNER = 4
 REACH = 2.0
@@ -30,11 +31,11 @@ class Kriging:
     """
 
     def __init__(
-        self, grid: Grid, penalty: Penalty, strength: float, start: np.ndarray | None = None
+        self, grid: Grid, penalty: Penalty, strength: float, spread: Spread, start: np.ndarray | None = None
     ) -> None:
         self.planes = rough_fill(grid.values, grid.observed) if start is None else start
         frames, bands = self.planes.shape[:2]
-        self.rounds = (6 if frames == 1 and bands <= 4 else 10) + 6 * grid.data.outliers
+        self.rounds = (6 if frames == 1 and bands <= 4 else 10) + 4 * grid.data.outliers
         self.objective = 0.0
         self._mean = self.planes.mean(axis=(0, 2, 3), keepdims=True)
         self._scale = np.ones_like(self._mean)
@@ -42,7 +43,7 @@ class Kriging:
             detail = np.diag(edge_products(self.planes)).reshape(self._mean.shape) + TINY
             self._scale = np.sqrt(detail / detail.mean() + 1e-4)
         self._filled = self._gradient = (self.planes - self._mean) / self._scale
-        self._model = SpectralModel(grid.observed, strength * grid.data.noise**2, penalty, strength)
+        self._model = SpectralModel(grid.observed, strength * grid.data.noise**2, penalty, strength, spread)
         self._reach = REACH * _gap_volume(grid.observed)
 
     @property

@@ -11,9 +11,10 @@ BINS = 64
 FREEDOM = 4.0
 WINDOW = 5
 CUT = 0.5
-POOL = 0.5
+POOL = 2.0
 FLOOR = 1e-3
-INFLATE = 1.0
+INFLATE = 0.3
+NEAR = 2.5
 
 
 class OutlierFinder:
@@ -36,20 +37,21 @@ class OutlierFinder:
         self._bins = np.minimum((known - low) / self._bin_width, BINS - 1).astype(np.uint8)
         self._rates = np.full(BINS, 0.1 / BINS)
         self._sound = grid.observed.astype(np.float32)
-        self._residual = np.zeros_like(grid.values)
         self.suspect = np.zeros_like(grid.observed)
 
-    def judge(self, residual: np.ndarray, fresh: np.ndarray | bool = True) -> None:
-        """Decide anew, given the residuals where they are `fresh` and the earlier ones elsewhere."""
+    def judge(self, residual: np.ndarray) -> None:
+        """Decide anew, given each value less what the others predict for it."""
         observed = self._grid.observed
-        np.copyto(self._residual, residual, where=fresh & observed)
-        squares = self._residual**2
+        squares = residual**2
         variance = INFLATE * self._local_variance(squares)[observed]
         student = (
             (1 + squares[observed] / (FREEDOM * variance)) ** (-(FREEDOM + 1) / 2) * 0.375 / np.sqrt(variance)
         )
         wrong = (self._rates / self._bin_width).astype(np.float32)[self._bins]
         wrong /= wrong + np.float32(1 - self._rates.sum()) * student
+        wrong *= (
+            squares[observed] > NEAR**2 * variance
+        )  # or a flat area of a typical outlier value would be lost
         self._sound[observed] = 1 - wrong
         rates = np.bincount(self._bins, wrong, BINS) / len(wrong)
         self._rates = (0.8 * rates + 0.2 * rates.mean() + 1e-4 / BINS) * min(1, 0.5 / max(rates.sum(), 1e-9))

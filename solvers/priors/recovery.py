@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from solvers.priors.groups import PatchGroups
 
 _LARGE = 1_000_000  # entries; with more, a whole round of the smooth prior is too long to go without a step
-JUDGE = 1
 
 
 class Recovery:
@@ -42,14 +41,14 @@ class Recovery:
         self._shown: np.ndarray | None = None
         self._step: Step | None = None
 
-    def hold(self, positions: np.ndarray) -> None:
-        """Keep these places in the flattened planes, and no others, from the priors."""
-        self._held = positions
+    def hold(self, entries: np.ndarray) -> None:
+        """Keep these entries, and no others, from the priors."""
+        self._held = np.flatnonzero(entries)
         self._retrust()
 
     @property
     def held(self) -> np.ndarray:
-        """The held-out places, less those that seem to be outliers."""
+        """The held-out places in the flattened planes, less those that seem to be outliers."""
         return self._held[~self._finder.suspect.take(self._held)] if self._finder else self._held
 
     def residual(self, planes: np.ndarray) -> np.ndarray:
@@ -61,6 +60,8 @@ class Recovery:
 
     def smooth(self, prior: Kriging, rounds: int) -> Iterator[Step]:
         """Run the smooth prior. Each step's progress is the share of these rounds that is done."""
+        if self._step is None and prior.planes.size > _LARGE:
+            yield replace(self.step(prior.planes, 0.0, 0.0), phase="filling in local means")
         for done in range(rounds):
             for share in prior.round(self.trusted):
                 if share == 1 and self._finder and done < rounds - 1:
@@ -75,9 +76,6 @@ class Recovery:
         """Run the patch prior. Each step's progress is the share of these passes that is done."""
         for done in range(passes):
             for share in prior.sweep(self.trusted):
-                if share == 1 and self._finder and JUDGE:
-                    self._finder.judge(self.grid.values - prior.planes, ~self.trusted.observed)
-                    self._retrust()
                 step = self.step(prior.planes, prior.objective, (done + share) / passes)
                 yield replace(step, named_ranks={"patch group rank": prior.rank}, phase="matching patches")
 

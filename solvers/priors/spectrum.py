@@ -6,11 +6,14 @@ variance for each coefficient. Those start as a power law and are then fitted by
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.fft
 
 from solvers.penalties import Penalty
 from solvers.priors.grid import BANDS, COLUMNS, FRAMES, ROWS, band_products, mix_bands
+from solvers.step import Spread
 
 KNOTS_PER_OCTAVE = 2.0
 FLOOR = 1e-2  # of the aliasing; keeps the condition number within float32's reach
@@ -20,6 +23,7 @@ KNEE = 1e-3  # of the largest singular value
 ROT = 0.1
 MOST = 0.8
 TINY = 1e-10
+_PIECE = 100_000  # entries
 
 
 class SpectralModel:
@@ -31,9 +35,10 @@ class SpectralModel:
     """
 
     def __init__(
-        self, observed: np.ndarray, noise_variance: float, penalty: Penalty, strength: float
+        self, observed: np.ndarray, noise_variance: float, penalty: Penalty, strength: float, spread: Spread
     ) -> None:
         self.noise_variance, self.penalty, self.floor = noise_variance, penalty, FLOOR / strength
+        self._spread = spread
         frames, bands, rows, columns = observed.shape
         self._axes = [axis for axis in (FRAMES, ROWS, COLUMNS) if observed.shape[axis] > 1] or [ROWS]
         down, across = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (rows, columns))
@@ -51,19 +56,30 @@ class SpectralModel:
 
     def apply(self, weights: np.ndarray, planes: np.ndarray) -> np.ndarray:
         """Multiply each coefficient of `planes` by its weight."""
-        coefficients = scipy.fft.dctn(
-            mix_bands(self.basis.T, planes), axes=self._axes, norm="ortho", overwrite_x=True
-        )
-        coefficients *= weights
-        return self._restore(coefficients)
+        rotated = mix_bands(self.basis.T, planes)
+        self._each(rotated, lambda part, bands: self._inverse(self._forward(part) * weights[:, bands]))
+        return mix_bands(self.basis, rotated)
 
-    def _restore(self, coefficients: np.ndarray) -> np.ndarray:
-        planes = scipy.fft.idctn(coefficients, axes=self._axes, norm="ortho", overwrite_x=True)
-        return mix_bands(self.basis, planes)
+    def _forward(self, planes: np.ndarray) -> np.ndarray:
+        return scipy.fft.dctn(planes, axes=self._axes, norm="ortho", overwrite_x=True)
+
+    def _inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        return scipy.fft.idctn(coefficients, axes=self._axes, norm="ortho", overwrite_x=True)
+
+    def _each(self, planes: np.ndarray, change: Callable[[np.ndarray, slice], np.ndarray]) -> None:
+        """Change `planes` in place, in pieces of a few bands that fit the cache and may run at once."""
+        count = max(_PIECE // planes[:, 0].size, 1)
+
+        def work(first: int) -> None:
+            bands = slice(first, first + count)
+            planes[:, bands] = change(planes[:, bands], bands)
+
+        list(self._spread(work, range(0, planes.shape[BANDS], count)))
 
     def learn(self, planes: np.ndarray, reach: float) -> np.ndarray:
         """Refit to the latest fill, and return the gradient there: the precision times `planes`."""
-        coefficients = scipy.fft.dctn(planes, axes=self._axes, norm="ortho")
+        coefficients = planes.copy()
+        self._each(coefficients, lambda part, _: self._forward(part))
         energies, vectors = np.linalg.eigh(band_products(coefficients * self._derivative))
         self.basis = np.ascontiguousarray(vectors[:, ::-1])
         self.singular_values = np.sqrt(np.maximum(energies[::-1], 0))
@@ -81,7 +97,8 @@ class SpectralModel:
         self.log_variance = -float(np.log(self.precision).mean())
         self.preconditioner = 1 / (self.precision + 1 / (reach * self._aliasing))
         coefficients *= self.precision
-        return self._restore(coefficients)
+        self._each(coefficients, lambda part, _: self._inverse(part))
+        return mix_bands(self.basis, coefficients)
 
     def left_out_variance(self) -> np.ndarray:
         """For each band, the variance of an observed entry given all the others."""

@@ -3,25 +3,49 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from solvers.priors import conditioning
-from solvers.priors.grid import BANDS, FRAMES, Grid, edge_products, mix_bands
+from solvers.priors.grid import BANDS, COLUMNS, FRAMES, ROWS, Grid, edge_products, mix_bands
 from solvers.priors.patches import Patches, Triple
 
 FEW_BANDS = 4
 MOSTLY = 0.55
-RANK = 0
-MOST_RANK = 12
+RANK = 14
 SIZE = None
 WINDOW = None
 VIEW = ""
-BACK = 0.5
-PSI = 1.0
-PSI0 = 1e-3
-REST = 1.0
+BACK = 0.3
+PSI = 1.5
+PSI0 = 1e-4
+REST = 0.8
 TAIL = 0.003
+
+
+class Effort(NamedTuple):
+    """How a view's groups are formed and used.
+
+    Attributes
+    ----------
+    members : int
+        The patches in a group.
+    solved : int
+        How many of them, the nearest first, are estimated from it.
+    guides : int
+        In how many principal components patches are compared.
+    ridge : float
+        How much a patch may have outside its group's subspace.
+    passes : int
+    """
+
+    members: int
+    solved: int
+    guides: int
+    ridge: float
+    passes: int
 
 
 class EntryView:
@@ -36,7 +60,9 @@ class EntryView:
         self._still = _still_part(pilot)
         clip = self.clip(pilot)
         self.patches = _patches(clip.shape)
-        self.kind = "blocks of the volume" if volume else "patches"
+        self.effort = (
+            Effort(64, 24, 3, 0.2, 6) if len(clip) == 1 else Effort(48, 20, 1, 0.1, 5 if volume else 7)
+        )
         self._values = self.clip(grid.values).reshape(-1, clip.shape[3])
         self.observe(grid)
 
@@ -62,7 +88,7 @@ class EntryView:
 class SubspaceView:
     """The channels are the leading principal components of many bands. The rest is left as the pilot has it."""
 
-    kind = "patches of the main spectral components"
+    effort = Effort(members=56, solved=6, guides=3, ridge=0.1, passes=4)
 
     def __init__(self, grid: Grid, pilot: np.ndarray, noise_variance: float, basis: np.ndarray) -> None:
         self.noise_variance, self._basis = noise_variance, basis
@@ -73,9 +99,9 @@ class SubspaceView:
         self._rest = REST * (pilot - main) + self._mean
         misfit = np.square((grid.values - main) * grid.observed).sum(axis=(0, 2, 3))
         misfit /= np.maximum(grid.observed.sum(axis=(0, 2, 3)), 1)
-        self._trust = (1 / np.maximum(PSI * misfit + PSI0 * misfit.mean() + 1e-8, noise_variance)).astype(
-            np.float32
-        )
+        self._trust = (
+            1 / np.maximum(PSI * misfit + PSI0 * np.diag(edge_products(pilot)).mean() + 1e-8, noise_variance)
+        ).astype(np.float32)
         self.needed = np.ones(clip.shape[:3], bool)
         self.observe(grid)
 
@@ -106,32 +132,47 @@ View = EntryView | SubspaceView
 
 
 def choose_view(grid: Grid, pilot: np.ndarray, noise_variance: float) -> View:
+    """Few bands are taken as they are, slices of a volume like frames, and a spectrum by its components."""
     frames, bands = pilot.shape[:2]
     if bands <= FEW_BANDS:
         return EntryView(grid, pilot, noise_variance, volume=False)
-    energies, vectors = np.linalg.eigh(edge_products(pilot))
-    left = np.cumsum(energies)[::-1] / max(energies.sum(), 1e-30)  # beyond each rank
-    if VIEW == "show":
-        print(np.round(left[:14], 4))
-    if VIEW == "volume":
+    products = edge_products(pilot)
+    if frames == 1 and _is_volume(products):
         return EntryView(grid, pilot, noise_variance, volume=True)
-    rank = RANK or int(np.clip(np.count_nonzero(left > TAIL), 3, MOST_RANK))
-    return SubspaceView(grid, pilot, noise_variance, np.ascontiguousarray(vectors[:, ::-1][:, :rank]))
+    rank = 6 if frames > 1 else 9 if bands <= 64 else RANK
+    leading = np.linalg.eigh(products).eigenvectors[:, ::-1][:, :rank]
+    return SubspaceView(grid, pilot, noise_variance, np.ascontiguousarray(leading))
+
+
+def _is_volume(products: np.ndarray) -> bool:
+    """Whether edges drift from band to band, as through slices; in a spectrum they stay where they are."""
+    sizes = np.sqrt(np.diag(products)) + 1e-10
+    alike = np.abs(products) / np.outer(sizes, sizes)
+    apart = np.abs(np.subtract.outer(*[np.arange(len(alike))] * 2))
+    return bool(alike[apart == 1].mean() > 3 * alike[apart >= max(len(alike) / 3, 4)].mean())
 
 
 def _still_part(pilot: np.ndarray) -> np.ndarray:
-    """The mean frame if it holds most of the detail, as with a fixed camera; otherwise zero."""
-    mean = pilot.mean(axis=FRAMES, keepdims=True)
-    fixed = len(pilot) > 1 and np.trace(edge_products(mean)) > BACK * np.trace(edge_products(pilot))
-    return mean if fixed else np.zeros((), np.float32)
+    """A video's median frame, faded out wherever things move by more than a fraction of a pixel."""
+    if len(pilot) == 1:
+        return np.zeros((), np.float32)
+    median = np.median(pilot, axis=FRAMES, keepdims=True)
+    detail = sum(ndimage.correlate1d(median, [-0.5, 0, 0.5], axis) ** 2 for axis in (ROWS, COLUMNS))
+    detail, motion = (
+        ndimage.uniform_filter(np.mean(x, axis=BANDS, keepdims=True), (3, 1, 9, 9))
+        for x in (detail, (pilot - median) ** 2)
+    )
+    stillness = 1 / (1 + (motion / (BACK * detail + 1e-6)) ** 2)
+    return median * stillness.mean(axis=FRAMES, keepdims=True)
 
 
 def _patches(shape: tuple[int, ...]) -> Patches:
-    """Patches of about 150 entries, spanning several frames if there are any."""
+    """Patches of 100 to 200 entries, spanning several frames if there are any."""
     frames, _, _, channels = shape
     if frames == 1:
         side = int(np.clip(math.isqrt(150 // channels), 3, 8))
         size, window = (1, side, side), (1, 33, 32)
     else:
-        size, window = ((5, 5, 5) if channels == 1 else (3, 4, 4)), (9, 9, 8)
+        side = int(np.clip(math.cbrt(200 / channels), 3, 5))
+        size, window = (side, side, side), (13, 7, 8)
     return Patches.fitted(shape, SIZE or size, WINDOW or window)
