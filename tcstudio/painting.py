@@ -111,4 +111,4 @@ def painted(strokes: tuple[Stroke, ...], shape: tuple[int, ...]) -> np.ndarray:
         in_band = np.isin(range(bands), range(bands) if stroke.bands is None else stroke.bands)
         where = in_frame[:, None, None, None] & covered[..., None] & in_band
         paint[:, down, across][where] = stroke.tool != "eraser"
-    return paint[{2: np.s_[0, ..., 0], 3: np.s_[0]}.get(len(shape), ...)]
+    return paint[0, ..., 0] if len(shape) == 2 else paint[0] if len(shape) == 3 else paint

@@ -10,8 +10,12 @@ from tcstudio.recipe import Recipe
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("recipe", type=Path, metavar="RECIPE", help="a JSON file from the studio's Share menu")
-    parser.add_argument("--input", metavar="FILE", help="by default the recipe's sample, or its file beside it")
+    parser.add_argument(
+        "recipe", type=Path, metavar="RECIPE", help="a JSON file from the studio's Share menu"
+    )
+    parser.add_argument(
+        "--input", metavar="FILE", help="by default the recipe's sample, or its file beside it"
+    )
     running.add_arguments(parser)
 
 

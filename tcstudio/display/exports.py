@@ -16,7 +16,7 @@ from tcstudio.display.pictures import Tone
 
 _SIDE = 480
 _CAPTION = 22
-_GROUND = "#2b303b"
+_GROUND = "#5d6878"
 _FRAME_MS, _END_MS = 120, 1200
 
 

@@ -96,8 +96,9 @@ class Tone:
 
     def _band_limits(self, band: int | None) -> tuple[float, float]:
         """An 8-bit picture is shown as it is. Anything else is stretched, or it could be all but black."""
-        if self._scene.value_range in ((0, 255), (0, 1)) and self._clip.shape[-1] <= 4:
-            return self._scene.value_range
+        nominal = self._scene.value_range
+        if nominal and nominal in ((0, 255), (0, 1)) and self._clip.shape[-1] <= 4:
+            return nominal
         if band not in self._limits:
             sample = _sample(self._clip if band is None else self._clip[..., band])
             sample = sample if sample.size else _sample(self._clip)

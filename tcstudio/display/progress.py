@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from tcstudio.snapshot import Snapshot
 
 Columns = Mapping[str, np.ndarray]
 
+_OTHER_RANKS = (INK, "#5fa8d3", "#b5838d")
 METRICS = {
     "psnr": ("PSNR", "Peak signal-to-noise ratio against the original; higher is better."),
     "ssim": ("SSIM", "Structural similarity to the original; 1 is identical."),
     "held_out_error": (
         "Held-out error",
-        "The error, in the data's units, on observed entries that are kept from the solver until its last stage.",
+        "The error, in the data's units, on observed entries that are kept from the solver until its last "
+        "stage.",
     ),
     "objective": ("Objective", "What the solver minimises, at its current strength."),
     "change": ("Change", "How far an iteration moves the estimate, relative to the data's spread."),
@@ -61,7 +64,9 @@ def rank_plot(history: Columns, last: Snapshot | None, rules: Sequence[Rule] = (
     modes = last._problem.modes if last else ()
     names = [column.removesuffix(" rank") for column in history if column.endswith(" rank")]
     names.sort(key=lambda name: modes.index(name) if name in modes else len(modes))
-    series = [history_series(history, f"{name} rank", name, MODE_COLOURS.get(name, INK)) for name in names]
+    others = [name for name in names if name not in MODE_COLOURS]
+    colours = {**MODE_COLOURS, **dict(zip(others, cycle(_OTHER_RANKS)))}
+    series = [history_series(history, f"{name} rank", name, colours[name]) for name in names]
     numerical = [name for mode, name in enumerate(modes) if last and mode not in last._step.ranks]
     which = "" if len(numerical) == len(modes) else f"{', '.join(numerical)}: "
     return Plot(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from tcstudio.display.panes import ErrorPane, Pane, SparsePane
 from tcstudio.display.pictures import Tone, png_base64
-from tcstudio.display.plots import RUN_COLOURS, Plot
+from tcstudio.display.plots import INK, RUN_COLOURS, Plot
 from tcstudio.display.progress import progress_plots
 from tcstudio.display.svg import svg_url
 from tcstudio.scene import Scene
@@ -71,10 +71,12 @@ def _pictures(result: Result) -> Iterable[str]:
         ]
     tone = Tone(Scene(last.values, value_range=damaged.value_range, wavelengths=damaged.wavelengths))
     cut = tone.overview(_SIDE)
-    look = f"width: 100%; background: #2b303b; image-rendering: {'pixelated' if len(cut.columns) < 200 else 'auto'}"
+    smoothing = "pixelated" if len(cut.columns) < 200 else "auto"
+    look = f"width: 100%; background: {INK}; image-rendering: {smoothing}"
     for pane in panes:
         scale = f" 0 to {top}" if (top := pane.scale(cut, tone)) else ""
-        image = f'<img alt="{pane.title}" style="{look}" src="data:image/png;base64,{png_base64(pane.pixels(cut, tone))}">'
+        url = f"data:image/png;base64,{png_base64(pane.pixels(cut, tone))}"
+        image = f'<img alt="{pane.title}" style="{look}" src="{url}">'
         yield f'<div style="{_CELL}"><b>{pane.title}</b>{scale}<br>{image}</div>'
 
 

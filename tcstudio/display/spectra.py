@@ -72,7 +72,7 @@ def spectrum_plot(name: str, mode: int, truth: Scene | None, snapshot: Snapshot 
             _ranked("before", _BEFORE, before),
             _ranked("after", colour, after, f"{np.count_nonzero(after)}"),
         ]
-        help = "Singular values before and after this iteration's shrinkage, and the threshold below which none survive."
+        help = "Singular values before and after shrinkage, and the threshold below which none survive."
         if (removed := before[after == 0]).any():
             rules.append(Rule("threshold", "y", float(removed.max()), _THRESHOLD))
             footnote = "position; dashed: the threshold"

@@ -24,7 +24,7 @@ def matrix() -> Scene:
 
 def _overlapped() -> Scene:
     """A full core between three thin factors: every unfolding has low rank, but the CP rank is high."""
-    random, rank = np.random.default_rng(0), 7
+    random, rank = np.random.default_rng(0), 10
     factors = (np.linalg.qr(random.standard_normal((_SIDE, rank))).Q for _ in range(3))
     return _scene(
         np.einsum("abc,ia,jb,kc->ijk", random.standard_normal((rank,) * 3), *factors, optimize=True),
@@ -42,9 +42,9 @@ def _latent() -> Scene:
 
 
 def _tubal() -> Scene:
-    """Each cosine along the bands has a picture of rank one, unrelated to the others."""
-    left, right = np.random.default_rng(0).standard_normal((2, _SIDE, _SIDE))
-    return _scene(idct(np.einsum("ik,jk->ijk", left, right), norm="ortho"), "tubal")
+    """Each cosine along the bands has a picture of rank two, unrelated to the others."""
+    left, right = np.random.default_rng(0).standard_normal((2, 2, _SIDE, _SIDE))
+    return _scene(idct(np.einsum("rik,rjk->ijk", left, right), norm="ortho"), "tubal")
 
 
 def _cp() -> Scene:
@@ -58,5 +58,4 @@ def _scene(values: np.ndarray, name: str) -> Scene:
     return Scene((values / np.abs(values).max()).astype(np.float32), name)
 
 
-KINDS = {"overlapped": (_overlapped, 0.7), "latent": (_latent, 0.5), "tubal": (_tubal, 0.6), "CP": (_cp, 0.6)}
-"""How to make each, and the share of its entries to remove."""
+KINDS = {"overlapped": _overlapped, "latent": _latent, "tubal": _tubal, "CP": _cp}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.case import Case, Source, percent
+from tcstudio.case import Case, percent
 from tcstudio.damage import Damage
 from tcstudio.display.panes import Pane
 from tcstudio.display.plots import INK, RUN_COLOURS, Plot, Rule, Series
@@ -23,7 +23,7 @@ from tcstudio.scene import Scene
 
 @dataclass(frozen=True)
 class Dial:
-    """A lesson's one control: a number from `low` to `high` (logarithmic with no `step`), or one of `choices`."""
+    """A lesson's control: a number from `low` to `high` (logarithmic with no `step`), or a choice."""
 
     label: str
     help: str
@@ -103,10 +103,6 @@ def _small(name: str) -> Scene:
     )
 
 
-def _damaged(scene: Scene, **damage: Any) -> Case:
-    return Case(scene, Source(), Damage(**damage))
-
-
 def _low_rank(rank: int) -> Experiment:
     photo = Scene(sample("astronaut").values.mean(axis=-1), "astronaut", (0.0, 255.0))
     noise = np.random.default_rng(0).permutation(photo.values.reshape(-1)).reshape(photo.values.shape)
@@ -148,68 +144,67 @@ def _low_rank(rank: int) -> Experiment:
     return Experiment(Case(photo), panes=[panes[0], Pane("Shuffled pixels", noise), panes[1]], plots=plots)
 
 
+def _noisy(scene: Scene, noise: float, runs: Mapping[str, Mapping[str, Any]], **damage: Any) -> Experiment:
+    """`noise` is a share of the signal's size, and each run is told it. The default method is nort."""
+    sigma = noise * float(scene.values.std())
+    told = {name: {"method": "nort", "noise": sigma, **settings} for name, settings in runs.items()}
+    return Experiment(Case(scene, damage=Damage(noise=sigma, **damage)), told)
+
+
 def _bias(noise: float) -> Experiment:
-    scene = generated.matrix()
-    sigma = noise / 100 * float(scene.values.std())
-    runs = {name: {"method": "nort", "penalty": name, "noise": sigma} for name in ("lsp", "nuclear", "mcp")}
-    return Experiment(_damaged(scene, missing_entries=0.5, noise=sigma), runs)
+    runs = {name: {"penalty": name} for name in ("lsp", "nuclear", "mcp")}
+    return _noisy(generated.matrix(), noise / 100, runs, missing_entries=0.5)
 
 
 def _strength(strength: float) -> Experiment:
-    scene = generated.matrix()
-    sigma = 0.3 * float(scene.values.std())
-    common = {"method": "nort", "penalty": "lsp", "noise": sigma}
-    runs = {f"strength {strength:g}": {**common, "strength": strength}, "from the data": common}
-    return Experiment(_damaged(scene, missing_entries=0.4, noise=sigma), runs)
+    runs = {f"strength {strength:g}": {"strength": strength}, "from the data": {}}
+    return _noisy(generated.matrix(), 0.3, runs, missing_entries=0.4)
 
 
 def _ranks(kind: str) -> Experiment:
-    build, missing = generated.KINDS[kind]
-    runs = {
-        "overlapped": {"method": "nort"},
+    runs: dict[str, dict[str, Any]] = {
+        "overlapped": {},
         "latent": {"method": "ais-impute", "penalty": "lsp"},
         "tubal": {"method": "lfnr", "transform": "dct"},
         "CP": {"method": "enr"},
     }
-    return Experiment(_damaged(build(), missing_entries=missing), runs)
+    return _noisy(generated.KINDS[kind](), 0.05, runs, missing_entries=0.5)
 
 
 def _momentum(observed: float) -> Experiment:
-    runs = {"with momentum": {"method": "nort"}, "without": {"method": "nort", "momentum": False}}
-    return Experiment(_damaged(sample("low-rank"), missing_entries=1 - observed / 100), runs)
+    runs: dict[str, dict[str, Any]] = {"with momentum": {}, "without": {"momentum": False}}
+    return _noisy(sample("low-rank"), 0.01, runs, missing_entries=1 - observed / 100)
 
 
 def _outliers(share: float) -> Experiment:
-    runs = {
-        "robust loss": {"method": "nort", "outliers": True},
-        "square loss": {"method": "nort", "noise": "auto"},
-    }
-    return Experiment(
-        _damaged(generated.matrix(), missing_entries=0.2, outliers=share / 100, outlier_scale=2), runs
-    )
+    runs: dict[str, dict[str, Any]] = {"robust loss": {"outliers": True}, "square loss": {"noise": "auto"}}
+    return _noisy(generated.matrix(), 0.05, runs, missing_entries=0.2, outliers=share / 100, outlier_scale=2)
 
 
 def _smoothness(share: float) -> Experiment:
-    runs = {"low rank": {"method": "nort"}, "smooth": {"method": "smooth"}}
-    return Experiment(_damaged(_small("astronaut"), missing_rows=share / 100), runs)
+    runs: dict[str, dict[str, Any]] = {
+        "low rank": {"method": "nort", "max_iter": 80},
+        "smooth": {"method": "smooth"},
+    }
+    return Experiment(Case(_small("astronaut"), damage=Damage(missing_rows=share / 100)), runs)
 
 
 _ALL = (
     Lesson(
         "low-rank",
         "What low rank looks like",
-        "A picture of rank r is a sum of r layers, each one column times one row. A photo's first 20 layers of "
-        "256 hold over 90 % of its variance. Shuffle the same pixels, and 20 layers hold less than a third. "
-        "That gap between pictures and noise is what lets a few entries stand for the rest.",
+        "A picture of rank r is a sum of r layers, each one column times one row. A photo's first 20 layers "
+        "of 256 hold over 90 % of its variance. Shuffle the same pixels, and 20 layers hold less than a "
+        "third. That gap between pictures and noise is what lets a few entries stand for the rest.",
         Dial("Rank", "How many layers are kept.", 20, 1, 128),
         _low_rank,
     ),
     Lesson(
         "bias",
         "The nuclear norm's bias",
-        "To remove noise, the nuclear norm takes the same amount off every singular value, so the true ones come "
-        "out too small. The nonconvex lsp and mcp spare large values: they land closer to the truth and reach a "
-        "higher PSNR. Raise the noise, and the nuclear norm's bias grows with it.",
+        "To remove noise, the nuclear norm takes the same amount off every singular value, so the true ones "
+        "come out too small. The nonconvex lsp and mcp spare large values: they land closer to the truth "
+        "and reach a higher PSNR. Raise the noise, and the nuclear norm's bias grows with it.",
         Dial("Noise", "The noise's standard deviation, as a share of the signal's.", 25, 5, 50, unit="%"),
         _bias,
         ("kept", "psnr"),
@@ -217,9 +212,9 @@ _ALL = (
     Lesson(
         "strength",
         "Too weak and too strong",
-        "This noisy picture has rank 5. Too weak a penalty lets noise in as extra singular values, and the rank "
-        "climbs far above 5. Too strong a one removes real layers, and the rank falls below 5. Both lose to the "
-        "strength that is derived from the data, which finds 5.",
+        "This noisy picture has rank 5. Too weak a penalty lets noise in as extra singular values, and the "
+        "rank climbs far above 5. Too strong a one removes real layers, and the rank falls below 5. Both "
+        "lose to the strength that is derived from the data, which finds 5.",
         Dial("Strength", "A multiple of the strength derived from the data.", 0.2, 0.1, 50, None),
         _strength,
         ("spectrum", "rows rank", "psnr"),
@@ -227,9 +222,10 @@ _ALL = (
     Lesson(
         "ranks",
         "Four kinds of rank",
-        "A tensor has no one rank. Overlapped rank asks every unfolding to be low rank (nort); latent rank, only "
-        "one part along each mode (ais-impute); tubal rank, each slice after a transform along the bands (lfnr); "
-        "and CP rank counts outer products (enr). Choose how the data is made: the matching model wins.",
+        "A tensor has no one rank. Overlapped rank asks every unfolding to be low rank (nort); latent rank, "
+        "only one part along each mode (ais-impute); tubal rank, each slice after a transform along the "
+        "bands (lfnr); and CP rank counts outer products (enr). Choose how the data is made: the matching "
+        "model wins.",
         Dial(
             "Data",
             "Which kind of rank is low in the generated tensor.",
@@ -243,9 +239,9 @@ _ALL = (
         "momentum",
         "Momentum",
         "With few entries observed, each iteration moves only a little, and much the same way as the last. "
-        "Momentum carries on along that move, and starts afresh when the objective would rise. It reaches the "
-        "same quality in less than half the iterations.",
-        Dial("Observed", "The share of entries that are known.", 20, 10, 40, unit="%"),
+        "Momentum carries on along that move, and starts afresh when the objective would rise. It reaches "
+        "the same quality in about half the iterations here, and saves less as more entries are observed.",
+        Dial("Observed", "The share of entries that are known.", 12, 8, 40, unit="%"),
         _momentum,
         ("psnr", "change"),
     ),
@@ -262,9 +258,9 @@ _ALL = (
     Lesson(
         "smoothness",
         "Where low rank fails",
-        "Rank does not change when rows are shuffled, so it knows nothing of neighbours: a row with no observed "
-        "entry could be anything, and comes back as a flat stripe. Asking for low rank of the derivatives ties "
-        "each row to the next, fills the stripes and gains more than 5 dB.",
+        "Rank does not change when rows are shuffled, so it knows nothing of neighbours: a row with no "
+        "observed entry could be anything, and comes back as a flat stripe. Asking for low rank of the "
+        "derivatives ties each row to the next, fills the stripes and gains more than 5 dB.",
         Dial("Rows lost", "The share of rows in which nothing is observed.", 20, 5, 50, unit="%"),
         _smoothness,
         ("psnr", "ssim"),

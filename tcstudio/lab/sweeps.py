@@ -38,7 +38,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Point:
-    """`error` is the root mean square error over the reference's standard deviation; `rank` the modes' mean."""
+    """`error` is the RMS error over the reference's standard deviation, and `rank` the modes' mean."""
 
     line: Any
     x: float
@@ -117,7 +117,7 @@ def phase_trials(settings: Mapping[str, Any]) -> list[Trial]:
 
 
 def _with_held_out(case: Case, share: float, settings: Mapping[str, Any]) -> Problem:
-    """With no truth to measure against, some observed entries stand in for it; `share` of the rest are used."""
+    """With no truth, some observed entries stand in for it, and `share` of the rest are used."""
     values = case.damaged.values
     lots = np.random.default_rng(0).random(values.shape, np.float32)
     held = (lots < _HELD_OUT) & ~np.isnan(values)

@@ -31,7 +31,7 @@ class View(Protocol):
 
 
 class App:
-    """All the views under a header, or one `part` or `lesson` alone. `linked` keeps the address up to date."""
+    """All the views under a header, or one `part` or `lesson` alone. `linked` writes the address."""
 
     def __init__(
         self, space: Workspace, *, part: str | None = None, lesson: str | None = None, linked: bool = False

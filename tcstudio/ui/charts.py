@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
-from weakref import WeakSet
+from weakref import WeakSet, proxy
 
 import holoviews as hv
 import holoviews.plotting.bokeh
@@ -34,6 +34,7 @@ class Chart:
         self._table = _table([])
         self._ticks: list[dict[float, str]] = [{}, {}]
         self._plots: WeakSet[Any] = WeakSet()
+        chart = proxy(self)  # HoloViews keeps options in a global table, which would keep the chart alive
         ends = [hv.Dimension(name, range=(0, 1)) for name in _ENDS]
         lines = hv.Segments([], ends).opts(
             backend="bokeh",
@@ -44,7 +45,7 @@ class Chart:
             default_tools=[],
             xlabel="",
             ylabel="",
-            hooks=[self._adopt],
+            hooks=[lambda drawn, element: chart._adopt(drawn)],
         )
         self.pane = pn.pane.HoloViews(
             lines, backend="bokeh", linked_axes=False, sizing_mode="stretch_both", margin=0
@@ -70,7 +71,7 @@ class Chart:
             "legend": plot.legend,
         }
 
-    def _adopt(self, drawn: Any, element: hv.Segments) -> None:
+    def _adopt(self, drawn: Any) -> None:
         """HoloViews calls this for each place in which the chart is shown."""
         self._plots.add(drawn)
         _style(drawn.state)
@@ -85,7 +86,7 @@ class Chart:
 
 
 def _style(figure: Any) -> None:
-    formats = {"@x": "printf", "@y": "printf"}
+    formats: dict[str, Any] = {"@x": "printf", "@y": "printf"}
     figure.add_tools(HoverTool(tooltips="@name <b>@y{%.4g}</b> at @x{%.4g}", formatters=formats, limit=1))
     figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
     figure.update(min_border=4, min_border_right=12, min_border_left=34)
@@ -119,7 +120,9 @@ def _dashes(plot: Plot, rule: Rule) -> dict[str, Any]:
 
 def _table(parts: list[dict[str, Any]]) -> dict[str, Any]:
     def column(name: str) -> Any:
-        values = np.concatenate([np.broadcast_to(part[name], len(part["x0"])) for part in parts] or [[]])
+        values = np.concatenate(
+            [np.broadcast_to(part[name], len(part["x0"])) for part in parts] or [np.zeros(0)]
+        )
         return values.tolist() if name in ("colour", "name") else values
 
     return {name: column(name) for name in _COLUMNS}

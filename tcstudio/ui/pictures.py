@@ -75,7 +75,7 @@ class Gallery:
     def show(
         self, scene: Scene, panes: Sequence[Pane], action: Callable[..., Any] = lambda *_: None, **extras: Any
     ) -> Pictures:
-        """`scene` sets the shape and the tones. Zoom, band and frame stay unless its name or shape changes."""
+        """`scene` sets the shape and the tones. The zoom stays unless its name or shape changes."""
         if scene is not self._scene:
             self._scene, self.tone, self._panes = scene, Tone(scene), {}
         earlier = {(pane.title, id(pane.subject)): stamp for stamp, pane in self._panes.items()}

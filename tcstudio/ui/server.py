@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import errno
 import signal
 import socket
@@ -40,10 +41,9 @@ def serve(file: Path | None = None, port: int | None = None, show: bool = True) 
     except OSError as error:
         cause = "is in use" if error.errno == errno.EADDRINUSE else f"cannot be opened ({error.strerror})"
         raise InputError(f"Port {port} {cause}: choose another, or leave --port out.") from error
+    loop = asyncio.get_event_loop()
     for number in signal.SIGINT, signal.SIGTERM:  # a clean exit deletes the uploads
-        signal.signal(
-            number, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop)
-        )
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(server.io_loop.stop))
     server.start()
     print(f"The studio is at http://localhost:{server.port}/ (Ctrl-C ends it)", flush=True)
     if show:

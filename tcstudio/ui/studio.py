@@ -22,6 +22,7 @@ from tcstudio.samples import SAMPLES, sample
 from tcstudio.scene import Scene
 from tcstudio.ui.app import App
 from tcstudio.ui.page import Page
+from tcstudio.ui.tidy import tidy_soon
 
 _NOTEBOOK_HEIGHTS = {"viewer": 400, "penalty": 380}
 _NOTEBOOK_HEIGHT = 700
@@ -43,7 +44,7 @@ class Studio(pn.viewable.Viewer):
     part : str, optional
         Show only "viewer", "penalty", "compare" or "sweep".
     lesson : str, optional
-        Show only this lesson: "low-rank", "bias", "strength", "ranks", "momentum", "outliers" or "smoothness".
+        Show only one: "low-rank", "bias", "strength", "ranks", "momentum", "outliers" or "smoothness".
     **settings
         Keywords of `recover` to start from, such as `method`, `penalty` and `noise`.
 
@@ -54,6 +55,8 @@ class Studio(pn.viewable.Viewer):
     """
 
     _loading_cell: ClassVar[str | None] = None
+    _app: App | None
+    _page: Page
 
     def __init__(
         self,
@@ -87,15 +90,16 @@ class Studio(pn.viewable.Viewer):
         return job.outcome if job else None
 
     def close(self) -> None:
-        """Stop all runs, delete the uploads and free the arrays. A served page does so when its tab closes."""
+        """Stop all runs, delete the uploads and free the arrays. Closing its tab does the same."""
         self._page.close()
         self._app = None
+        tidy_soon()
 
     def __panel__(self) -> Page:
         return self._page
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
-        """Bring Panel's scripts into the notebook first, and again if the cell that held them is run again."""
+        """Bring Panel's scripts into the notebook first, and again if the cell that held them is rerun."""
         from IPython import get_ipython
 
         cell = getattr(get_ipython(), "parent_header", {}).get("metadata", {}).get("cellId", "")
@@ -114,7 +118,7 @@ class Studio(pn.viewable.Viewer):
 
     def _open(self, app: App) -> None:
         super().__init__()
-        self._app: App | None = app
+        self._app = app
         self._page = Page(app, app.most_charts, sizing_mode="stretch_both", min_height=380)
         weakref.finalize(self._page, app.stop)
         if _is_served():

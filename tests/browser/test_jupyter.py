@@ -1,5 +1,6 @@
 """The studio and its parts in a real JupyterLab."""
 
+import json
 import re
 import secrets
 
@@ -16,12 +17,16 @@ CELLS = {
     'paint = tcstudio.Studio(values, method="biharmonic")\npaint',
     "painted": "rows, columns = np.nonzero(paint.result.values != values)\n"
     'print("changed", len(rows), rows.min(), rows.max(), columns.min(), columns.max())\npaint.result',
-    "race": 'tcstudio.Studio(tcstudio.sample("low-rank"), damage=tcstudio.Damage(missing_entries=0.5), part="compare")',
+    "race": "damage = tcstudio.Damage(missing_entries=0.5)\n"
+    'tcstudio.Studio(tcstudio.sample("low-rank"), damage=damage, part="compare")',
     "viewer": 'tcstudio.Studio(tcstudio.sample("brick"), part="viewer")',
     "penalty": 'tcstudio.Studio(part="penalty")',
     "lesson": 'tcstudio.Studio(lesson="bias")',
 }
-SETTINGS = '{"@jupyterlab/notebook-extension:tracker": {"windowingMode": "none"}, "@jupyterlab/apputils-extension:notification": {"fetchNews": "false"}}'
+SETTINGS = {
+    "@jupyterlab/apputils-extension:notification": {"fetchNews": "false"},
+    "@jupyterlab/notebook-extension:tracker": {"windowingMode": "none"},
+}
 
 
 @pytest.fixture
@@ -32,7 +37,7 @@ def lab(new_page, tmp_path):
     ]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "test.ipynb")
-    (tmp_path / "overrides.json").write_text(SETTINGS)
+    (tmp_path / "overrides.json").write_text(json.dumps(SETTINGS))
     token = secrets.token_hex()
     flags = (
         "--no-browser",

@@ -71,27 +71,32 @@ def open_run_close(server):
         f"ws://localhost:{server.port}/ws", PATIENCE, subprotocols=["bokeh", token]
     )
 
-    def exchange(kind, content, wanted):
+    def send(kind, **content):
         for part in {"msgid": "1", "msgtype": kind}, {}, content:
             link.send(json.dumps(part))
-        heard = ""
-        while wanted not in (text := str(link.recv())):
-            heard += text
-        return heard + text if wanted == "ticket" else text
+
+    def hear(word):
+        """All that arrives up to the message with this word."""
+        heard = [""]
+        while word not in heard[-1]:
+            heard.append(str(link.recv()))
+        return heard
 
     def mapping(**entries):
         return {"type": "map", "entries": list(entries.items())}
 
-    def ask(**request):
-        values = mapping(model={"id": page}, data=mapping(ticket=0, request=mapping(**request)))
-        event = {"type": "event", "name": "data_event", "values": values}
-        return exchange(
-            "PATCH-DOC",
-            {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}]},
-            "ticket",
-        )
+    def signal(name, **values):
+        event = {"type": "event", "name": name, "values": mapping(**values)}
+        send("PATCH-DOC", events=[{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}])
 
-    page = json.loads(exchange("PULL-DOC-REQ", {}, '"roots"'))["doc"]["roots"][0]["id"]
+    def ask(**request):
+        signal("data_event", model={"id": page}, data=mapping(ticket=0, request=mapping(**request)))
+        return "".join(hear("ticket"))
+
+    hear("ACK")
+    send("PULL-DOC-REQ")
+    page = json.loads(hear('"roots"')[-1])["doc"]["roots"][0]["id"]
+    signal("document_ready")
     heard = ask(label="Step", value=None)
     until(lambda: "Paused at iteration 1" in heard + ask(pulse=True))
     link.close()

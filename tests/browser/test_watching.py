@@ -102,10 +102,10 @@ def test_every_view_fits_the_window_and_every_control_has_help(visit, width):
     studio = visit("sample=bunny&method=nort&max_iter=3&race=nort")
     studio.page.set_viewport_size({"width": width, "height": 768})
     studio.run()
+    overflow = "e => [e.scrollHeight - e.clientHeight, e.scrollWidth - e.clientWidth]"
     for view in "Recover", "Compare", "Sweep", "Lessons":
         studio.press(view)
         studio.until(lambda view=view: view == "Recover" or view[:-1].lower() in studio.page.url)
-        overflow = "e => [e.scrollHeight - e.clientHeight, e.scrollWidth - e.clientWidth]"
         for box in "html", "main":
             studio.until(lambda box=box: studio.page.locator(box).evaluate(overflow) == [0, 0])
         controls = studio.page.locator("button:not(.opener), select, input:not([type=file])")

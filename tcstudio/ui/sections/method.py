@@ -50,7 +50,8 @@ def data_fields(space: Workspace) -> Iterator[Field]:
     noise = space.settings.get("noise", "")
     yield Text(
         "Noise level",
-        "The noise's standard deviation in the data's units, or auto; with none, observed entries stay as they are.",
+        "The noise's standard deviation in the data's units, or auto; with none, observed entries stay as "
+        "they are.",
         lambda text: space.change(noise=_parse(text)),
         _spell(noise or None),
         "none, or type auto",

@@ -36,7 +36,8 @@ export class Camera {
   /** Change any of the properties, keeping the picture in view. */
   set(changes) {
     Object.assign(this, changes);
-    const within = (at, seen, length) => (seen >= length ? length / 2 : clamp(at, seen / 2, length - seen / 2));
+    const within = (at, seen, length) =>
+      seen >= length ? length / 2 : clamp(at, seen / 2, length - seen / 2);
     this.x = within(this.x, this.width / this.scale, this.columns);
     this.y = within(this.y, this.height / this.scale, this.rows);
     this.changed();
@@ -59,7 +60,10 @@ export class Camera {
     const onWheel = (event) => {
       if (event.deltaY > 0 && this.zoom === 1) return; // let a notebook scroll
       event.preventDefault();
-      this.magnify(2 ** clamp(-event.deltaY / (event.deltaMode ? 10 : 300), -1, 1), ...pointIn(element, event));
+      this.magnify(
+        2 ** clamp(-event.deltaY / (event.deltaMode ? 10 : 300), -1, 1),
+        ...pointIn(element, event),
+      );
     };
     element.addEventListener("wheel", onWheel, { passive: false });
     const keys = {

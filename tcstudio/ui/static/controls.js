@@ -34,7 +34,10 @@ function Copy(field, { ask, attempt }) {
       outcome.textContent = "Press Ctrl-C to copy it.";
     }
   };
-  return { elements: [h("button", { onclick: () => attempt(copy) }, icon("copy"), field.label), text, outcome], show() {} };
+  return {
+    elements: [h("button", { onclick: () => attempt(copy) }, icon("copy"), field.label), text, outcome],
+    show() {},
+  };
 }
 
 function Toggle(field, { send }) {
@@ -67,8 +70,9 @@ function Text(field, { send }) {
 function Slider(field, { send }) {
   const [toTrack, fromTrack] = field.step ? [Number, Number] : [Math.log10, (at) => rounded(10 ** at, 2)];
   const track = h("input", { type: "range", ariaLabel: field.label });
-  const [box, write] = typedInput({ type: "number", step: "any", ariaLabel: `${field.label} value` }, (text) =>
-    send(text === "" ? text : Number(text)),
+  const [box, write] = typedInput(
+    { type: "number", step: "any", ariaLabel: `${field.label} value` },
+    (text) => send(text === "" ? text : Number(text)),
   );
   const place = (value) => {
     track.value = toTrack(value);
@@ -80,7 +84,11 @@ function Slider(field, { send }) {
     place(fromTrack(track.value));
     send(fromTrack(track.value));
   };
-  const remove = h("button.plain", { title: "Remove it.", ariaLabel: `Remove ${field.label}`, onclick: () => send(null) }, icon("cross"));
+  const remove = h(
+    "button.plain",
+    { title: "Remove it.", ariaLabel: `Remove ${field.label}`, onclick: () => send(null) },
+    icon("cross"),
+  );
   const name = h("span.name", {}, field.label);
   const unit = field.unit && h("span.unit", {}, field.unit);
   const show = ({ value, low, high, step }) => {
@@ -142,12 +150,15 @@ function Upload(field, { ask, attempt }) {
   };
   button.className = field.roomy ? "drop roomy" : "drop";
   button.onclick = () => picker.click();
-  button.ondragover = button.ondragleave = button.ondrop = (event) => {
-    event.preventDefault();
-    event.stopPropagation();
-    button.classList.toggle("over", event.type === "dragover");
-    if (event.type === "drop") take([...event.dataTransfer.files]);
-  };
+  button.ondragover =
+    button.ondragleave =
+    button.ondrop =
+      (event) => {
+        event.preventDefault();
+        event.stopPropagation();
+        button.classList.toggle("over", event.type === "dragover");
+        if (event.type === "drop") take([...event.dataTransfer.files]);
+      };
   return { elements: [button, picker], show() {} };
 }
 

@@ -60,8 +60,11 @@ export const dot = (colour) => h("i.dot", { style: `background: ${colour}` });
 
 /** Buttons of which one is pressed. `options` are [value, ...content]; `press(value)` shows the choice. */
 export function segments(label, options, choose) {
-  const buttons = options.map(([value, ...content]) => h("button", { onclick: () => choose(value) }, ...content));
-  const press = (chosen) => options.forEach(([value], index) => (buttons[index].ariaPressed = String(value === chosen)));
+  const buttons = options.map(([value, ...content]) =>
+    h("button", { onclick: () => choose(value) }, ...content),
+  );
+  const press = (chosen) =>
+    options.forEach(([value], index) => (buttons[index].ariaPressed = String(value === chosen)));
   return { element: h("div.segments", { role: "group", ariaLabel: label }, ...buttons), buttons, press };
 }
 

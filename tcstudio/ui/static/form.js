@@ -100,11 +100,16 @@ export function list(parent, ask) {
     views = new Map();
     for (const field of fields) {
       const key = JSON.stringify([field.kind, field.label ?? unnamed++, field.tone, field.options]);
-      const view = earlier.get(key) ?? ({ Note, Status, Sketch, Grid, Group, Pictures }[field.kind] ?? Control)(field, ask);
+      const view =
+        earlier.get(key) ??
+        ({ Note, Status, Sketch, Grid, Group, Pictures }[field.kind] ?? Control)(field, ask);
       const description = JSON.stringify(field);
       if (description !== view.description) view.update(field);
       views.set(key, Object.assign(view, { description }));
     }
-    arrange(parent, [...views.values()].map((view) => view.element));
+    arrange(
+      parent,
+      [...views.values()].map((view) => view.element),
+    );
   };
 }

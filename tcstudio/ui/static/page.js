@@ -10,7 +10,11 @@ function prefersDark() {
 }
 
 function themeButton(page) {
-  const button = h("button.plain", { ariaLabel: "Dark theme", title: "Switch between light and dark." }, icon("theme"));
+  const button = h(
+    "button.plain",
+    { ariaLabel: "Dark theme", title: "Switch between light and dark." },
+    icon("theme"),
+  );
   const choose = (dark) => {
     page.style.colorScheme = dark ? "dark" : "light";
     button.ariaPressed = String(dark);
@@ -43,8 +47,17 @@ export function render({ model }) {
   const regions = { header: h("nav"), sidebar: h("aside", { ariaLabel: "Settings" }), main: h("div.fields") };
   const painters = Object.entries(regions).map(([name, element]) => [name, list(element, ask)]);
   const charts = h("div.charts", {}, ...cards.map((card) => card.element));
-  const lost = h("p.note.error.lost", { role: "alert", hidden: true }, "Python does not answer. Is the server or the kernel still running?");
-  const header = h("header", {}, h("div.brand", {}, h("span.logo", {}, h("i"), h("i"), h("i")), h("h1", {}, "tcstudio")), regions.header);
+  const lost = h(
+    "p.note.error.lost",
+    { role: "alert", hidden: true },
+    "Python does not answer. Is the server or the kernel still running?",
+  );
+  const header = h(
+    "header",
+    {},
+    h("div.brand", {}, h("span.logo", {}, h("i"), h("i"), h("i")), h("h1", {}, "tcstudio")),
+    regions.header,
+  );
   const page = h("div.frame", {}, header, regions.sidebar, h("main", {}, regions.main, charts), lost);
   page.dataset.lmSuppressShortcuts = "true"; // or JupyterLab takes the keys typed here as its commands
   header.append(themeButton(page));
@@ -62,7 +75,11 @@ export function render({ model }) {
     screen = JSON.parse(model.screen);
     for (const [name, paint] of painters) paint(screen[name]);
     cards.forEach((card, index) => card.update(screen.cards[index]));
-    [header.hidden, regions.sidebar.hidden, charts.hidden] = [screen.header, screen.sidebar, screen.cards].map((part) => !part.length);
+    [header.hidden, regions.sidebar.hidden, charts.hidden] = [
+      screen.header,
+      screen.sidebar,
+      screen.cards,
+    ].map((part) => !part.length);
     if (screen.query !== null && location.search.slice(1) !== screen.query) {
       history.replaceState(null, "", location.pathname + (screen.query && `?${screen.query}`));
     }

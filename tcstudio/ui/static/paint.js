@@ -17,21 +17,44 @@ export class Painter {
     Object.assign(this, { stage, slice, send, redraw, tool: "pan", wet: [] });
     const side = Math.max(stage.rows, stage.columns);
     this.size = Math.max(Math.round(side / 50), 1);
-    const tools = segments("Tool", TOOLS.map(([name, label]) => [name, icon(name), label]), (tool) => this.choose(tool));
+    const tools = segments(
+      "Tool",
+      TOOLS.map(([name, label]) => [name, icon(name), label]),
+      (tool) => this.choose(tool),
+    );
     tools.buttons.forEach((button, index) => (button.title = TOOLS[index][2]));
-    const sizes = track("Size", "The brush's width, in the picture's pixels.", Math.max(side >> 3, 24), this.size - 1,
-      (index) => `${index + 1} px`, (index) => (this.size = index + 1));
+    const sizes = track(
+      "Size",
+      "The brush's width, in the picture's pixels.",
+      Math.max(side >> 3, 24),
+      this.size - 1,
+      (index) => `${index + 1} px`,
+      (index) => (this.size = index + 1),
+    );
     const scopes = [
       ["all", stage.frames > 1 ? "All frames" : "All bands"],
       stage.frames > 1 && ["frame", "This frame"],
       stage.bands > 1 && ["bands", "Bands shown"],
     ].filter(Boolean);
-    this.scope = h("select", { ariaLabel: "Paint on", title: "Where the paint applies." },
-      ...scopes.map(([value, text]) => h("option", { value }, text)));
+    this.scope = h(
+      "select",
+      { ariaLabel: "Paint on", title: "Where the paint applies." },
+      ...scopes.map(([value, text]) => h("option", { value }, text)),
+    );
     this.options = h("div.cluster", {}, sizes.element, scopes.length > 1 && this.scope);
     this.undoers = [
-      h("button.plain", { title: "Take back the last stroke.", onclick: () => send("undo") }, icon("undo"), "Undo"),
-      h("button.plain", { title: "Remove all the paint.", onclick: () => send("clear") }, icon("cross"), "Clear"),
+      h(
+        "button.plain",
+        { title: "Take back the last stroke.", onclick: () => send("undo") },
+        icon("undo"),
+        "Undo",
+      ),
+      h(
+        "button.plain",
+        { title: "Remove all the paint.", onclick: () => send("clear") },
+        icon("cross"),
+        "Clear",
+      ),
     ];
     this.element = h("div.bar", {}, tools.element, this.options, ...this.undoers);
     this.press = tools.press;
@@ -73,7 +96,9 @@ export class Painter {
       Object.assign(context, { strokeStyle: INK[tool], fillStyle: INK[tool], lineWidth: size });
       context.beginPath();
       if (tool === "rectangle") {
-        const [[top, bottom], [left, right]] = [0, 1].map((axis) => [points[0][axis], points.at(-1)[axis]].sort((a, b) => a - b));
+        const [[top, bottom], [left, right]] = [0, 1].map((axis) =>
+          [points[0][axis], points.at(-1)[axis]].sort((a, b) => a - b),
+        );
         context.fillRect(left, top, right - left + 1, bottom - top + 1);
       } else {
         for (const [row, column] of [points[0], ...points]) context.lineTo(column + 0.5, row + 0.5);
@@ -90,7 +115,10 @@ export class Painter {
 
 /** Stroke the current path so that it shows on any picture. */
 export function outline(context, scale) {
-  for (const [strokeStyle, width] of [["#000a", 3], ["#fff", 1.3]]) {
+  for (const [strokeStyle, width] of [
+    ["#000a", 3],
+    ["#fff", 1.3],
+  ]) {
     Object.assign(context, { strokeStyle, lineWidth: width / scale }).stroke();
   }
 }

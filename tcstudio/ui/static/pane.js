@@ -2,15 +2,31 @@
 
 import { dot, h, setText } from "./dom.js";
 
-export const ZOOM_HELP = "Scroll or press + and - to zoom, drag or use the arrow keys to pan, press 0 to fit.";
+export const ZOOM_HELP =
+  "Scroll or press + and - to zoom, drag or use the arrow keys to pan, press 0 to fit.";
 
 export class Pane {
   constructor({ title }, enlarge) {
     this.canvas = h("canvas", { tabIndex: 0, role: "img", ariaLabel: title, ariaDescription: ZOOM_HELP });
-    [this.mark, this.caption, this.scale, this.hint] = [dot(""), h("span.caption"), h("span.caption"), h("p.hint")];
-    this.name = h("button.title", { title: "Show this picture alone, or all again.", ariaLabel: `Enlarge ${title}`, onclick: enlarge }, this.mark, h("span", {}, title));
+    [this.mark, this.caption, this.scale, this.hint] = [
+      dot(""),
+      h("span.caption"),
+      h("span.caption"),
+      h("p.hint"),
+    ];
+    this.name = h(
+      "button.title",
+      { title: "Show this picture alone, or all again.", ariaLabel: `Enlarge ${title}`, onclick: enlarge },
+      this.mark,
+      h("span", {}, title),
+    );
     this.screen = h("div.screen", {}, this.canvas, this.hint);
-    this.element = h("figure.pane.empty", {}, h("figcaption", {}, this.name, this.caption, this.scale), this.screen);
+    this.element = h(
+      "figure.pane.empty",
+      {},
+      h("figcaption", {}, this.name, this.caption, this.scale),
+      this.screen,
+    );
     this.oldest = Infinity; // the earliest stamp that may be shown: older pixels belong to other data
   }
 
@@ -29,7 +45,9 @@ export class Pane {
 
   /** The old pixels stay until the new are decoded, so nothing flickers. */
   async receive(pixels, heat) {
-    const image = await createImageBitmap(new Blob([Uint8Array.from(atob(pixels.png), (letter) => letter.charCodeAt(0))]));
+    const image = await createImageBitmap(
+      new Blob([Uint8Array.from(atob(pixels.png), (letter) => letter.charCodeAt(0))]),
+    );
     if (pixels.stamp >= this.oldest) this.hold({ ...pixels, image }, heat);
   }
 

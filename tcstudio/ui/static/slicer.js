@@ -22,7 +22,11 @@ function player(stage, slice, changed) {
   const describe = (index) => `${index} / ${stage.frames - 1}`;
   const move = (frame) => changed(Object.assign(slice, { frame }));
   const frames = track("Frame", "The frame to show, counted from 0.", stage.frames, 0, describe, move);
-  const button = h("button.plain", { ariaLabel: "Play", ariaPressed: "false", title: "Play the clip." }, icon("play"));
+  const button = h(
+    "button.plain",
+    { ariaLabel: "Play", ariaPressed: "false", title: "Play the clip." },
+    icon("play"),
+  );
   let turn = 0;
   button.onclick = async () => {
     const [mine, playing] = [++turn, button.ariaPressed === "false"];
@@ -45,13 +49,22 @@ function bandPicker(stage, slice, changed) {
     return stage.wavelengths.length ? `${band} (${stage.wavelengths[band]})` : `${band}`;
   };
   const slider = (bands, index, name) =>
-    track(name, "The band to show, counted from 0, with its wavelength if known.", stage.bands, bands[index], describe, (band) => {
-      bands[index] = band;
-      changed();
-    }).element;
+    track(
+      name,
+      "The band to show, counted from 0, with its wavelength if known.",
+      stage.bands,
+      bands[index],
+      describe,
+      (band) => {
+        bands[index] = band;
+        changed();
+      },
+    ).element;
   if (colour.length === 1) return h("div.cluster", {}, slider((slice.bands = colour), 0, "Band"));
 
-  const mixers = stage.isColour ? [] : ["Red", "Green", "Blue"].map((name, index) => slider(colour, index, name));
+  const mixers = stage.isColour
+    ? []
+    : ["Red", "Green", "Blue"].map((name, index) => slider(colour, index, name));
   const modes = [
     [stage.isColour ? "Colour" : "False colour", colour, mixers],
     ["One band", single, [slider(single, 0, "Band")]],
@@ -63,7 +76,11 @@ function bandPicker(stage, slice, changed) {
     sliders.replaceChildren(...modes[chosen][2]);
     changed();
   };
-  const { element, press } = segments("Bands shown", modes.map(([name], index) => [index, name]), choose);
+  const { element, press } = segments(
+    "Bands shown",
+    modes.map(([name], index) => [index, name]),
+    choose,
+  );
   element.title = "Show three bands as red, green and blue, or one in grey.";
   choose(0);
   return h("div.cluster", {}, element, sliders);

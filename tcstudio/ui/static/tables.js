@@ -33,7 +33,9 @@ export function Table(field, { act }) {
   };
   const show = (field) => {
     if (String(field.columns) !== String(latest.columns)) {
-      const headings = field.columns.map((name, column) => h("button", { onclick: () => sortBy(column) }, name));
+      const headings = field.columns.map((name, column) =>
+        h("button", { onclick: () => sortBy(column) }, name),
+      );
       head.replaceChildren(...headings.map((button) => h("th", { scope: "col" }, button)), h("td"));
       [views, order] = [new Map(), null];
     }
@@ -44,17 +46,31 @@ export function Table(field, { act }) {
     const rows = order ? field.rows.toSorted(compare) : field.rows;
     views = new Map(rows.map((row) => [row.name, views.get(row.name) ?? Row(row, act)]));
     rows.forEach((row) => views.get(row.name).update(row));
-    arrange(body, [...views.values()].map((view) => view.element));
+    arrange(
+      body,
+      [...views.values()].map((view) => view.element),
+    );
   };
-  return { elements: [h("div.scroller", {}, h("table", { ariaLabel: field.label }, h("thead", {}, head), body))], show };
+  return {
+    elements: [h("div.scroller", {}, h("table", { ariaLabel: field.label }, h("thead", {}, head), body))],
+    show,
+  };
 }
 
 export function Grid({ label, across, down }) {
   const table = h("table", { ariaLabel: label });
   const cell = (known) => (known ? h("td.known", { style: `--share: ${known[1]}` }, known[0]) : h("td"));
   const update = ({ rows, columns, cells }) => {
-    const lines = rows.map((name, index) => h("tr", {}, h("th", { scope: "row" }, name), ...cells[index].map(cell)));
-    table.replaceChildren(...lines, h("tr", {}, h("th"), ...columns.map((name) => h("th", { scope: "col" }, name))));
+    const lines = rows.map((name, index) =>
+      h("tr", {}, h("th", { scope: "row" }, name), ...cells[index].map(cell)),
+    );
+    table.replaceChildren(
+      ...lines,
+      h("tr", {}, h("th"), ...columns.map((name) => h("th", { scope: "col" }, name))),
+    );
   };
-  return { element: h("figure.phases", {}, h("span.down", {}, down), table, h("span.across", {}, across)), update };
+  return {
+    element: h("figure.phases", {}, h("span.down", {}, down), table, h("span.across", {}, across)),
+    update,
+  };
 }

@@ -18,7 +18,8 @@ function bestGrid(count, box, { columns, rows }) {
     const width = (box.clientWidth - GAP * (across - 1)) / across;
     const height = (box.clientHeight - GAP * (down - 1)) / down - CAPTION_HEIGHT;
     const scale = Math.min(width / columns, height / rows);
-    const side = (length, room) => Math.max(Math.floor(Math.min(Math.max(length * scale, SMALLEST_SIDE), room)), 1);
+    const side = (length, room) =>
+      Math.max(Math.floor(Math.min(Math.max(length * scale, SMALLEST_SIDE), room)), 1);
     return { across, scale, width: side(columns, width), height: side(rows, height) };
   });
   return grids.reduce((best, grid) => (grid.scale > best.scale ? grid : best));
@@ -30,16 +31,35 @@ class Stage {
     Object.assign(this, { stage, slice: {}, panes: new Map(), alone: null, pointer: null });
     this.fetch = newestOnly(() => this.look(ask, label));
     this.send = async (...value) => {
-      await ask({ label, value }).then(() => setText(this.position, ""), ({ message }) => setText(this.position, message));
+      await ask({ label, value }).then(
+        () => setText(this.position, ""),
+        ({ message }) => setText(this.position, message),
+      );
       await this.fetch();
     };
     this.camera = new Camera(stage, () => (this.draw(), this.fetch()));
     [this.grid, this.position, this.zoom] = [h("div.grid"), h("span.reading.position"), h("span.reading")];
     this.box = h("div.box", {}, this.grid);
-    this.divider = h("input.divider", { type: "range", step: "any", ariaLabel: "Divider", oninput: () => this.draw() });
+    this.divider = h("input.divider", {
+      type: "range",
+      step: "any",
+      ariaLabel: "Divider",
+      oninput: () => this.draw(),
+    });
     this.opposite = h("span.opposite");
-    const fit = h("button.plain", { title: ZOOM_HELP, ariaLabel: "Fit", onclick: () => this.camera.set({ zoom: 1 }) }, this.zoom, icon("fit"));
-    const bar = h("div.bar", {}, h("div.cluster", {}, ...slicer(stage, this.slice, this.fetch)), this.position, fit);
+    const fit = h(
+      "button.plain",
+      { title: ZOOM_HELP, ariaLabel: "Fit", onclick: () => this.camera.set({ zoom: 1 }) },
+      this.zoom,
+      icon("fit"),
+    );
+    const bar = h(
+      "div.bar",
+      {},
+      h("div.cluster", {}, ...slicer(stage, this.slice, this.fetch)),
+      this.position,
+      fit,
+    );
     this.painter = paint && new Painter(stage, this.slice, this.send, () => this.draw());
     if (paint?.first) this.painter.choose("brush");
     this.elements = [this.painter?.element, this.box, bar].filter(Boolean);
@@ -48,7 +68,9 @@ class Stage {
   update(field) {
     this.field = field;
     const earlier = this.panes;
-    this.panes = new Map(field.panes.map((pane) => [pane.title, earlier.get(pane.title) ?? this.newPane(pane)]));
+    this.panes = new Map(
+      field.panes.map((pane) => [pane.title, earlier.get(pane.title) ?? this.newPane(pane)]),
+    );
     field.panes.forEach((pane) => this.panes.get(pane.title).describe(pane));
     this.painter?.undoers.forEach((button) => (button.disabled = !field.paint.strokes));
     this.layOut();
@@ -68,8 +90,15 @@ class Stage {
   /** A drag pans or paints, and a click or Enter picks a pixel. */
   listen(canvas) {
     const { camera } = this;
-    const pixelAt = (event) => camera.toPicture(...pointIn(canvas, event)).map(Math.floor).reverse();
-    const pick = (pixel) => this.painter && this.holds(pixel) && this.send("pick", [this.slice.frame, ...pixel, this.slice.bands[0]]);
+    const pixelAt = (event) =>
+      camera
+        .toPicture(...pointIn(canvas, event))
+        .map(Math.floor)
+        .reverse();
+    const pick = (pixel) =>
+      this.painter &&
+      this.holds(pixel) &&
+      this.send("pick", [this.slice.frame, ...pixel, this.slice.bands[0]]);
     let drag;
     canvas.onpointerdown = (event) => {
       canvas.setPointerCapture(event.pointerId);
@@ -84,11 +113,18 @@ class Stage {
     };
     canvas.onpointerup = canvas.onpointercancel = (event) => {
       if (drag?.stroke) drag.stroke.finish();
-      else if (drag && Math.hypot(event.clientX - drag.first.clientX, event.clientY - drag.first.clientY) < CLICK_SLACK) pick(pixelAt(event));
+      else if (
+        drag &&
+        Math.hypot(event.clientX - drag.first.clientX, event.clientY - drag.first.clientY) < CLICK_SLACK
+      )
+        pick(pixelAt(event));
       drag = null;
     };
     canvas.onpointerleave = () => this.point(null);
-    canvas.addEventListener("keydown", (event) => event.key === "Enter" && pick([camera.y, camera.x].map(Math.floor)));
+    canvas.addEventListener(
+      "keydown",
+      (event) => event.key === "Enter" && pick([camera.y, camera.x].map(Math.floor)),
+    );
   }
 
   holds([row, column]) {
@@ -110,7 +146,10 @@ class Stage {
     const { panes, pair, box, camera } = this;
     this.visible = pair ? [pair[0]] : panes.has(this.alone) ? [panes.get(this.alone)] : [...panes.values()];
     panes.forEach((pane, title) => (pane.name.ariaPressed = String(title === this.alone)));
-    arrange(this.grid, this.visible.map((pane) => pane.element));
+    arrange(
+      this.grid,
+      this.visible.map((pane) => pane.element),
+    );
     if (pair) {
       const { title, colour } = this.field.panes[[...panes.values()].indexOf(pair[1])];
       this.opposite.replaceChildren(dot(colour), title);
@@ -130,7 +169,13 @@ class Stage {
     const { camera, panes } = this;
     if (camera.width <= 1) return;
     const held = [...panes.values()].map((pane) => pane.shown?.key ?? "");
-    const look = { stage: this.stage.key, held, ...this.slice, window: camera.window, scale: camera.scale * devicePixelRatio };
+    const look = {
+      stage: this.stage.key,
+      held,
+      ...this.slice,
+      window: camera.window,
+      scale: camera.scale * devicePixelRatio,
+    };
     const fresh = (await ask({ label, look }).catch(() => null)) ?? [];
     await Promise.all(fresh.map((pixels) => this.panes.get(pixels.title)?.receive(pixels, this.stage.heat)));
     if (fresh.length) this.draw();

@@ -143,9 +143,7 @@ class RecoverView:
         if job.latest and job.latest._step.explanation:
             yield Note(job.latest._step.explanation, "plain")
         for iteration, changes in list(job.changes.items())[-1:]:
-            yield Note(
-                f"Went on from its estimate with {_spell(changes)} after {iteration} iterations (dashed line)."
-            )
+            yield Note(f"Went on from its estimate with {_spell(changes)} after {iteration} iterations.")
 
     def _rewind(self, snapshot: Snapshot | None) -> Iterator[Field]:
         job = self._space.job

@@ -28,10 +28,10 @@ from tcstudio.ui.views.penalty import COLOURS
 
 _KINDS = {"strength": "Strength", "share": "Share observed", "phase": "Phase diagram"}
 _ABOUT = {
-    "strength": "Each point is a whole run on this data. Too strong a penalty removes detail; too weak a one keeps noise.",
+    "strength": "Each point is a whole run on this data. Too strong loses detail; too weak keeps noise.",
     "share": "Each point is a whole run on this data, with only that share of its entries kept at random.",
-    "phase": f"Each cell is a run on a random {spell_shape(sweeps.PHASE_SHAPE)} tensor of that rank, and shows the "
-    "relative error. Recovery turns from failing to exact along a sharp border.",
+    "phase": f"Each cell is a run on a random {spell_shape(sweeps.PHASE_SHAPE)} tensor of that rank, "
+    "and shows the relative error. Recovery turns from failing to exact along a border.",
 }
 _METHODS = {
     name: name for name, method in METHODS.items() if method.penalties and "strength" in method.options

@@ -1,0 +1,201 @@
+import gc
+import threading
+import time
+import weakref
+from dataclasses import replace
+from urllib.parse import parse_qsl
+
+import numpy as np
+import pytest
+
+import tcstudio
+from tcstudio import Damage, InputError
+from tcstudio.case import Case, Source
+from tcstudio.lab import job as job_module
+from tcstudio.lab import sweeps, turns, workspace
+from tcstudio.lab.link import from_query, to_query
+from tcstudio.lab.workspace import Workspace
+from tcstudio.samples import SAMPLES
+
+ENDLESS = {"method": "nort", "tol": 0, "max_iter": 10**6}
+SHORT = {"method": "nort", "max_iter": 12}
+
+
+@pytest.fixture
+def open_space():
+    spaces = []
+
+    def opened(settings):
+        case = Case(tcstudio.sample("low-rank"), Source("low-rank"), Damage(missing_entries=0.6))
+        spaces.append(Workspace(case, settings))
+        return spaces[-1]
+
+    yield opened
+    for space in spaces:
+        space.stop()
+        assert all(job.wait(120) for job in space.jobs)
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def finished(space):
+    space.run()
+    space.job.wait()
+    space.settle()
+    return space.job
+
+
+def test_a_run_equals_recover_and_its_film_holds_its_iterations(open_space):
+    space, seen = open_space(SHORT), []
+    job = finished(space)
+    result = tcstudio.recover(
+        space.case.damaged, callback=lambda snapshot: seen.append(snapshot.values), **SHORT
+    )
+    np.testing.assert_array_equal(job.outcome.values, result.values)
+    for iteration in 1, 7, len(seen):
+        np.testing.assert_array_equal(job.frame(iteration).values, seen[iteration - 1])
+
+
+def test_the_film_thins_evenly_to_its_budget(open_space, monkeypatch):
+    space = open_space({**ENDLESS, "max_iter": 30})
+    monkeypatch.setattr(job_module, "_FILM_BYTES", 5 * space.case.scene.values.nbytes)
+    assert [frame.iteration for frame in finished(space).film] == [1, 9, 17, 25]
+
+
+def test_new_input_stops_the_run_and_takes_it_out_of_sight(open_space):
+    space = open_space(ENDLESS)
+    space.run()
+    job = space.job
+    until(lambda: job.latest)
+    space.damage(seed=1)
+    assert space.job is None and job.wait(120) and space.jobs == [job]
+
+
+def test_a_steered_run_is_replayed_exactly(open_space):
+    space = open_space(ENDLESS)
+    space.run(paused=True)
+    job = space.job
+    for iteration in range(1, 9):
+        until(lambda iteration=iteration: len(job.history) == iteration)
+        if iteration == 4:
+            space.change(strength=3.0, shape=2.0)
+        job.step() if iteration < 8 else job.stop()
+    job.wait()
+    stored = job.recipe().to_dict()
+    assert (stored["changes"], stored["stop_after"]) == (
+        [{"after": 4, "options": {"strength": 3, "shape": 2}}],
+        8,
+    )
+    np.testing.assert_array_equal(tcstudio.replay(stored).values, job.outcome.values)
+    assert not np.array_equal(tcstudio.replay({**stored, "changes": []}).values, job.outcome.values)
+
+
+def test_the_oldest_runs_are_freed_past_the_budget(open_space, monkeypatch):
+    space = open_space(SHORT)
+    first = weakref.ref(finished(space))
+    monkeypatch.setattr(workspace, "KEPT_BYTES", 2.5 * first().nbytes)
+    for _ in range(3):
+        finished(space)
+    gc.collect()
+    assert [job.name for job in space.jobs] == ["3. nort, lsp", "4. nort, lsp"] and first() is None
+
+
+def test_a_refused_change_leaves_everything_as_it_was(open_space):
+    space = open_space(SHORT)
+    case = space.case
+    for attempt in (
+        lambda: space.change(noise=-1),
+        lambda: space.damage(missing_bands=32),
+        lambda: space.damage(blocks=10**9),
+    ):
+        with pytest.raises(InputError):
+            attempt()
+    assert space.case is case and space.settings == SHORT
+
+
+def test_the_method_is_told_of_added_noise_and_outliers_on_every_sample(open_space):
+    space = open_space({"method": "nort", "modes": ["bands"]})
+    space.damage(noise=0.05 * space.case.span, outliers=0.1, missing_bands=20)
+    for name in SAMPLES:
+        space.open_sample(name)
+        assert (
+            space.settings["noise"]
+            == space.case.damage.noise
+            == pytest.approx(0.05 * space.case.span, rel=0.02)
+        )
+        assert space.settings["outliers"]
+    space.damage(noise=0, outliers=0)
+    assert space.settings == {"method": "nort"}
+
+
+def test_sessions_wait_their_turn_and_a_pause_gives_it_up(open_space):
+    hogs = [open_space(ENDLESS) for _ in range(turns.SESSIONS_AT_ONCE)]
+    for space in hogs:
+        space.run()
+        until(lambda space=space: space.job.latest)
+    waiting, leaving = open_space(SHORT), open_space(SHORT)
+    for place, space in enumerate((waiting, leaving), start=1):
+        space.run()
+        until(lambda space=space, place=place: space.job.turn.place == place)
+    leaving.stop()
+    assert leaving.job.wait(120) and leaving.job.outcome is None and waiting.job.latest is None
+
+    hogs[0].job.pause()
+    assert waiting.job.wait(120) and not waiting.job.was_stopped
+
+
+def test_the_runs_of_one_session_never_compute_at_once():
+    session, inside, crowded = object(), threading.Lock(), []
+
+    def work():
+        for _ in range(30):
+            crowded.append(not inside.acquire(blocking=False))
+            time.sleep(0.001)
+            inside.release()
+            yield
+
+    with turns.Turn(session, lambda: "running") as one:
+        other = turns.Turn(session, lambda: "running").__enter__()
+
+        def drive():
+            list(other.pace(work()))
+            other.__exit__()
+
+        thread = threading.Thread(target=drive)
+        thread.start()
+        list(one.pace(work()))
+    thread.join()
+    assert crowded == [False] * 60
+
+
+def test_a_link_restores_the_case_and_the_settings(open_space):
+    space = open_space(
+        {"method": "nort", "modes": ["rows", "bands"], "momentum": False, "noise": "auto", "seed": 3}
+    )
+    space.damage(blocks=3, seed=7)
+    case, settings = from_query(dict(parse_qsl(to_query(space.case, space.settings) + "&utm_source=mail")))
+    assert (case.source.sample, case.damage, settings) == ("low-rank", space.case.damage, space.settings)
+    assert to_query(replace(case, source=Source()), settings) == ""
+
+
+def test_a_sweep_without_a_reference_measures_on_entries_that_no_solver_sees():
+    case = Case(Damage(missing_entries=0.5).apply(tcstudio.sample("low-rank")))
+    for trial in sweeps.strength_trials(case, SHORT, ["lsp"])[:1] + sweeps.share_trials(case, SHORT, ["lsp"]):
+        problem = trial.build()
+        assert not np.intersect1d(problem.data.positions, problem.reference.positions).size
+        assert problem.data.share == pytest.approx(0.5 * 0.95 * trial.x, rel=0.05)
+
+
+def test_the_phase_diagram_has_a_border():
+    corners = {(1, 0.8), (12, 0.05)}
+    sweep = sweeps.Sweep(
+        [t for t in sweeps.phase_trials({"method": "nort"}) if (t.line, t.x) in corners], object()
+    )
+    until(lambda: sweep.is_over)
+    easy, hard = sweep.points
+    assert easy.error < 0.01 and hard.error > 0.5
