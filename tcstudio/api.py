@@ -11,11 +11,15 @@ from numpy.typing import ArrayLike
 
 from solvers.penalties import Penalty
 from tcstudio.engine import Run
+from tcstudio.entries import Entries
 from tcstudio.errors import InputError, RecoveryWarning
-from tcstudio.inputs import Data
+from tcstudio.inputs import Data, as_scene
 from tcstudio.problem import prepare
 from tcstudio.result import Result
+from tcstudio.scene import Scene
 from tcstudio.snapshot import Snapshot
+from tcstudio.tiling.arrays import grid_for, recover_in_tiles
+from tcstudio.tiling.sizing import Tile
 
 
 def recover(
@@ -29,6 +33,8 @@ def recover(
     reference: Data | None = None,
     seed: int = 0,
     callback: Callable[[Snapshot], object] | None = None,
+    tile: Tile = None,
+    executor: Any = None,
     **options: Any,
 ) -> Result:
     """Fill the missing entries of a picture, cube, video or other tensor, and remove noise and outliers.
@@ -55,6 +61,12 @@ def recover(
     seed : int
     callback : callable, optional
         Called with a `Snapshot` after each iteration. It may raise StopIteration to end the run there.
+        With tiles it is called after each tile.
+    tile : int, tuple of int, "auto" or False, optional
+        Work in overlapping tiles of at most this side, (rows, cols) or (frames, rows, cols). By default
+        only if one run would not fit in memory, and then with a warning. False forbids it.
+    executor : concurrent.futures.Executor or Dask client, optional
+        What runs the tiles; it implies them. By default, threads of this process.
     **options
         The method's options, such as `strength`, `shape` and `max_iter`.
 
@@ -74,17 +86,22 @@ def recover(
     """
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a snapshot, not {callback!r}.")
-    problem = prepare(
-        scene,
-        observed,
-        method=method,
-        penalty=penalty,
-        noise=noise,
-        outliers=outliers,
-        reference=reference,
-        seed=seed,
+    settings = {
+        "method": method,
+        "penalty": penalty,
+        "noise": noise,
+        "outliers": outliers,
+        "seed": seed,
         **options,
-    )
+    }
+    if not isinstance(scene, Entries):
+        scene = as_scene(scene)
+    if (grid := grid_for(scene, settings, tile, executor)) is not None:
+        assert isinstance(scene, Scene)
+        return recover_in_tiles(
+            scene, observed, grid, settings, reference=reference, callback=callback, executor=executor
+        )
+    problem = prepare(scene, observed, reference=reference, **settings)
     for message in problem.warnings:
         warnings.warn(message, RecoveryWarning, stacklevel=2)
     run = Run(problem)

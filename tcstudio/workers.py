@@ -18,16 +18,20 @@ _pinned = ExitStack()
 _users = 0
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextmanager
 def thread_map() -> Iterator[Spread]:
     """A `map` that runs on all cores. BLAS keeps to one thread meanwhile, or the two would compete."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with _single_threaded_blas(), ThreadPoolExecutor(min(cores, _MOST_THREADS), "tcstudio-pool") as pool:
+    cores = usable_cores()
+    with single_threaded_blas(), ThreadPoolExecutor(min(cores, _MOST_THREADS), "tcstudio-pool") as pool:
         yield pool.map if cores > 1 else map
 
 
 @contextmanager
-def _single_threaded_blas() -> Iterator[None]:
+def single_threaded_blas() -> Iterator[None]:
     """The limit holds for the whole process, so overlapping runs share it and the last one lifts it."""
     global _users
     with _lock:

@@ -21,6 +21,7 @@ from tcstudio.errors import InputError
 
 COMMANDS = {
     "recover": "Fill what is missing in a file, and save the result in the same form.",
+    "batch": "Recover many files with the same settings, and list how each one went.",
     "run": "Repeat a run from a recipe that was saved in the studio.",
     "info": "Say what a file holds and how it would be read.",
 }

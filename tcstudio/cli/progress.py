@@ -35,12 +35,14 @@ class Progress:
         step, metrics = snapshot._step, snapshot.metrics
         parts = [f"iteration {snapshot.iteration}", step.phase]
         parts += [f"PSNR {metrics['psnr']:.2f} dB"] if "psnr" in metrics else []
-        status = ", ".join(filter(None, parts))
+        self.show(", ".join(filter(None, parts)), max(step.progress, self._bar.n))
+
+    def show(self, status: str, share: float) -> None:
         self._bar.set_description_str(status, refresh=False)
-        self._bar.update(max(min(step.progress, 1.0) - self._bar.n, 0.0))
+        self._bar.update(min(share, 1.0) - self._bar.n)
         if self._logs and time.monotonic() - self._logged >= _SECONDS_BETWEEN_LINES:
             self._logged = time.monotonic()
-            console.say(f"{step.progress:.0%} {status}")
+            console.say(f"{share:.0%} {status}")
 
     def close(self) -> None:
         self._bar.close()

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from tcstudio import io
 from tcstudio.errors import InputError
+from tcstudio.io.sources import Source, fingerprint
 from tcstudio.scene import Scene
 
 _KEYWORDS = ("variable", "axes", "crop", "scale", "frames", "bands", "invert_missing", "missing_value")
 
 
-def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "source", nargs="+", metavar="IN", help="a file; or a folder, zip or list of bands or frames"
-    )
+def add_arguments(
+    parser: ArgumentParser, meaning: str = "a file; or a folder, zip or list of bands or frames"
+) -> None:
+    parser.add_argument("source", nargs="+", metavar="IN", help=meaning)
     add = parser.add_argument_group("reading").add_argument
     add("--variable", metavar="NAME", help="which array, in a file that holds several")
     add("--axes", metavar="NAMES", help="what the stored axes are, such as rows,columns,frames")
@@ -31,12 +33,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def load(arguments: Namespace) -> Scene:
+    return io.load(arguments.source, **keywords(arguments, arguments.source))
+
+
+def keywords(arguments: Namespace, source: Source) -> dict[str, Any]:
+    """The keywords with which `load` reads `source`."""
     mask: str | Scene | None = arguments.missing
     if arguments.missing_variable is not None:
-        mask = io.load(arguments.missing or arguments.source, variable=arguments.missing_variable)
+        mask = io.load(arguments.missing or source, variable=arguments.missing_variable)
     if arguments.invert_missing and mask is None:
         raise InputError("--invert-missing applies to a mask: name one with --missing.")
-    return io.load(arguments.source, missing=mask, **{name: getattr(arguments, name) for name in _KEYWORDS})
+    return {"missing": mask, **{name: getattr(arguments, name) for name in _KEYWORDS}}
+
+
+def flags(arguments: Namespace) -> dict[str, Any]:
+    """What those keywords depend on, besides the source, as JSON can hold it."""
+    mask = arguments.missing and fingerprint(arguments.missing)
+    return {"missing": mask, **{name: getattr(arguments, name) for name in (*_KEYWORDS, "missing_variable")}}
 
 
 def takes_part(arguments: Namespace) -> bool:

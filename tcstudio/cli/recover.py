@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
 
 import numpy as np
 
 from tcstudio import io
-from tcstudio.cli import console, method_flags, reading, running
+from tcstudio.cli import console, method_flags, reading, running, tiled
 from tcstudio.errors import InputError
+from tcstudio.io.loading import Reading, keywords_like
 from tcstudio.memory import check_run_memory
-from tcstudio.methods import METHODS
-from tcstudio.problem import prepare
-from tcstudio.scene import Scene
+from tcstudio.problem import check_settings, prepare
+from tcstudio.scene import mode_names
+from tcstudio.tiling import files
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,27 +24,33 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("measuring").add_argument
     add("--reference", metavar="FILE", help="the clean data, for PSNR and SSIM; no method sees it")
     add("--reference-variable", metavar="NAME", help="the reference's array, in FILE or else in IN")
+    tiled.add_arguments(parser)
     method_flags.add_arguments(parser)
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.method in METHODS and not reading.takes_part(arguments):  # refuse from the header if we can
-        info = io.inspect(arguments.source, variable=arguments.variable, axes=arguments.axes)
-        check_run_memory(METHODS[arguments.method], info.shape, 0)
-    scene = reading.load(arguments)
-    io.check_output(scene, arguments.output, overwrite=arguments.overwrite)
-    if np.isinf(scene.values).any():
-        raise InputError(f"{scene.name} has infinite values: use --missing-value inf to recover them.")
-    problem = prepare(scene, reference=_reference(arguments, scene), **method_flags.keywords(arguments))
+    settings = method_flags.keywords(arguments)
+    with ExitStack() as resources:
+        opened = Reading.begin(arguments.source, resources, **reading.keywords(arguments, arguments.source))
+        method = check_settings(settings, mode_names(len(opened.shape))).method
+        if (grid := files.grid_for(opened, method, tiled.wanted_tile(arguments))) is not None:
+            return tiled.recover(
+                opened, _reference(arguments, opened, resources), grid, method, settings, arguments
+            )
+        check_run_memory(method, opened.shape, 0)  # refuse from the header if we can
+        scene = opened.whole()
+        io.check_output(scene, arguments.output, overwrite=arguments.overwrite)
+        if np.isinf(scene.values).any():
+            raise InputError(f"{scene.name} has infinite values: use --missing-value inf to recover them.")
+        truth = _reference(arguments, opened, resources)
+        problem = prepare(scene, reference=truth.whole() if truth else None, **settings)
     if problem.keeps_observed and not arguments.outliers and not np.isnan(scene.values).any():
-        console.say(
-            "warning: Nothing is marked as missing, so the result equals the input. "
-            "Use --missing, --missing-value, --noise or --outliers."
-        )
+        console.say(running.NOTHING_MISSING)
     return running.recover_file(problem, arguments)
 
 
-def _reference(arguments: Namespace, scene: Scene) -> Scene | None:
+def _reference(arguments: Namespace, data: Reading, resources: ExitStack) -> Reading | None:
     if arguments.reference is None and arguments.reference_variable is None:
         return None
-    return io.load_like(arguments.reference or arguments.source, scene, variable=arguments.reference_variable)
+    source = arguments.reference or arguments.source
+    return Reading.begin(source, resources, **keywords_like(source, data, arguments.reference_variable))

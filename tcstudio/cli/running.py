@@ -6,7 +6,7 @@ import os
 import signal
 import tempfile
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -25,15 +25,27 @@ from tcstudio.recipe import Steering
 from tcstudio.result import Result
 from tcstudio.scene import Scene
 
+NOTHING_MISSING = (
+    "warning: Nothing is marked as missing, so the result equals the input. "
+    "Use --missing, --missing-value, --noise or --outliers."
+)
 _MEASURES = {"psnr": "PSNR {:.2f} dB", "ssim": "SSIM {:.4f}", "held_out_error": "held-out error {:.4g}"}
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_arguments(
+    parser: ArgumentParser,
+    output: str = "OUT",
+    meaning: str = "the extension names the format; none keeps it",
+) -> None:
     add = parser.add_argument
-    add("-o", "--output", required=True, metavar="OUT", help="the extension names the format; none keeps it")
-    add("--overwrite", action="store_true", help="replace OUT if it exists")
+    add("-o", "--output", required=True, metavar=output, help=meaning)
+    add("--overwrite", action="store_true", help="replace a result that exists")
     add("--json", action="store_true", help="print the report as JSON")
     add("-q", "--quiet", action="store_true", help="show no notes and no progress")
+
+
+def output_path(arguments: Namespace) -> Path:
+    return Path(os.path.expanduser(arguments.output))  # noqa: PTH111 (Path's raises on "~draft.png")
 
 
 def recover_file(problem: Problem, arguments: Namespace, steering: Steering | None = None) -> int:
@@ -125,9 +137,7 @@ def report(
 ) -> int:
     """Say how the run went, and return its exit status."""
     iterations, seconds = int(result.history["iteration"][-1]), float(result.history["elapsed"][-1])
-    files = (
-        " and ".join(map(str, written)) if len(written) <= 2 else f"{written[0]} and {len(written) - 1} more"
-    )
+    files = spell_files(written)
     metrics = _last_held_out_error(result) | result.metrics
     if interruption.signal:
         console.say(f"Interrupted at iteration {iterations}. The result so far is saved as {files}.")
@@ -152,12 +162,18 @@ def report(
     else:
         if result.explanation:
             console.show(result.explanation)
-        measures = "".join(
-            f", {form.format(metrics[name])}" for name, form in _MEASURES.items() if name in metrics
-        )
+        measures = spell_measures(metrics)
         count = f"{iterations} iteration{'s' * (iterations != 1)}"
         console.show(f"Saved {files} after {count} ({result.stop_reason}), {seconds:.1f} s{measures}.")
     return 128 + interruption.signal if interruption.signal else console.OK
+
+
+def spell_files(files: Sequence[Path | str]) -> str:
+    return " and ".join(map(str, files)) if len(files) <= 2 else f"{files[0]} and {len(files) - 1} more"
+
+
+def spell_measures(metrics: Mapping[str, float]) -> str:
+    return "".join(f", {form.format(metrics[name])}" for name, form in _MEASURES.items() if name in metrics)
 
 
 def _last_held_out_error(result: Result) -> dict[str, Any]:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from tcstudio.errors import InputError
 from tcstudio.io.layout import as_video
+from tcstudio.io.limits import check_entries
 from tcstudio.io.output import Origin, Output, extent
+from tcstudio.io.piecewise import Piecewise
 from tcstudio.io.stored import Metadata
 from tcstudio.io.writers import Writer, are_alike
 from tcstudio.scene import Scene
@@ -37,8 +41,23 @@ def encode(scene: Scene, writer: Writer) -> Output:
         meta = replace(meta, details=None, has_alpha=meta.has_alpha and writer.gaps == "alpha")
     if writer.gaps != "nodata":
         meta = replace(meta, nodata=None)
-    output = (_encode_picture if writer.picture else _encode_numbers)(scene, writer, meta)
+    convert = partial(_encode_picture if writer.picture else _encode_numbers, scene, writer, meta)
+    values: np.ndarray | Piecewise = scene.values
+    if isinstance(values, Piecewise):
+        output = _encode_pieces(values, convert, writer)
+    else:
+        output = convert(np.asarray(values))
     return replace(output, origin=origin if alike else None)
+
+
+def _encode_pieces(values: Piecewise, convert: Callable[[np.ndarray], Output], writer: Writer) -> Output:
+    """Nothing may be missing, since the number type is settled before any piece is seen."""
+    form = convert(np.zeros((1,) * values.ndim, values.dtype))
+    encoded = Piecewise(values.shape, form.values.dtype, lambda box: convert(values.fetch(box)).values)
+    if writer.takes_pieces:
+        return replace(form, values=cast(np.ndarray, encoded))
+    check_entries(encoded.shape, encoded.dtype, f"{writer.format} is written whole: use .tif or .npy")
+    return replace(form, values=np.asarray(encoded))
 
 
 def picture_range(scene: Scene, writer: Writer) -> tuple[float, float] | None:
@@ -54,24 +73,23 @@ def picture_range(scene: Scene, writer: Writer) -> tuple[float, float] | None:
     return next(((0.0, white) for white in fitting), None)
 
 
-def _encode_picture(scene: Scene, writer: Writer, meta: Metadata) -> Output:
+def _encode_picture(scene: Scene, writer: Writer, meta: Metadata, values: np.ndarray) -> Output:
     black, white = picture_range(scene, writer) or (0.0, 255.0)
     dtype = np.uint16 if white - black > 255 and "uint16" in writer.dtypes else np.uint8
     shallow = writer.format == "PNG" and meta.details is not None and white < 255  # 1, 2 or 4 bits stay so
     top = white if shallow else np.iinfo(dtype).max
-    missing = np.isnan(scene.values)
+    missing = np.isnan(values)
     transparent = np.atleast_3d(missing).max(axis=-1) if missing.any() else None
     if transparent is not None and writer.gaps != "alpha":
         raise InputError(
             f"{writer.format} cannot mark missing entries: recover them first, or use .tif or .npy."
         )
-    levels = (np.where(missing, black, scene.values) - black) * (top / (white - black))
+    levels = (np.where(missing, black, values) - black) * (top / (white - black))
     values = np.rint(np.clip(top - levels if meta.white_is_zero else levels, 0, top)).astype(dtype)
     return Output(values, replace(meta, value_range=(0.0, top)), transparent=transparent)
 
 
-def _encode_numbers(scene: Scene, writer: Writer, meta: Metadata) -> Output:
-    values = np.asarray(scene.values)
+def _encode_numbers(scene: Scene, writer: Writer, meta: Metadata, values: np.ndarray) -> Output:
     origin = origin_of(scene)
     wanted = origin.dtype if origin and origin.meta.gain == meta.gain else values.dtype
     missing = np.isnan(values)

@@ -64,7 +64,7 @@ class Layout:
 
 def as_video(values: np.ndarray) -> np.ndarray:
     """View a scene's values as (frames, rows, columns, bands)."""
-    return values if values.ndim == 4 else values[None] if values.ndim == 3 else values[None, ..., None]
+    return values.reshape({2: (1, *values.shape, 1), 3: (1, *values.shape)}.get(values.ndim, values.shape))
 
 
 def guess_axes(shape: Shape, *, frames_last: bool = False) -> Axes:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import shutil
+from pathlib import Path
 
 import numpy as np
 
@@ -29,6 +31,15 @@ def check_entries(shape: Shape, dtype: np.dtype, way_out: str) -> None:
     if needed > free:
         raise InputError(
             f"{spell_shape(shape)} needs {spell_bytes(needed)} and {spell_bytes(free)} is free. {way_out}."
+        )
+
+
+def check_disk(folder: Path, needed: int) -> None:
+    """Refuse work whose files would fill the disk."""
+    if needed > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"The work needs {spell_bytes(needed)} of disk in {folder}, and {spell_bytes(free)} is free: "
+            "save to another disk, or take a part with crop, frames or bands."
         )
 
 

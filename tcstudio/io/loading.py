@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from tcstudio.errors import InputError
 from tcstudio.io.alpha import kept_opacity
 from tcstudio.io.info import choose_layout, inspect, reading_notes
-from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, NAMES, PLANE, ROWS, Layout
+from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, NAMES, PLANE, ROWS, Layout, Shape
 from tcstudio.io.limits import check_entries
 from tcstudio.io.masks import Mask
 from tcstudio.io.missing import Marker, Value, parse_value
 from tcstudio.io.output import Origin, extent
+from tcstudio.io.readers import decoding
 from tcstudio.io.sources import Source, open_source
 from tcstudio.io.stored import Metadata, Stored, is_real
 from tcstudio.io.window import Crop, Span, Window
@@ -73,51 +76,135 @@ def load(
     >>> scene = load("scan.png", missing="scratches.png", scale=0.5)  # doctest: +SKIP
     >>> scene = load("clip.mat", axes="rows,columns,frames", frames=(0, 50))  # doctest: +SKIP
     """
-    if invert_missing and missing is None:
-        raise InputError("invert_missing applies to a mask file: name one with missing.")
-    with open_source(source, variable) as (name, stored):
-        layout = choose_layout(stored, axes)
-        window = Window.checked(layout, crop, scale, frames, bands)
-        meta = _follow(stored, layout, window)
-        named = (
-            None if missing_value is None else parse_value(missing_value, len(window.bands), meta.value_range)
+    with ExitStack() as resources:
+        reading = Reading.begin(
+            source,
+            resources,
+            variable=variable,
+            axes=axes,
+            crop=crop,
+            scale=scale,
+            frames=frames,
+            bands=bands,
+            missing=missing,
+            invert_missing=invert_missing,
+            missing_value=missing_value,
         )
-        marker = Marker(meta, named, np.result_type(stored.dtype, np.float64 if meta.gain else np.float32))
-        check_entries(window.shape, marker.dtype, _TAKE_LESS)
-        mask = None if missing is None else Mask.fitted(_as_mask(missing), invert_missing, layout, window)
-        values = _decode(stored, layout, window, marker, mask)
-        opacity = (
-            kept_opacity(stored.alpha(), window) if stored.alpha and layout.axes == stored.axes else None
-        )
-
-    notes = reading_notes(stored, layout, axes) + window.describe(layout) + marker.notes
-    if len(values) < len(window.frames):
-        notes += (f"The file lists {len(window.frames)} frames here, and holds pictures for {len(values)}.",)
-    values = values[tuple(slice(None) if axis in layout.scene_axes else 0 for axis in NAMES)]
-    origin = replace(_origin(stored, layout, window), extent=extent(values, stored.dtype.kind != "f"))
-    if opacity is not None:
-        origin = replace(origin, meta=replace(meta, opacity=opacity))
-    notes += mask.notes if mask else ()
-    return Scene(_narrowed(values), name, meta.value_range, meta.wavelengths, meta.frame_rate, notes, origin)
+        return reading.whole()
 
 
 def load_like(source: Source, scene: Scene, *, variable: str | None = None) -> Scene:
     """Read a file that goes with a loaded scene, such as its reference, with the same axes and window."""
-    origin: Origin = scene._origin
+    return load(source, **keywords_like(source, scene._origin, variable))
+
+
+def keywords_like(source: Source, origin: Origin | Reading, variable: str | None) -> dict[str, Any]:
+    """The keywords with which `load_like` reads."""
     info = inspect(source, variable=variable)
     axes = origin.layout.axes if info.stored_shape == origin.layout.shape else tuple(info.axes.split(","))
     layout, window = Layout(info.stored_shape, axes), origin.window
     if layout.scene_shape != origin.layout.scene_shape:
-        return load(source, variable=variable)
-    return load(
-        source,
-        variable=variable,
-        axes=axes,
-        crop=(window.rows, window.columns),
-        scale=window.scale,
-        frames=window.frames if FRAMES in axes else None,
-        bands=window.bands if BANDS in axes else None,
-    )
+        return {"variable": variable}
+    return {
+        "variable": variable,
+        "axes": axes,
+        "crop": (window.rows, window.columns),
+        "scale": window.scale,
+        "frames": window.frames if FRAMES in axes else None,
+        "bands": window.bands if BANDS in axes else None,
+    }
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An open file and how it is to be read. None of its values is decoded yet."""
+
+    name: str
+    stored: Stored
+    layout: Layout
+    window: Window
+    marker: Marker
+    mask: Mask | None
+    notes: tuple[str, ...]
+
+    @classmethod
+    def begin(
+        cls,
+        source: Source,
+        resources: ExitStack,
+        *,
+        variable: str | None = None,
+        axes: str | Sequence[str] | None = None,
+        missing: Source | Scene | np.ndarray | None = None,
+        invert_missing: bool = False,
+        missing_value: Value | None = None,
+        **part: Any,
+    ) -> Reading:
+        """Take the keywords of `load`. The file stays open until `resources` closes."""
+        if invert_missing and missing is None:
+            raise InputError("invert_missing applies to a mask file: name one with missing.")
+        with ExitStack() as opened:
+            name, stored = opened.enter_context(open_source(source, variable))
+            layout = choose_layout(stored, axes)
+            window = Window.checked(layout, **part)
+            meta, bands = _follow(stored, layout, window), len(window.bands)
+            named = None if missing_value is None else parse_value(missing_value, bands, meta.value_range)
+            dtype = np.result_type(stored.dtype, np.float64 if meta.gain else np.float32)
+            mask = None if missing is None else Mask.fitted(_as_mask(missing), invert_missing, layout, window)
+            resources.callback(opened.pop_all().close)  # a later error is not the file's fault
+        notes = reading_notes(stored, layout, axes) + window.describe(layout)
+        return cls(name, stored, layout, window, Marker(meta, named, dtype), mask, notes)
+
+    @property
+    def shape(self) -> Shape:
+        """The scene's."""
+        sizes = dict(zip(NAMES, self.window.shape, strict=True))
+        return tuple(sizes[name] for name in self.layout.scene_axes)
+
+    def whole(self) -> Scene:
+        check_entries(self.window.shape, self.marker.dtype, _TAKE_LESS)
+        with decoding(self.name):
+            values = self.decode()
+            notes, listed = self.marker.notes, len(self.window.frames)
+            if len(values) < listed:
+                notes += (f"The file lists {listed} frames here, and holds pictures for {len(values)}.",)
+            values = values[tuple(slice(None) if axis in self.layout.scene_axes else 0 for axis in NAMES)]
+            return with_extent(self.scene(_narrowed(values), notes), values)
+
+    def decode(self) -> np.ndarray:
+        """Fill (frames, rows, columns, bands) strip by strip, so the full size never exists as floats."""
+        window, mask = self.window, self.mask
+        values = np.empty(window.shape, self.marker.dtype)
+        count = 0
+        for frame in _frames(self.stored, self.layout, window):
+            for target, source in window.strips():
+                strip = self.marker.to_floats(frame[source])
+                if mask and not mask.fits_result:
+                    strip[mask.missing[count, source]] = np.nan
+                values[count, target] = window.shrink(strip, target, source)
+            count += 1
+        if not count:
+            raise InputError("The chosen frames hold no picture: choose earlier ones.")
+        if mask and mask.fits_result:
+            values[mask.missing] = np.nan
+        return values[:count]
+
+    def scene(self, values: np.ndarray, notes: tuple[str, ...] = ()) -> Scene:
+        """These values, with all that the file says about them."""
+        stored, meta = self.stored, self.marker.meta
+        origin = _origin(stored, self.layout, self.window)
+        if stored.alpha and self.layout.axes == stored.axes:
+            with decoding(self.name):
+                opacity = kept_opacity(stored.alpha(), self.window)
+            origin = replace(origin, meta=replace(meta, opacity=opacity))
+        notes = self.notes + notes + (self.mask.notes if self.mask else ())
+        return Scene(values, self.name, meta.value_range, meta.wavelengths, meta.frame_rate, notes, origin)
+
+
+def with_extent(scene: Scene, values: np.ndarray) -> Scene:
+    """Note the range of a loaded scene's values, from all of them or a sample that has both ends."""
+    origin: Origin = scene._origin
+    return replace(scene, _origin=replace(origin, extent=extent(values, origin.dtype.kind != "f")))
 
 
 def _as_mask(missing: Source | Scene | np.ndarray) -> Scene:
@@ -128,24 +215,6 @@ def _as_mask(missing: Source | Scene | np.ndarray) -> Scene:
             )
         return Scene(missing.astype(np.float32), "The mask")
     return missing if isinstance(missing, Scene) else load(missing)
-
-
-def _decode(stored: Stored, layout: Layout, window: Window, marker: Marker, mask: Mask | None) -> np.ndarray:
-    """Fill a (frames, rows, columns, bands) array strip by strip, so the full size never exists as floats."""
-    values = np.empty(window.shape, marker.dtype)
-    count = 0
-    for frame in _frames(stored, layout, window):
-        for target, source in window.strips():
-            strip = marker.to_floats(frame[source])
-            if mask and not mask.fits_result:
-                strip[mask.missing[count, source]] = np.nan
-            values[count, target] = window.shrink(strip, target, source)
-        count += 1
-    if not count:
-        raise InputError("The chosen frames hold no picture: choose earlier ones.")
-    if mask and mask.fits_result:
-        values[mask.missing] = np.nan
-    return values[:count]
 
 
 def _frames(stored: Stored, layout: Layout, window: Window) -> Iterable[np.ndarray]:

@@ -16,20 +16,24 @@ import numpy as np
 from tcstudio.errors import InputError
 from tcstudio.io.encoding import encode, origin_of, picture_range
 from tcstudio.io.layout import FRAMES, as_video, spell_shape
+from tcstudio.io.piecewise import Piecewise
 from tcstudio.io.writers import WRITERS, Writer, writer_for
 from tcstudio.scene import Scene
 
 _ZIP = ".zip"
 
 
-def save(scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
+def save(
+    scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False, workshop: Path | None = None
+) -> list[Path]:
     """Write a scene in the format that the extension names, and return the files written.
 
     With no extension the input's own form is kept, which for a stack of pictures is a folder of them.
-    The files are built beside their destination and renamed into place, so none is ever seen half written.
+    The files are built beside their destination, or in the folder `workshop` on the same disk, and renamed
+    into place, so none is ever seen half written.
     """
     plan = _plan(scene, path, overwrite)
-    with _staging(plan.path) as folder:
+    with _staging(plan.path, workshop) as folder:
         plan.build(folder)
         _check_free(plan.targets, overwrite)  # again, since writing takes time
         plan.targets[0].parent.mkdir(exist_ok=True)
@@ -38,9 +42,9 @@ def save(scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False)
     return plan.targets
 
 
-def check_output(scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Raise now the InputError that saving this scene's recovery would raise after the run."""
-    _plan(scene, path, overwrite)
+def check_output(scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
+    """Raise now the InputError that saving this scene's recovery would raise; or name the files it writes."""
+    return _plan(scene, path, overwrite).targets
 
 
 def output_suffixes(scene: Scene) -> list[str]:
@@ -131,8 +135,9 @@ def _member_jobs(scene: Scene, folder: Path) -> Iterator[_Job]:
     origin = origin_of(scene)
     if origin is None or not origin.members:
         return
-    planes = np.moveaxis(as_video(scene.values), 0 if origin.layout.axes[0] == FRAMES else 3, 0)
-    for (name, member), plane in zip(origin.members.items(), planes, strict=True):
+    before = () if origin.layout.axes[0] == FRAMES else (slice(None),) * 3
+    for number, (name, member) in enumerate(origin.members.items()):
+        plane = as_video(scene.values)[(*before, slice(number, number + 1))]
         values = plane.reshape(member.window.shape[1 : 1 + len(member.layout.scene_axes)])
         part = Scene(values, name, scene.value_range, _origin=replace(member, extent=origin.extent))
         writer = writer_for(Path(name))
@@ -141,10 +146,10 @@ def _member_jobs(scene: Scene, folder: Path) -> Iterator[_Job]:
 
 
 @contextmanager
-def _staging(target: Path) -> Iterator[Path]:
+def _staging(target: Path, workshop: Path | None = None) -> Iterator[Path]:
     """A temporary folder on the target's disk, from which a rename is atomic."""
     try:
-        beside = target if target.is_dir() else target.parent
+        beside = workshop or (target if target.is_dir() else target.parent)
         with tempfile.TemporaryDirectory(prefix=".tcstudio-", dir=beside) as folder:
             yield Path(folder)
     except InputError:
@@ -182,7 +187,7 @@ def _check_free(targets: list[Path], overwrite: bool) -> None:
 
 def _objection(scene: Scene, writer: Writer) -> str | None:
     """Why the format cannot hold the scene, if it cannot."""
-    values = np.asarray(scene.values)
+    values = scene.values if isinstance(scene.values, Piecewise) else np.asarray(scene.values)
     refusal = f"{writer.format} cannot hold this {spell_shape(values.shape)} result"
     if values.ndim not in writer.orders:
         takes = "only video" if writer.orders[0] == 4 else f"at most {writer.orders[-1]} axes"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from decimal import Decimal
@@ -40,6 +40,47 @@ def open_source(source: Source, variable: str | None) -> Iterator[tuple[str, Sto
         if variable is not None and stored.variable is None:
             raise InputError(f"{name} holds one array and no variable {variable!r}: leave variable out.")
         yield name, stored
+
+
+def separate_inputs(names: Sequence[str]) -> list[Path]:
+    """What a batch works on: each file that is named, and each file of a known format in a folder that is.
+
+    An ENVI pair counts once. A name that is wrong is kept, so that it fails as one of the inputs.
+    """
+    inputs: list[Path] = []
+    for path in (Path(os.path.expanduser(name)) for name in names):  # noqa: PTH111
+        if not os.path.isdir(path):  # noqa: PTH112
+            inputs.append(path)
+            continue
+        with readers.decoding(str(path)):
+            files = [file for file in _files_in(path) if _may_be_data(file)]
+        if not files:
+            raise InputError(
+                f"{path} holds no file that can be read, sub-folders aside: {readers.SUPPORTED}."
+            )
+        inputs += files
+    listed = dict.fromkeys(inputs)
+    return [path for path in listed if not _is_second_of_a_pair(path, listed)]
+
+
+def _may_be_data(file: Path) -> bool:
+    if names_a_format(file) or not os.access(file, os.R_OK):
+        return True
+    return envi.describes_raw_data(file) if envi.is_header(file) else readers.identify(file) is not None
+
+
+def _is_second_of_a_pair(path: Path, listed: Container[Path]) -> bool:
+    return bool(path.name) and not names_a_format(path) and envi.header_of(path) in listed
+
+
+def fingerprint(source: Source) -> list[tuple[str, int, int]]:
+    """The name, size and time of each file of a source: enough to tell cheaply that it has changed."""
+    paths = _existing_paths(source)
+    paths = _files_in(paths[0]) if paths[0].is_dir() else paths
+    paths += [
+        data for header in envi.headers_among(paths) for data in envi.companions(header) if data.exists()
+    ]
+    return [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
 
 
 def _existing_paths(source: Source) -> list[Path]:
@@ -95,7 +136,7 @@ def _read_several(paths: list[Path], variable: str | None, name: str, resources:
         return stack.read({by_name[member]: files[member] for member in members}, left_out, readers.read)
     chosen = _one_of(files, variable, name)
     reopened = readers.read(by_name[str(chosen.variable)], None, resources)
-    return replace(chosen, read=reopened.read)
+    return replace(chosen, read=reopened.read, piecewise=reopened.piecewise)
 
 
 def _one_of(files: dict[str, Stored], variable: str | None, name: str) -> Stored:

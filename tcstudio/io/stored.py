@@ -14,8 +14,12 @@ from tcstudio.errors import InputError
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import Axes, Shape, guess_axes, spell_shape
 from tcstudio.io.limits import check_entries
+from tcstudio.io.piecewise import Piecewise
+from tcstudio.io.raw import RawFile
 
 Index = tuple[slice, ...]
+Unpack = Callable[[Shape, np.dtype, Iterable[tuple[Index, np.ndarray]]], RawFile]
+"""Puts the decoded pieces of an array of this shape and type into a scratch file."""
 
 _WAVELENGTH_NAMES = ("wavelength", "wavelengths", "wavelen", "wave", "wl", "lambda")
 _MASK_NAME = re.compile(r"mask(?!ed)|omega", re.IGNORECASE)
@@ -57,6 +61,7 @@ class Stored:
     `guessed` means that the file does not settle `axes`. `variables` lists every array on offer.
     `members` are the files of a stack, by name, in the order of its first axis.
     `alpha` decodes a still picture's alpha band.
+    `piecewise` is for formats that never need to be decoded whole, though `read` may do so.
     """
 
     format: str
@@ -71,6 +76,7 @@ class Stored:
     notes: tuple[str, ...] = ()
     members: Mapping[str, Stored] = field(default_factory=dict)
     alpha: Callable[[], np.ndarray] | None = None
+    piecewise: Callable[[Unpack], Piecewise] | None = None
 
 
 def names_a_format(path: Path) -> bool:

@@ -35,6 +35,11 @@ class Writer:
     max_side: int = 2**31 - 1
     companions: Callable[[Path], list[Path]] = lambda path: []
 
+    @property
+    def takes_pieces(self) -> bool:
+        """Whether `write` can be handed `Piecewise` values."""
+        return self.family == "video" or self.format in ("TIFF", "ENVI", "NPY", "HDF5")
+
 
 _ANY_ORDER, _UP_TO_VIDEO, _VIDEO = range(1, 33), range(2, 5), range(4, 5)
 

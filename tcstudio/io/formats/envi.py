@@ -8,6 +8,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,9 @@ from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import CUBE, PLANE
 from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.output import Origin, Output
-from tcstudio.io.stored import Index, Metadata, Stored, names_a_format
+from tcstudio.io.piecewise import Piecewise, write_raw
+from tcstudio.io.raw import RawFile
+from tcstudio.io.stored import Index, Metadata, Stored, Unpack, names_a_format
 
 _DATA_TYPES = {1: "uint8", 2: "int16", 12: "uint16", 3: "int32", 13: "uint32", 14: "int64", 15: "uint64"}
 _DATA_TYPES |= {4: "float32", 5: "float64"}
@@ -115,6 +118,7 @@ def read(header_path: Path, data: Path) -> Stored:
             "copy the data again, or correct samples, lines, bands and data type."
         )
     order = _INTERLEAVES[interleave]
+    on_disk = tuple(shape[axis] for axis in order)
     kept_axes = 3 if shape[2] > 1 else 2
 
     def read_part(index: Index) -> np.ndarray:
@@ -125,8 +129,11 @@ def read(header_path: Path, data: Path) -> Stored:
                 raw = np.frombuffer(file.read(expected + 1), dtype, offset=offset)
         else:
             raw = np.memmap(data, dtype, "r", offset, math.prod(shape))
-        cube = raw.reshape([shape[axis] for axis in order]).transpose(np.argsort(order))
-        return (cube if kept_axes == 3 else cube[..., 0])[index]
+        return raw.reshape(on_disk).transpose(np.argsort(order)).reshape(shape[:kept_axes])[index]
+
+    def piecewise(unpack: Unpack) -> Piecewise:
+        cube = RawFile(data, on_disk, dtype, offset).values.transpose(np.argsort(order))
+        return cube.reshape(shape[:kept_axes])
 
     meta, notes = _metadata(header, header_path.name, shape[2])
     if "byte order" not in header and dtype.itemsize > 1:
@@ -134,7 +141,8 @@ def read(header_path: Path, data: Path) -> Stored:
     if "interleave" not in header and kept_axes == 3:
         notes.append("The header states no interleave, so bsq is assumed.")
     axes = CUBE if kept_axes == 3 else PLANE
-    return Stored("ENVI", shape[:kept_axes], dtype, axes, read_part, meta, notes=tuple(notes))
+    stored = Stored("ENVI", shape[:kept_axes], dtype, axes, read_part, meta, notes=tuple(notes))
+    return stored if packed else replace(stored, piecewise=piecewise)
 
 
 def _metadata(header: Header, name: str, bands: int) -> tuple[Metadata, list[str]]:
@@ -170,7 +178,7 @@ def companions(path: Path) -> list[Path]:
 
 def write(output: Output, path: Path, companion: Path) -> None:
     meta, suffix = output.meta, path.suffix.lower()
-    cube = np.atleast_3d(output.stored)
+    cube = output.stored.reshape((*output.stored.shape, 1)[:3])
     header = _carried_over(meta.details, output.origin) if output.origin else {}
     interleave = suffix[1:] if suffix[1:] in _INTERLEAVES else word(header, "interleave") or "bsq"
     big_endian = word(header, "byte order").startswith("1")
@@ -197,7 +205,8 @@ def write(output: Output, path: Path, companion: Path) -> None:
     lines = ["ENVI", *(f"{key} = {value}" for key, value in header.items()), ""]
     header_path.write_text("\n".join(lines), encoding="utf-8")
     stored = cube.transpose(_INTERLEAVES[interleave])
-    np.ascontiguousarray(stored, cube.dtype.newbyteorder(">" if big_endian else "<")).tofile(data_path)
+    with data_path.open("wb") as file:
+        write_raw(stored, cube.dtype.newbyteorder(">" if big_endian else "<"), file)
 
 
 def _carried_over(source: Header, origin: Origin) -> Header:

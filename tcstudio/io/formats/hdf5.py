@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ import numpy as np
 from tcstudio.io.layout import Shape
 from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.output import Output
-from tcstudio.io.stored import Stored, is_real, named_array
+from tcstudio.io.piecewise import Piecewise, slabs
+from tcstudio.io.stored import Stored, Unpack, is_real, named_array
 
 _NODATA_NAMES = ("_FillValue", "missing_value", "Data_Ignore_Value")
 
@@ -69,7 +71,16 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     gain = (numbers.get("scale_factor") or 1.0, numbers.get("add_offset", 0.0))
     meta = replace(stored.meta, nodata=nodata, gain=None if gain == (1, 0) else gain, details=attributes)
     notes = (f"Values are the stored ones times {gain[0]:g} plus {gain[1]:g}.",) if meta.gain else ()
-    return replace(stored, meta=meta, notes=notes)
+    piecewise = partial(_piecewise, datasets[str(stored.variable)])
+    return replace(stored, meta=meta, notes=notes, piecewise=piecewise)
+
+
+def _piecewise(dataset: Any, unpack: Unpack) -> Piecewise:
+    if dataset.chunks is None and dataset.id.get_storage_size() == dataset.nbytes:
+        return Piecewise(dataset.shape, dataset.dtype, dataset.__getitem__)
+    check_entries(dataset.chunks or (), dataset.dtype, "Save it with smaller chunks")
+    pieces = ((box, dataset[box]) for box in slabs(dataset.shape, dataset.chunks))
+    return unpack(dataset.shape, dataset.dtype, pieces).values
 
 
 def _plain_attributes(dataset: Any) -> dict[str, Any]:
@@ -93,7 +104,9 @@ def write(output: Output, path: Path) -> None:
 
     with h5py.File(path, "w") as file:
         for name, array in output.named_arrays.items():
-            file.create_dataset(name, data=array, compression="gzip", compression_opts=1)
+            dataset = file.create_dataset(name, array.shape, array.dtype, compression=1)  # gzip, level 1
+            for box in slabs(array.shape, dataset.chunks):
+                dataset[box] = np.asarray(array[box])
         attributes = output.meta.details if output.origin and output.origin.format == "HDF5" else {}
         if output.meta.nodata is not None and not attributes:
             attributes = {"_FillValue": output.meta.nodata}

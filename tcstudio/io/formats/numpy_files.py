@@ -16,18 +16,23 @@ from tcstudio.errors import InputError
 from tcstudio.io.layout import Shape, guess_axes, spell_shape
 from tcstudio.io.limits import check_expansion
 from tcstudio.io.output import Output
+from tcstudio.io.piecewise import write_raw
+from tcstudio.io.raw import RawFile
 from tcstudio.io.stored import Deferred, Stored, is_real, named_array
 
 
 def read_npy(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     with path.open("rb") as file:
-        shape, dtype = _header(file)
-        size = path.stat().st_size - file.tell()
+        shape, by_columns, dtype = _header(file)
+        offset = file.tell()
+    size = path.stat().st_size - offset
     if not is_real(dtype) or len(shape) < 2:
         found = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype} of shape {shape}"
         raise InputError(f"{path.name} holds {found}: save an array of real numbers with two or more axes.")
     if size != math.prod(shape) * dtype.itemsize:
         raise ValueError(f"{size:,} bytes do not make {spell_shape(shape)} of {dtype}")
+    order = range(len(shape))[:: -1 if by_columns else 1]
+    raw = RawFile(path, tuple(shape[axis] for axis in order), dtype, offset)
     return Stored(
         "NPY",
         shape,
@@ -35,6 +40,7 @@ def read_npy(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         guess_axes(shape),
         lambda index: np.load(path, mmap_mode="r")[index],
         guessed=True,
+        piecewise=lambda unpack: raw.values.transpose(order),
     )
 
 
@@ -53,21 +59,22 @@ def read_npz(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     for member in archive.infolist():
         if member.filename.endswith(".npy"):
             with archive.open(member) as file:
-                arrays[member.filename.removesuffix(".npy")] = Deferred(
-                    *_header(file), partial(decode, member)
-                )
+                shape, _, dtype = _header(file)
+            arrays[member.filename.removesuffix(".npy")] = Deferred(shape, dtype, partial(decode, member))
     return named_array("NPZ", arrays, variable, path.name)
 
 
-def _header(file: IO[bytes]) -> tuple[Shape, np.dtype]:
+def _header(file: IO[bytes]) -> tuple[Shape, bool, np.dtype]:
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
-    return shape, dtype
+    return read_header(file)
 
 
 def write_npy(output: Output, path: Path) -> None:
+    values = output.stored
+    header = {"descr": npy.dtype_to_descr(values.dtype), "fortran_order": False, "shape": values.shape}
     with path.open("wb") as file:
-        np.save(file, output.stored, allow_pickle=False)
+        npy.write_array_header_1_0(file, header)
+        write_raw(values, values.dtype, file)
 
 
 def write_npz(output: Output, path: Path) -> None:

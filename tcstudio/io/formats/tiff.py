@@ -6,6 +6,7 @@ import logging
 import struct
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from tcstudio.errors import InputError
 from tcstudio.io.alpha import mask_transparent
-from tcstudio.io.formats import picture, tiff_metadata
+from tcstudio.io.formats import picture, tiff_metadata, tiff_pieces
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, ROWS, VIDEO, Axes
 from tcstudio.io.limits import check_entries, check_expansion
@@ -111,6 +112,8 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         shapes,
         notes,
     )
+    if pixels.is_plain and pixels.orientation == 1:
+        stored = replace(stored, piecewise=partial(tiff_pieces.read, path, series))
     return replace(stored, alpha=pixels.alpha if pixels.has_alpha and series.axes == "YXS" else None)
 
 
@@ -196,6 +199,11 @@ class _Pixels:
         return self.series.dtype if self.palette is None else self.palette.dtype
 
     @property
+    def is_plain(self) -> bool:
+        """Whether the stored values need no palette and no mask."""
+        return self.palette is None and not self.has_alpha and not self.validity
+
+    @property
     def _axes(self) -> list[tuple[str, int]]:
         letters = self.series.axes
         if not {"Y", "X"} <= set(letters):  # an array that tifffile saved with no labels
@@ -207,12 +215,7 @@ class _Pixels:
 
     def read(self, index: Index) -> np.ndarray:
         series, handle = self.series, self.series.parent.filehandle
-        if (
-            series.dataoffset is not None
-            and self.palette is None
-            and not self.has_alpha
-            and not self.validity
-        ):
+        if series.dataoffset is not None and self.is_plain:
             dtype = series.dtype.newbyteorder(series.parent.byteorder)
             mapped = handle.memmap_array(dtype, series.shape, series.dataoffset)
             return picture.upright(mapped, self.orientation)[index]
@@ -274,10 +277,11 @@ def write(output: Output, path: Path) -> None:
             values[..., -1] = output.alpha()
         extra_samples.append(details.alpha_kind)
     elif samples == 1 and "S" in letters:
-        values, letters = values.squeeze(letters.index("S")), letters.replace("S", "")
+        values = values.reshape([n for n, letter in zip(values.shape, letters, strict=True) if letter != "S"])
+        letters = letters.replace("S", "")
     tifffile.imwrite(
         path,
-        values,
+        **tiff_pieces.data_options(values, letters),
         photometric=photometric,
         planarconfig=None if "S" not in letters else "contig" if letters.endswith("S") else "separate",
         extrasamples=extra_samples or None,

@@ -155,7 +155,8 @@ def write(output: Output, path: Path) -> None:
         if pixel_format.startswith("yuv"):
             context.colorspace, context.color_range = details.matrix, 1
             conversion = {"dst_colorspace": _MATRICES[details.matrix], "dst_color_range": "MPEG"}
-        for pixels in frames:
+        for number in range(frames.shape[0]):
+            pixels = np.asarray(frames[number : number + 1])[0]
             plain = np.ascontiguousarray(pixels[..., 0] if bands == 1 else pixels)
             frame: Any = av.VideoFrame.from_ndarray(plain, format=source_format)
             container.mux(stream.encode(frame.reformat(format=pixel_format, **conversion)))

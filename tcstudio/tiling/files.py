@@ -1,0 +1,129 @@
+"""A recovery in tiles from one file to another, which can be killed and run again."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from tcstudio import io
+from tcstudio.io.large import Scratch, load_piecewise
+from tcstudio.io.limits import check_disk
+from tcstudio.io.loading import Reading, with_extent
+from tcstudio.io.piecewise import Box, Piecewise, shape_of
+from tcstudio.methods import Method
+from tcstudio.scene import Scene
+from tcstudio.tiling.checkpoint import Checkpoint
+from tcstudio.tiling.grid import Grid
+from tcstudio.tiling.measures import Yardstick
+from tcstudio.tiling.run import Report, TiledRun
+from tcstudio.tiling.sizing import Tile, choose_grid
+
+
+@dataclass(frozen=True)
+class Finished:
+    """How a file's recovery went. `resumed` counts the tiles that an earlier attempt had left."""
+
+    files: list[Path]
+    shape: tuple[int, ...]
+    missing: int
+    seconds: float
+    tiles: int = 1
+    resumed: int = 0
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def outline(reading: Reading) -> Scene:
+    """The scene without its values, by which an output can be checked before any is read."""
+    return reading.scene(np.broadcast_to(np.float32(0), reading.shape))
+
+
+def grid_for(reading: Reading, method: Method, tile: Tile) -> Grid | None:
+    """The tiles for a file, or None if it can be loaded and recovered in one piece."""
+    held = math.prod(reading.shape) * reading.marker.dtype.itemsize
+    return choose_grid(reading.shape, method, tile, held=held)
+
+
+def tiles_folder(output: Path) -> Path:
+    return output.with_name(f"{output.name}.tiles")
+
+
+def recover_file(
+    reading: Reading,
+    output: Path,
+    sides: tuple[int, ...],
+    settings: Mapping[str, Any],
+    *,
+    overwrite: bool = False,
+    reference: Reading | None = None,
+    executor: object = None,
+    report: Report,
+    before_saving: Callable[[Finished], object] = lambda done: None,
+) -> Finished:
+    """Keep the finished tiles in `tiles_folder(output)` until the output is in place."""
+    began = time.perf_counter()
+    io.check_output(outline(reading), output, overwrite=overwrite)
+    with ExitStack() as resources:
+        scratch = Scratch(output.parent, resources, partial(report, "unpacking"))
+        scene = load_piecewise(reading, scratch)
+        data, yardstick = cast(Piecewise, scene.values), None
+        grid = Grid(data.shape, sides)
+        if reference is not None:
+            truth = load_piecewise(reference, scratch)
+            nominal = truth.value_range or scene.value_range
+            yardstick = Yardstick(cast(Piecewise, truth.values), grid, nominal, partial(report, "comparing"))
+        run = TiledRun(data, grid, settings, executor, report, scene.name)
+        scene = with_extent(scene, run.survey.sample)
+        targets = io.check_output(scene, output, overwrite=overwrite)  # again, with the range of the values
+
+        job = {"shape": data.shape, "sha256": run.survey.checksum, "settings": run.settings}
+        tiles = Checkpoint(tiles_folder(output), grid, job, overwrite=overwrite)
+        resumed = len(tiles)
+        try:
+            to_come = (len(grid.places) - resumed) * math.prod(grid.tile_shape) * data.dtype.itemsize
+            check_disk(tiles.folder, to_come + data.size * reading.stored.dtype.itemsize)
+            with closing(run.finish(tiles)) as outcomes:
+                for _ in outcomes:
+                    pass
+        finally:
+            if not tiles:
+                tiles.remove()
+        values = run.values(tiles)
+        done = Finished(
+            targets,
+            data.shape,
+            run.missing,
+            time.perf_counter() - began,
+            len(grid.places),
+            resumed,
+            {**run.settings, "tile": grid.tile},
+            yardstick.measure(values) if yardstick else {},
+            tuple(run.warnings(tiles)),
+        )
+        before_saving(done)
+        recovered = replace(scene, values=cast(np.ndarray, _watched(values, partial(report, "saving"))))
+        io.save(recovered, output, overwrite=overwrite, workshop=tiles.folder)
+        tiles.remove()
+    return replace(done, seconds=time.perf_counter() - began)
+
+
+def _watched(values: Piecewise, report: Callable[[float], object]) -> Piecewise:
+    """Reports the share of the values that has been fetched."""
+    fetched = 0
+
+    def fetch(box: Box) -> np.ndarray:
+        nonlocal fetched
+        report(fetched / values.size)
+        fetched += math.prod(shape_of(box))
+        return values.fetch(box)
+
+    return replace(values, fetch=fetch)

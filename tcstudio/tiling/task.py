@@ -1,0 +1,87 @@
+"""The work on one tile or one file: all that runs on a worker. It needs no file, and keeps no state."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from solvers.observations import Observations
+from solvers.priors.grid import Grid, rough_fill
+from tcstudio.engine import Run
+from tcstudio.executors import Abandoned
+from tcstudio.problem import Problem, prepare
+from tcstudio.scaling import Scaling
+from tcstudio.workers import single_threaded_blas
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A recovered tile or file.
+
+    Attributes
+    ----------
+    outliers : ndarray of bool or None
+    strength : float or None
+        The best of those tried, if it was tuned.
+    """
+
+    values: np.ndarray
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    outliers: np.ndarray | None = None
+    strength: float | None = None
+
+
+def recover_whole(values: np.ndarray, settings: Mapping[str, Any], abandoned: Abandoned) -> Outcome:
+    return _solve(prepare(values, **settings), abandoned)
+
+
+def recover_tile(
+    values: np.ndarray, settings: Mapping[str, Any], scaling: Scaling, abandoned: Abandoned
+) -> Outcome:
+    """Recover a tile in the scaling of the whole. Its `noise` is a number."""
+    level = np.fmin.reduce(values, axis=None)
+    if level == np.fmax.reduce(values, axis=None):
+        return Outcome(np.full_like(values, level))
+    problem = prepare(values, **settings)
+    data = replace(
+        problem.data, values=scaling.to_solver(problem.known.values), noise=settings["noise"] / scaling.spread
+    )
+    outcome = _solve(replace(problem, scaling=scaling, data=data), abandoned)
+    if not problem.warnings:
+        return outcome
+    # A hole that is wider than the tile takes whole slices from it, which low rank alone cannot fill.
+    reached = np.ones(values.shape, bool)
+    for axis in range(values.ndim):
+        reached &= data.observed.any(axis=tuple(set(range(values.ndim)) - {axis}), keepdims=True)
+    return replace(outcome, values=interpolated(np.where(reached, outcome.values, np.nan), scaling))
+
+
+def interpolated(values: np.ndarray, scaling: Scaling) -> np.ndarray:
+    """Fill every NaN smoothly from what surrounds it."""
+    known = ~np.isnan(values)
+    grid = Grid.of(Observations.from_array(scaling.to_solver(values), known))
+    filled = grid.tensor(rough_fill(grid.values, grid.observed))
+    return np.where(known, values, replace(scaling, log_odds=False).from_solver(filled, values.dtype))
+
+
+def _solve(problem: Problem, abandoned: Abandoned) -> Outcome:
+    run, began = Run(problem), time.perf_counter()
+    # One thread also makes the rounding the same on every executor.
+    with single_threaded_blas(), closing(run.snapshots()) as snapshots:
+        for last in snapshots:  # noqa: B007
+            if abandoned.is_set():
+                break
+    sparse, tried = last._step.sparse, last._step.validation
+    return Outcome(
+        last._dense(),
+        time.perf_counter() - began,
+        problem.warnings,
+        None if sparse is None else problem.data.scatter(sparse != 0),
+        min(tried, key=lambda pair: pair[1])[0] if tried else None,
+    )
