@@ -56,3 +56,8 @@ def indian_pines() -> np.ndarray:
 
 def colour_clip() -> np.ndarray:
     return tcstudio.sample("bunny").values / 255
+
+
+def bottles() -> Path:
+    """A video of 1,189 frames, as a file."""
+    return _bench("bottle-detection.mp4")
