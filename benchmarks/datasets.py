@@ -19,11 +19,19 @@ STANDARD_PHOTOS = ("airplane", "facade", "house", "peppers")
 SAMPLE_PHOTOS = ("astronaut", "coffee", "chelsea")
 
 
-def _bench(name: str) -> Path:
+def _file(name: str) -> Path:
     folder = os.environ.get("TCSTUDIO_DATA")
     if not folder:
-        sys.exit(f"Skipped: set TCSTUDIO_DATA to the folder that holds bench/{name}.")
-    return Path(folder) / "bench" / name
+        sys.exit(f"Skipped: set TCSTUDIO_DATA to the folder that holds {name}.")
+    return Path(folder) / name
+
+
+def _bench(name: str) -> Path:
+    return _file(f"bench/{name}")
+
+
+def table(name: str) -> Path:
+    return _file(f"tables/{name}")
 
 
 def _unit(values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import tcstudio
-from benchmarks import cases, datasets, rivals
+from benchmarks import cases, datasets, rivals, tasks
 from benchmarks.measuring import peak_memory, print_table
 
 Row = tuple[str, str, str, str, str]
@@ -19,25 +19,33 @@ _BALLOONS = {
     ("lfnr", "nuclear"): (33.24, 37.56, 41.10),
     ("nort", "lsp"): (33.60, 37.22, 39.26),
 }
-_TUNED_STRENGTH = {("lfnr", "nuclear"): 0.5}
+_SHARES = (0.05, 0.1, 0.2)
+_DEFAULT = (1.0, 1.0, 1.0)
+_TUNED_STRENGTHS = {("lfnr", "nuclear"): (1.4, 1.1, 0.6)}
 
 
 def _ranks(results: Iterable[tcstudio.Result]) -> str:
     return " or ".join(sorted({str(result.ranks) for result in results}))
 
 
+def _spell(numbers: Iterable[float], form: str) -> str:
+    return " / ".join(format(number, form) for number in numbers)
+
+
 def balloons(seeds: range) -> Iterator[Row]:
     for (method, penalty), published in _BALLOONS.items():
-        for strength in dict.fromkeys([1.0, _TUNED_STRENGTH.get((method, penalty), 1.0)]):
-            options = {"method": method, "penalty": penalty, "strength": strength}
-            runs = [[cases.balloons(share, seed) for seed in seeds] for share in (0.05, 0.1, 0.2)]
-            ours = [np.mean([case.psnr(case.recover(**options).values) for case in run]) for run in runs]
+        for strengths in dict.fromkeys([_DEFAULT, _TUNED_STRENGTHS.get((method, penalty), _DEFAULT)]):
+            ours = []
+            for share, strength in zip(_SHARES, strengths, strict=True):
+                made = (cases.balloons(share, seed) for seed in seeds)
+                options = {"method": method, "penalty": penalty, "strength": strength}
+                ours.append(float(np.mean([case.psnr(case.recover(**options).values) for case in made])))
             yield (
                 "Balloons, 5 / 10 / 20 %",
-                f"`{method}`, `{penalty}`" + (f", strength {strength:g}" if strength != 1 else ""),
-                " / ".join(f"{psnr:.2f}" for psnr in ours) + " dB",
-                " / ".join(f"{psnr:.2f}" for psnr in published) + " dB",
-                "",
+                f"`{method}`, `{penalty}`",
+                f"{_spell(ours, '.2f')} dB",
+                f"{_spell(published, '.2f')} dB",
+                "" if strengths == _DEFAULT else f"strength tuned to {_spell(strengths, 'g')}",
             )
 
 
@@ -136,6 +144,16 @@ def robust_nort(seeds: range) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    groups = (balloons, nort_200, nort_400, ais_impute, soft_impute, enr, robust_enr, robust_nort)
+    groups = (
+        balloons,
+        nort_200,
+        nort_400,
+        ais_impute,
+        soft_impute,
+        enr,
+        robust_enr,
+        robust_nort,
+        *tasks.GROUPS,
+    )
     header = ("case", "method", "ours", "paper", "notes")
     print_table(__doc__, header, {group.__name__.replace("_", "-"): group for group in groups}, seeds=3)

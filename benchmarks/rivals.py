@@ -97,7 +97,7 @@ def against_pmm(case: Case) -> Race:
 
 
 def against_soft_impute(case: Case) -> Race:
-    """Both are given the strength, and lower it from above; the goal is within 0.1 % of the least objective."""
+    """Both are given the strength and approach it from above, to within 0.1 % of the least objective."""
     problem = problem_of(case, method="ais-impute")
     solve = partial(ais_impute.ais_impute, problem.data, Nuclear(), refit=False)
     step, final = _finished(solve(), problem, ais_impute.PACE)

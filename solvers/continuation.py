@@ -21,6 +21,7 @@ from solvers.penalties import CappedL1, Penalty, Regulariser
 _SMALLEST = 1e-5  # of the data's spread; float32 cannot fit closer
 _ROUNDING = 1e-6
 _WORSE = 1.03
+_TOLL = 0.04
 _CALM = 4  # small moves in a row, since momentum makes short ones after each restart
 _SPARSE_BELOW = 0.1  # with a smaller share observed, an iteration gains less in proportion
 _LENIENCY, _LENIENCY_DECAY = 10.0, 0.93
@@ -181,22 +182,28 @@ class Continuation:
     def _search(self) -> None:
         # With too few entries to hold any out, the level simply falls.
         self.error = max(self.level if self.held_out_error is None else self.held_out_error, _SMALLEST)
-        if self.error < self._best.error:
-            self._best = Scale(self.level, self.error)
-        floor = self._floor()
+        floor, deadline = self._floor(), _SEARCH_SHARE * self._max_iter
         stalled = self.error > (1 - self._speed * self.pace.stall) * self._recent[0]
         self._recent.append(self.error)
-        deadline = _SEARCH_SHARE * self._max_iter
-        if self.error > _WORSE * self._best.error and self.level < 0.5 * self._best.level:
+        if self._past_the_best():
             self._settle(self._best)
         elif (stalled and self.level <= floor) or self._iteration >= deadline:
             self._settle(Scale(floor, self.error))
         else:
-            factor = min(self.pace.decay if stalled else self.pace.drift, self._hurry(floor, deadline))
+            factor = self.pace.decay**self._speed if stalled else self.pace.drift
+            factor = min(factor, self._hurry(floor, deadline))
             self.level = max(min(self.level * factor, self.pace.ceiling * self.error), floor)
-            self._progress = max(
-                self._progress, 0.7 * math.log(min(self.level, 1)) / math.log(min(floor, 0.5))
-            )
+            descent = math.log(min(self.level, 1)) / math.log(min(floor, 0.5))
+            self._progress = max(self._progress, 0.7 * descent)
+
+    def _past_the_best(self) -> bool:
+        """Keep the best level so far, and tell whether the error has turned upwards well below it."""
+        depth = min(self.level / min(self._best.level, self._best.error), 1)
+        # In a list, overfitting shows only many iterations later, so a lower level must earn its place.
+        to_beat = self._best.error * (1 if self.fit.data.gridded else depth**_TOLL)
+        if self.error < to_beat:
+            self._best = Scale(self.level, self.error)
+        return self.error > _WORSE**self._speed * to_beat and depth < 0.5**self._speed
 
     def _hurry(self, target: float, deadline: float) -> float:
         """The factor an iteration that brings the level to `target` in time."""

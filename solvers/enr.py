@@ -24,8 +24,10 @@ from solvers.step import CONVERGED, ITERATION_LIMIT, Step, Steps
 
 _PACE = Pace(floor=0.3, trust=1.0, decay=0.8, stall=0.01, patience=15, ceiling=20, drift=0.96)
 _ROBUST_PACE = replace(_PACE, floor=0.22)
+_LIST_PACE = replace(_PACE, floor=0.9)  # what a table's model leaves is mostly noise; a picture's, detail
 _WARM_UP = 20
 _LARGEST_RANK = 200
+_LIST_RANK, _LIST_WORK = 20, 30_000_000  # a long list starts with few terms, as each costs a pass over it
 _NEGLIGIBLE = 0.02  # of the size at which a term just survives
 
 
@@ -53,9 +55,12 @@ def enr(
     powers = column_powers(regulariser, p, len(data.shape))
     fit = DataFit(data, LOSSES[loss or ("lsp" if data.outliers else "square")])
     solver = OPTIMISERS[optimiser or ("alternating" if data.outliers else "lbfgs")]()
-    pace = _ROBUST_PACE if data.outliers else _PACE
+    pace = _ROBUST_PACE if data.outliers else _PACE if data.gridded else _LIST_PACE
     rng = np.random.default_rng(seed)
-    level, factors = pace.floor, tuple(np.zeros((length, 0), data.values.dtype) for length in data.shape)
+    level, factors = (
+        min(pace.floor, _PACE.floor),
+        tuple(np.zeros((length, 0), data.values.dtype) for length in data.shape),
+    )
     if start is not None:
         scale, level, fit.offset, factors = start.state
     schedule = Continuation(fit, pace, strength, max_iter, seed, scale, level)
@@ -102,7 +107,8 @@ def enr(
 def _default_rank(data: Observations) -> int:
     """As many terms as give one unknown for each observed entry, within what the shape can need."""
     needed = data.size // max(data.shape)
-    return max(min(round(data.count / sum(data.shape)), needed, _LARGEST_RANK), 1)
+    affordable = _LARGEST_RANK if data.gridded else max(_LIST_WORK // data.count, _LIST_RANK)
+    return max(min(round(data.count / sum(data.shape)), needed, affordable, _LARGEST_RANK), 1)
 
 
 def _threshold(data: Observations, level: float) -> float:

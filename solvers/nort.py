@@ -19,7 +19,7 @@ from solvers.linalg.low_rank import Part, PartSum, extrapolate, inner, squared_n
 from solvers.linalg.operators import Dense, Operator, Pattern, SparsePlusLowRank, prefers_dense
 from solvers.linalg.shrinkage import Shrinker, Shrunk
 from solvers.linalg.unfolding import norm
-from solvers.losses import LOSSES
+from solvers.losses import LABEL_LOSSES, LOSSES
 from solvers.modes import chosen_modes, complete_ranks, mode_regularisers
 from solvers.momentum import Momentum
 from solvers.observations import Observations
@@ -28,6 +28,7 @@ from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Step, Steps
 
 PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=0.5)
 _ROBUST_PACE = replace(PACE, floor=0.4, ceiling=2.5)  # any weaker, and the outliers are fitted too
+_LABEL_KNEE = 8.0
 
 
 def nort(
@@ -60,7 +61,7 @@ def nort(
     fit = DataFit(data, LOSSES[loss or ("lsp" if data.outliers else "square")])
     step = 1 / (fit.loss.curvature + model.graphs.curvature)
 
-    pace = _ROBUST_PACE if data.outliers else PACE
+    pace = _pace(data, modes, loss)
     level = 1.0 if data.outliers else pace.ceiling
     shrunk = tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
     if start is not None:
@@ -104,6 +105,14 @@ def nort(
         if done:
             return CONVERGED
     return ITERATION_LIMIT
+
+
+def _pace(data: Observations, modes: tuple[int, ...], loss: str | None) -> Pace:
+    """Labels, and a lone mode with no others to correct it, overfit unless the penalty bends later."""
+    pace = _ROBUST_PACE if data.outliers else PACE
+    if loss in LABEL_LOSSES:
+        return replace(pace, knee=_LABEL_KNEE)
+    return replace(pace, knee=pace.knee / math.sqrt(data.share)) if len(modes) == 1 else pace
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Generator
-from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from solvers.fit import prediction_error
-from solvers.holdout import hold_out
-from solvers.losses import LOSSES
 from solvers.observations import Observations
 from solvers.step import Step, Steps
+from solvers.validation import Split, conclude
 
-_HELD_SHARE = 0.08
-_MOST_HELD = 100_000
 _RATIO = 2.0  # between neighbouring strengths
 _REACH = 7  # the most strengths tried on either side of the default
-_GAIN = 0.002  # the share by which the error must fall for the path to go on
+_GAIN = 0.002  # the share by which the error must fall for the path to go past its second strength
 _PATH_SHARE = 0.8  # of the progress bar
 
 
@@ -28,71 +20,43 @@ def tune(solve: partial[Steps], data: Observations, *, seed: int = 0) -> Steps:
 
     `solve` is a solver with its options bound. It is warm-started if `start` is among them.
     """
-    held = hold_out(data, min(_HELD_SHARE, _MOST_HELD / data.count), np.random.default_rng(seed))
-    if not held.any():
-        story = "There are too few entries to hold any out, so the strength stays at its default."
-        return (yield from _annotated(solve(data, strength=1.0), (), story, 0.0))
+    split = Split(data, seed, solve.keywords.get("loss"))
+    errors: dict[float, float] = {}
 
-    path = _Path(solve, data, held)
-    default = best = yield from path.visit(1.0, None)
+    def run(entries: Observations, strength: float, start: Step | None) -> Steps:
+        return solve(entries, strength=strength, **({"start": start} if "start" in solve.keywords else {}))
+
+    def visit(strength: float, start: Step | None) -> Generator[Step, None, Step]:
+        begin, end = (_PATH_SHARE * (1 - 0.75**count) for count in (len(errors), len(errors) + 1))
+        fields = {"phase": f"trying strength {strength:.3g}", "validation": tuple(sorted(errors.items()))}
+        errors[strength], last = yield from split.judge(
+            run(split.train, strength, start), (begin, end), **fields
+        )
+        return last
+
+    if not split.test.count:
+        story = "There are too few entries to hold any out, so the strength stays at its default."
+        return (yield from conclude(run(data, 1.0, None), 0.0, story))
+
+    default = best = yield from visit(1.0, None)
     for ratio in (_RATIO, 1 / _RATIO):
-        strength, step = 1.0, default
-        for _ in range(_REACH):
-            strength, least = strength * ratio, min(path.errors.values())
-            step = yield from path.visit(strength, step)
-            if path.errors[strength] < least:
+        step = default
+        for distance in range(1, _REACH + 1):
+            least = min(errors.values())
+            step = yield from visit(ratio**distance, step)
+            if errors[ratio**distance] < least:
                 best = step
-            if path.errors[strength] > (1 - _GAIN) * least and abs(math.log(strength, _RATIO)) > 1.5:
+            if distance > 1 and errors[ratio**distance] >= (1 - _GAIN) * least:
                 break
 
-    strength = _lowest_point(path.errors)
-    gain = 1 - min(path.errors.values()) / max(path.errors[1.0], 1e-30)
+    strength = _lowest_point(errors)
+    gain = 1 - min(errors.values()) / errors[1.0] if errors[1.0] else 0.0
     story = (
-        f"Tried {len(path.errors)} strengths on {held.sum():,} held-out entries and chose {strength:.3g}. "
+        f"Tried {len(errors)} strengths on {split.test.count:,} held-out entries and chose {strength:.3g}. "
         f"The best lowered the error by {gain:.1%} from the default's."
     )
-    return (yield from _annotated(path.run(data, strength, best), path.curve, story, _PATH_SHARE))
-
-
-class _Path:
-    """Runs without the held-out entries, and the error of each."""
-
-    def __init__(self, solve: partial[Steps], data: Observations, held: np.ndarray) -> None:
-        self._solve, self._held = solve, held
-        self._train, self._test = data.select(~held), data.select(held)
-        self._loss = LOSSES[solve.keywords.get("loss") or "square"]
-        self.errors: dict[float, float] = {}
-
-    @property
-    def curve(self) -> tuple[tuple[float, float], ...]:
-        return tuple(sorted(self.errors.items()))
-
-    def run(self, data: Observations, strength: float, start: Step | None) -> Steps:
-        warm = {"start": start} if "start" in self._solve.keywords else {}
-        return self._solve(data, strength=strength, **warm)
-
-    def visit(self, strength: float, start: Step | None) -> Generator[Step, None, Step]:
-        """Stream one run, note its error, and return its last step."""
-        for step in self.run(self._train, strength, start):
-            predicted = step.estimate.at(self._test.positions)
-            error = prediction_error(predicted, self._test.values, self._loss, self._test.outliers)
-            yield replace(
-                step,
-                progress=_PATH_SHARE * (1 - 0.75 ** (len(self.errors) + step.progress)),
-                held_out_error=error,
-                sparse=self._for_all_entries(step.sparse),
-                phase=f"trying strength {strength:.3g}",
-                validation=self.curve,
-            )
-        self.errors[strength] = error
-        return step
-
-    def _for_all_entries(self, sparse: np.ndarray | None) -> np.ndarray | None:
-        if sparse is None:
-            return None
-        whole = np.zeros(len(self._held), sparse.dtype)
-        whole[~self._held] = sparse
-        return whole
+    curve = tuple(sorted(errors.items()))
+    return (yield from conclude(run(data, strength, best), _PATH_SHARE, story, validation=curve))
 
 
 def _lowest_point(errors: dict[float, float]) -> float:
@@ -102,17 +66,3 @@ def _lowest_point(errors: dict[float, float]) -> float:
     if below is None or above is None or (bend := below + above - 2 * errors[best]) <= 0:
         return best
     return float(f"{best * _RATIO ** ((below - above) / (2 * bend)):.3g}")
-
-
-def _annotated(steps: Steps, curve: tuple[tuple[float, float], ...], story: str, done: float) -> Steps:
-    while True:
-        try:
-            step = next(steps)
-        except StopIteration as end:
-            return str(end.value)
-        yield replace(
-            step,
-            progress=done + (1 - done) * step.progress,
-            validation=curve,
-            explanation=f"{story} {step.explanation}".strip(),
-        )

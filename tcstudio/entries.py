@@ -4,11 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tcstudio.errors import InputError
+from tcstudio.options import Option
+from tcstudio.scene import mode_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tcstudio.tables.labels import Labels
+    from tcstudio.tables.reading import Table
+
+_PER_FACT = Option("per_fact", "float", "", 0.01, 1000, default=1.0)
+_AMONG = Option("among", "modes", "")
+_SEED = Option("seed", "int", "", low=0, default=0)
 
 
 class Entries:
@@ -42,6 +55,81 @@ class Entries:
                 f"values has shape {self.values.shape}, but there are {len(self.indices)} rows of indices: "
                 "give one value for each."
             )
+        self._labels: Labels | None = None
+
+    @classmethod
+    def from_table(
+        cls,
+        table: Table,
+        index: Sequence[str | int],
+        value: str | int | None = None,
+        *,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> Entries:
+        """Read a long table: one row an entry, with a column of labels for each axis.
+
+        An entry that is listed several times takes the mean of its values. A row with an empty value adds
+        its labels but no entry.
+
+        Parameters
+        ----------
+        table : DataFrame, or the path of a CSV or TSV file
+        index : sequence
+            The label columns by name or, for a file with no header, by number from 0.
+        value : str or int, optional
+            The value column. Without one the rows are facts, with the value 1: see `with_negatives`.
+        encoding, decimal : str, optional
+            A file's text encoding, and its decimal mark. By default they are read from the file.
+        """
+        from tcstudio.tables.labels import merge_repeats, tabulate
+
+        indices, values, labels = tabulate(table, index, value, encoding, decimal)
+        listed = cls(indices, values, labels.shape)
+        kept, means = merge_repeats(flat_positions(listed.indices, listed.shape), values)
+        return listed._like(listed.indices[kept], means, labels)
+
+    @property
+    def labels(self) -> dict[str | int, pd.Index] | None:
+        """For a table, each label column with its labels in the order of the indices."""
+        return None if self._labels is None else dict(self._labels.axes)
+
+    def with_negatives(
+        self, per_fact: float = 1, *, among: str | int | Sequence[str | int] | None = None, seed: int = 0
+    ) -> Entries:
+        """These entries as facts with the value 1, and about `per_fact` times as many others with 0.
+
+        Each of those is a fact with its index changed along one of the axes `among`, by default any.
+        """
+        from tcstudio.tables.links import sample_negatives
+
+        if not len(self.values) or (self.values != 1).any():
+            raise InputError("Negatives are for a list of facts, in which every value is 1.")
+        axes = _AMONG.check(among, self._modes) or range(len(self.shape))
+        count, rng = (
+            round(_PER_FACT.check(per_fact) * len(self.values)),
+            np.random.default_rng(_SEED.check(seed)),
+        )
+        negatives = sample_negatives(self.indices, self.shape, count, axes, rng)
+        values = np.concatenate([self.values, np.zeros(len(negatives))])
+        return self._like(np.concatenate([self.indices, negatives]), values, self._labels)
+
+    @property
+    def _modes(self) -> tuple[str, ...]:
+        return self._labels.names if self._labels else mode_names(len(self.shape))
+
+    def _like(self, indices: np.ndarray, values: np.ndarray, labels: Labels | None) -> Entries:
+        entries = Entries(indices, values, labels.shape if labels else self.shape)
+        entries._labels = labels
+        return entries
+
+    def _relabelled(self, labels: Labels | None) -> Entries:
+        """Those of a table's entries that `labels` cover, in their numbering."""
+        if self._labels is None or labels is None:
+            return self
+        indices = labels.renumber(self.indices, self._labels)
+        known = (indices >= 0).all(axis=1)
+        return self._like(indices[known], self.values[known], labels)
 
     def __repr__(self) -> str:
         return f"Entries({len(self.values)} of {' x '.join(map(str, self.shape))})"

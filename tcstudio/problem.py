@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,9 @@ from tcstudio.scaling import Scaling
 from tcstudio.scene import Scene, mode_names
 from tcstudio.settings import Choice
 
+if TYPE_CHECKING:
+    from tcstudio.tables.labels import Labels
+
 _NOISE = Option("noise", "float", "", low=0, choices=("auto",), default=0.0)
 _OUTLIERS = Option("outliers", "bool", "", default=False)
 _SEED = Option("seed", "int", "", low=0, default=0)
@@ -40,11 +44,21 @@ class Problem:
     choice: Choice
     seed: int
     reference: Reference | None
-    warnings: tuple[str, ...]
+    labels: Labels | None = None
 
     @property
     def modes(self) -> tuple[str, ...]:
-        return mode_names(len(self.data.shape))
+        return self.labels.names if self.labels else mode_names(len(self.data.shape))
+
+    @property
+    def tied_modes(self) -> set[int]:
+        """Those along which a graph ties each slice to others."""
+        options = self.choice.options
+        return {*(options.get("graph_modes") or ()), *(options.get("affinity") or ())}
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return _empty_slice_warnings(self)
 
     @property
     def keeps_observed(self) -> bool:
@@ -86,11 +100,12 @@ def prepare(
     source = data if isinstance(data, Entries) else as_scene(data)
     scene = source if isinstance(source, Scene) else None
     shape = source.shape if isinstance(source, Entries) else np.shape(source.values)
-    choice = Choice.checked(method, penalty, options, mode_names(len(shape)))
+    modes = source._modes if isinstance(source, Entries) else mode_names(len(shape))
+    choice = Choice.checked(method, penalty, options, modes)
     noise, outliers, seed = _NOISE.check(noise), _OUTLIERS.check(outliers), _SEED.check(seed)
     outliers = outliers or choice.options.get("loss") in ROBUST_LOSSES
     if (affinity := choice.options.get("affinity")) is not None:
-        affinity = checked_affinity(affinity, shape, mode_names(len(shape)))
+        affinity = checked_affinity(affinity, shape, modes)
         choice = replace(choice, options={**choice.options, "affinity": affinity})
     gridded = scene is not None and len(shape) <= 4
     _check_method_suits(choice, gridded, outliers)
@@ -115,8 +130,11 @@ def prepare(
         scaled = replace(scaled, noise=estimate_noise(scaled) if scaled.values.any() else 0.0)
     else:
         scaled = replace(scaled, noise=float(noise) / scaling.spread)
+    labels = source._labels if isinstance(source, Entries) else None
+    if isinstance(reference, Entries):
+        reference = reference._relabelled(labels)
     truth = None if reference is None else Reference.checked(reference, shape, scene)
-    return Problem(scene, known, scaling, scaled, choice, seed, truth, _empty_slice_warnings(choice, scaled))
+    return Problem(scene, known, scaling, scaled, choice, seed, truth, labels)
 
 
 def check_settings(settings: Mapping[str, Any], modes: tuple[str, ...]) -> Choice:
@@ -142,12 +160,11 @@ def _check_method_suits(choice: Choice, gridded: bool, outliers: bool) -> None:
         )
 
 
-def _empty_slice_warnings(choice: Choice, data: Observations) -> tuple[str, ...]:
+def _empty_slice_warnings(problem: Problem) -> tuple[str, ...]:
     """Low rank says nothing about a slice with no observed entry, unless a graph ties it to others."""
+    choice, data, names, tied = problem.choice, problem.data, problem.modes, problem.tied_modes
     if choice.method.fills_slices and data.gridded:
         return ()
-    tied = {*(choice.options.get("graph_modes") or ()), *(choice.options.get("affinity") or ())}
-    names = mode_names(len(data.shape))
     counts = [(data.empty_slices(mode), mode) for mode in range(len(names)) if mode not in tied]
     gaps = [f"{count} of the {data.shape[mode]} {_plural(names[mode])}" for count, mode in counts if count]
     if not gaps:

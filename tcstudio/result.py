@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,9 @@ from numpy.typing import ArrayLike
 from tcstudio.entries import check_indices, flat_positions
 from tcstudio.scene import Scene
 from tcstudio.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from tcstudio.tables.reading import Table
 
 
 class Result:
@@ -72,10 +76,31 @@ class Result:
     def sparse(self) -> np.ndarray | None:
         return self._last._sparse()
 
-    def predict(self, indices: ArrayLike) -> np.ndarray:
-        """The recovered entries at `indices`, an (n, order) array, without building the whole tensor."""
+    def predict(self, indices: ArrayLike | Table) -> Any:
+        """The recovered entries at `indices`, an (n, order) array, without building the whole tensor.
+
+        For data from `Entries.from_table`, `indices` may be a DataFrame or a file with the same label
+        columns. Those come back as a DataFrame, with the columns "prediction" and "seen". Where "seen" is
+        false a label had no value in training, and the prediction comes from the other labels' means.
+        """
+        if isinstance(indices, str | os.PathLike) or (
+            hasattr(indices, "columns") and self._last._problem.labels
+        ):
+            from tcstudio.tables.predicting import predict_table
+
+            return predict_table(self._last, indices)
         shape = self._last._problem.data.shape
         return self._last._at(flat_positions(check_indices(indices, shape), shape))
+
+    def ranking(self, facts: Table, among: str | int, *, hits: Sequence[int] = (1, 3)) -> dict[str, float]:
+        """How high each of `facts` scores among the rows that differ from it only in the column `among`.
+
+        Returns "mrr", the mean of one over the rank, and "hits@k", the share that rank k or better. Equal
+        scores share their mean rank, and a fact with an unknown label ranks last.
+        """
+        from tcstudio.tables.predicting import ranking
+
+        return ranking(self._last, facts, among, hits)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the recovery in the format that the extension names, as like the input file as it allows.

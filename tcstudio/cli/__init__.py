@@ -23,6 +23,7 @@ COMMANDS = {
     "recover": "Fill what is missing in a file, and save the result in the same form.",
     "batch": "Recover many files with the same settings, and list how each one went.",
     "run": "Repeat a run from a recipe that was saved in the studio.",
+    "complete": "Predict the entries that a long table of labels and values lacks.",
     "info": "Say what a file holds and how it would be read.",
 }
 _STUDIO = "Low-rank recovery of photos, hyperspectral cubes and video. With no command, open the studio."

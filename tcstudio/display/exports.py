@@ -1,10 +1,8 @@
-"""Figures as CSV, and a run as an animation."""
+"""A run as an animation."""
 
 from __future__ import annotations
 
-import csv
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
 
@@ -18,18 +16,6 @@ _SIDE = 480
 _CAPTION = 22
 _GROUND = "#5d6878"
 _FRAME_MS, _END_MS = 120, 1200
-
-
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """What was not measured is left empty, and text can never be taken for a spreadsheet formula."""
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([_cell(value) for value in row] for row in (header, *rows))
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"
-    return "" if isinstance(value, float) and math.isnan(value) else value
 
 
 def write_animation(path: Path, first: Pane, panes: Iterable[Pane], tone: Tone) -> None:

@@ -58,6 +58,22 @@ def output_suffixes(scene: Scene) -> list[str]:
     return [_ZIP] * bool(origin and origin.members) + [_suffix(writer, scene.name) for writer in able]
 
 
+def check_plain_output(path: Path, *, overwrite: bool) -> None:
+    """Raise now the InputError that `plain_output` would raise."""
+    _check_free([path], overwrite)
+    with _staging(path) as folder:
+        (folder / path.name).touch()
+
+
+@contextmanager
+def plain_output(path: Path, *, overwrite: bool) -> Iterator[Path]:
+    """A place to write a file that is no scene. It is renamed to `path` once it is whole."""
+    with _staging(path) as folder:
+        yield folder / path.name
+        _check_free([path], overwrite)
+        _move(folder / path.name, path)
+
+
 def _suffix(writer: Writer, name: str) -> str:
     """The input's own spelling, such as .nii.gz, if it has one; a pair of files goes by its header."""
     own = [suffix for suffix in writer.suffixes if name.lower().endswith(suffix) and writer.format != "ENVI"]

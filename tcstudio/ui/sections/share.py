@@ -19,6 +19,7 @@ from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
 from tcstudio.recipe import Recipe
 from tcstudio.script import as_python
+from tcstudio.spreadsheet import write_csv
 from tcstudio.ui.fields import Copy, Download, Field, Group, Note, Upload
 from tcstudio.ui.transfer import safe_name
 
@@ -89,28 +90,28 @@ def _open_recipe(space: Workspace, watch: Callable[[], None], files: Sequence[Pa
     if wanted.mask and not current.source.mask:
         raise InputError(f"This recipe was made with the mask {wanted.mask[0]}: add that mask file first.")
 
-    def build() -> Case:
-        if wanted.sample is None and not wanted.files:
-            return recipe.case(current.scene, current.source)
-        mask = current.source.mask if wanted.mask else ()
-        source = (
-            Source(wanted.sample) if wanted.sample else replace(wanted, files=current.source.files, mask=mask)
+    source = current.source
+    if wanted.sample or wanted.files:
+        source = replace(
+            wanted, files=source.files if wanted.files else (), mask=source.mask if wanted.mask else ()
         )
-        return recipe.case(source.read(), source)
+
+    def build(source: Source) -> Case:
+        return recipe.case(current.scene if source is current.source else source.read(), source)
 
     def repeat() -> None:
         space.use(recipe.settings)
         space.run(steering=recipe.steering)
         watch()
 
-    space.read(build, repeat)
+    space.read(source, build, repeat)
 
 
 def _write_metrics(job: Job | None, folder: Path) -> None:
     assert job is not None
     columns = job.history.columns()
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    exports.write_csv(_path(folder, job.case, "metrics.csv"), list(columns), rows)
+    write_csv(_path(folder, job.case, "metrics.csv"), list(columns), rows)
 
 
 def _write_animation(job: Job | None, folder: Path) -> None:

@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tcstudio.display.exports import write_csv
 from tcstudio.display.plots import INK
 from tcstudio.display.progress import METRICS, latest, quality_metrics, race_plot, reading
 from tcstudio.errors import InputError
@@ -17,6 +16,7 @@ from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
 from tcstudio.methods import METHODS
 from tcstudio.problem import check_settings
+from tcstudio.spreadsheet import write_csv
 from tcstudio.ui.fields import Button, Download, Field, Group, Note, Select, Table, Tabs, Toggle, row
 from tcstudio.ui.page import Screen
 from tcstudio.ui.pictures import Gallery
@@ -95,7 +95,7 @@ class CompareView:
             self._write_table,
             enabled=bool(space.jobs),
         )
-        metrics = (*quality_metrics(case.truth is not None), "change")
+        metrics = () if swipe else (*quality_metrics(case.truth is not None), "change")
         curves = [(job.name, job.colour, job.history.columns()) for job in shown]
         return Screen(
             [
@@ -105,7 +105,7 @@ class CompareView:
                 self._table()
                 if space.jobs
                 else Note("Press Run to race the entrants on this damage.", "plain"),
-                row(against, export, label="Chart choice"),
+                *([] if swipe else [row(against, export, label="Chart choice")]),
             ],
             [replace(race_plot(metric, curves, self._against), named=False) for metric in metrics],
             [

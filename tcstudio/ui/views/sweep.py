@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from tcstudio.case import Case, percent
-from tcstudio.display.exports import write_csv
 from tcstudio.display.plots import Plot, Series
 from tcstudio.io.layout import spell_shape
 from tcstudio.lab import sweeps
 from tcstudio.lab.sweeps import Sweep
 from tcstudio.lab.workspace import Workspace
 from tcstudio.methods import METHODS
+from tcstudio.spreadsheet import write_csv
 from tcstudio.ui.fields import Button, Chips, Download, Field, Grid, Group, Note, Select, Status, Tabs, row
 from tcstudio.ui.page import Screen
 from tcstudio.ui.sections.damage import damage_section

@@ -10,8 +10,8 @@ from nbclient import NotebookClient
 import tcstudio
 from tcstudio import Damage, InputError, Studio
 from tcstudio.display.details import spectral_angles
-from tcstudio.display.exports import write_csv
 from tcstudio.methods import METHODS
+from tcstudio.spreadsheet import write_csv
 from tcstudio.ui.transfer import Transfers, without_folders
 from tests.browser.driving import ROOT
 

@@ -1,0 +1,141 @@
+"""The rows of benchmarks.papers that are not about pictures. All tuning is on validation data."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics.pairwise import haversine_distances
+from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
+from sklearn.svm import SVC
+
+import tcstudio
+from benchmarks import cases, datasets
+from benchmarks.measuring import peak_memory
+
+Row = tuple[str, str, str, str, str]
+
+# Table 6 of Xia et al., by CIFAR-10's class numbers.
+_PAIRS = ((5, 6), (1, 2), (2, 4), (3, 2), (2, 5), (9, 1), (2, 7), (4, 6), (6, 1), (2, 0))
+
+
+def _climate_records() -> tuple[np.ndarray, np.ndarray]:
+    """(sites, months, variables) with each variable standardised, and each site's latitude and longitude."""
+    table = pd.read_csv(datasets.table("NA-1990-2002-Monthly.csv")).sort_values(
+        ["LAT", "LONG", "YEAR", "MONTH"]
+    )
+    sites = table[["LAT", "LONG"]].drop_duplicates().to_numpy()
+    records = table.loc[:, "CO2":"DIR"].to_numpy().reshape(len(sites), -1, 17)
+    return (records - np.nanmean(records, (0, 1))) / np.nanstd(records, (0, 1)), sites
+
+
+def climate(seeds: range) -> Iterator[Row]:
+    records, sites = _climate_records()
+    affinity = {0: tcstudio.place_affinity(*sites.T)}
+    distances = haversine_distances(np.radians(sites))
+
+    def error(estimate: np.ndarray, chosen: np.ndarray) -> float:
+        return float(np.sqrt(np.nanmean((estimate - records)[chosen] ** 2)))
+
+    errors = []
+    for seed in seeds:
+        tenth = round(len(sites) / 10)
+        train, validation, test = np.split(
+            np.random.default_rng(seed).permutation(len(sites)), [tenth, 2 * tenth]
+        )
+        indices = np.argwhere(np.isin(np.arange(len(sites)), train)[:, None, None] & ~np.isnan(records))
+        entries = tcstudio.Entries(indices, records[tuple(indices.T)], records.shape)
+        with warnings.catch_warnings(action="ignore", category=tcstudio.RecoveryWarning):
+            plain = [tcstudio.recover(entries, method="nort").values]
+        tied = [
+            tcstudio.recover(entries, method="nort", affinity=affinity, smoothness=s).values
+            for s in (0.02, 0.1, 0.5)
+        ]
+        weights = [np.maximum(distances[:, train], 1e-9) ** -power for power in (1, 2, 3, 4)]
+        weighted = [
+            np.tensordot(w / w.sum(1, keepdims=True), np.nan_to_num(records[train]), 1) for w in weights
+        ]
+        errors.append(
+            [
+                error(tried[np.argmin([error(x, validation) for x in tried])], test)
+                for tried in (tied, plain, weighted)
+            ]
+        )
+    graph, without, peer = np.mean(errors, axis=0)
+    name = "climate records, 10 % of sites"
+    yield name, "`nort` with a graph", f"RMSE {graph:.3f}", "0.793", f"inverse-distance weighting {peer:.3f}"
+    yield name, "`nort` without", f"RMSE {without:.3f}", "0.997", ""
+
+
+def kinship(seeds: range) -> Iterator[Row]:
+    train, validation, test = (datasets.table(f"kinship/{part}.txt") for part in ("train", "valid", "test"))
+    facts = tcstudio.Entries.from_table(train, [0, 2, 1])
+    grids: dict[str, list[dict[str, Any]]] = {
+        "lsp": [{"shape": shape, "strength": s} for shape, s in product((1, 3), (0.5, 1, 2))],
+        "nuclear": [{"strength": s} for s in (0.1, 0.25, 0.5, 1, 2, 4)],
+    }
+    for penalty, grid in grids.items():
+        scores = []
+        for seed in seeds:
+            links = facts.with_negatives(8, among="column 1", seed=seed)
+            runs = (
+                tcstudio.recover(links, method="nort", penalty=penalty, loss="logistic", **o) for o in grid
+            )
+            scores.append(max(runs, key=lambda run: run.ranking(validation, 1)["mrr"]).ranking(test, 1))
+        mean = pd.DataFrame(scores).mean()
+        hits = f"Hits@1 {mean['hits@1']:.3f}, Hits@3 {mean['hits@3']:.3f}"
+        yield "Kinship, ranking relations", f"`nort`, `{penalty}`", f"MRR {mean['mrr']:.3f}", "", hits
+    known, asked = (pd.read_csv(path, sep="\t", header=None)[1] for path in (train, test))
+    by_frequency = (1 / asked.map(known.value_counts().rank(ascending=False))).mean()
+    yield "Kinship, ranking relations", "by frequency", f"MRR {by_frequency:.3f}", "", ""
+
+
+def cifar(seeds: range) -> Iterator[Row]:
+    """Five folds measure, and within each, three folds tune. The first seed alone is used."""
+    with np.load(datasets.table("cifar10_1000.npz")) as file:
+        images, labels = file["images"] / 255, file["labels"]
+    strengths = {"strength": [0.5, 1.5, 4.5]}
+    contenders = {
+        "`LowRankClassifier`, `mcp`": (tcstudio.LowRankClassifier("mcp"), strengths, images, "0.771"),
+        "`LowRankClassifier`, `nuclear`": (tcstudio.LowRankClassifier("nuclear"), strengths, images, "0.759"),
+        "linear SVM": (
+            SVC(kernel="linear"),
+            {"C": np.logspace(-3, 0, 7)},
+            images.reshape(len(images), -1),
+            "0.676",
+        ),
+    }
+    folds = StratifiedKFold(5, shuffle=True, random_state=seeds[0])
+    for name, (model, grid, samples, published) in contenders.items():
+        search = GridSearchCV(model, grid, cv=3)
+        pairs = (np.isin(labels, pair) for pair in _PAIRS)
+        accuracy = np.mean([cross_val_score(search, samples[rows], labels[rows], cv=folds) for rows in pairs])
+        yield "CIFAR-10, ten pairs", name, f"accuracy {accuracy:.3f}", published, ""
+
+
+def ten_million(seeds: range) -> Iterator[Row]:
+    """Rank 5 and unit variance, with noise of 0.1 that the method is not told. The first seed alone is used."""
+    for shape in (70_000, 10_000), (15_000, 15_000, 5):
+        rng = np.random.default_rng(seeds[0])
+        factors = np.full(5, 5**-0.5), [rng.standard_normal((length, 5)) for length in shape]
+        train, test = cases.cp_entries(factors, 10_000_000, 0.1, seeds[0])
+        began = time.perf_counter()
+        with peak_memory() as peak:
+            result = tcstudio.recover(train)
+        seconds, inputs = time.perf_counter() - began, (train.indices.nbytes + train.values.nbytes) / 1e6
+        error = cases.rms(result.predict(test.indices) - test.values - rng.normal(0, 0.1, len(test.values)))
+        yield (
+            f"{' x '.join(f'{length:,}' for length in shape)}, 10 million entries, noise 0.1",
+            "`auto`",
+            f"held-out RMSE {error:.4f}",
+            "",
+            f"ranks {result.ranks}; {seconds:.0f} s; {peak.megabytes + inputs:.0f} MB with the input",
+        )
+
+
+GROUPS = (climate, kinship, cifar, ten_million)

@@ -1,0 +1,143 @@
+"""A scikit-learn classifier for pictures and other tensors."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from solvers.lfnr_logistic import fit_logistic
+from solvers.linalg.tubal import Fourier, Orthogonal, Transform
+from solvers.penalties import Penalty
+from tcstudio.errors import InputError
+from tcstudio.settings import Choice
+
+
+class LowRankClassifier(ClassifierMixin, BaseEstimator):
+    """Logistic regression whose coefficients form a tensor of low tubal rank (Xia, Ng and Zhang).
+
+    Samples are (n, rows, cols) or (n, rows, cols, bands). More than two classes are told apart one against
+    the rest.
+
+    Parameters
+    ----------
+    penalty : str or object
+        Any that the method "lfnr" takes.
+    strength : float
+        A multiple of the strength derived from the data. At 20, no coefficient is left.
+    shape : float, optional
+        The penalty's shape.
+    transform_name : {"dct", "fft", "learned"}
+        The transform across bands. "learned" fits twice: with the DCT, then with that fit's singular vectors.
+    max_iter : int
+    tol : float
+        Stop once an iteration moves the coefficients by less than this share of their size.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+    coef_ : ndarray
+        Shaped like one sample; with more than two classes, one such for each class.
+    intercept_ : float or ndarray
+    n_iter_ : int
+    """
+
+    def __init__(
+        self,
+        penalty: str | Penalty = "mcp",
+        *,
+        strength: float = 1.0,
+        shape: float | None = None,
+        transform_name: str = "dct",
+        max_iter: int = 2000,
+        tol: float = 1e-3,
+    ) -> None:
+        self.penalty, self.strength, self.shape = penalty, strength, shape
+        self.transform_name, self.max_iter, self.tol = transform_name, max_iter, tol
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        options = self._options()
+        samples, labels = validate_data(self, X, y, allow_nd=True, dtype=np.float64)
+        check_classification_targets(labels)
+        self.classes_ = np.unique(labels)
+        if len(self.classes_) < 2:
+            raise InputError("y has only one class, and a classifier needs at least two.")
+        centre = samples.mean(axis=0)
+        spread = float((samples - centre).std()) or 1.0
+        stacks = _stacked((samples - centre) / spread)
+        wanted = self.classes_[1:] if len(self.classes_) == 2 else self.classes_
+        fits = [_fit_one(stacks, np.where(labels == label, 1.0, -1.0), **options) for label in wanted]
+
+        coefficients = (
+            np.stack([np.moveaxis(stack, 0, 2).reshape(centre.shape) for stack, _, _ in fits]) / spread
+        )
+        intercepts = np.array([fit[1] for fit in fits]) - np.tensordot(coefficients, centre, centre.ndim)
+        self.coef_, self.intercept_ = (
+            (coefficients, intercepts) if fits[1:] else (coefficients[0], intercepts[0])
+        )
+        self.n_iter_ = max(fit[2] for fit in fits)
+        if self.n_iter_ == self.max_iter:
+            warnings.warn(
+                "The fit did not converge: raise max_iter or strength.", ConvergenceWarning, stacklevel=2
+            )
+        return self
+
+    def decision_function(self, X: ArrayLike) -> np.ndarray:
+        """The log-odds of the second class; with more than two, of each against the rest."""
+        check_is_fitted(self)
+        samples = validate_data(self, X, allow_nd=True, dtype=np.float64, reset=False)
+        classes = np.shape(self.intercept_)
+        if samples.shape[1:] != (fitted := self.coef_.shape[len(classes) :]):
+            raise InputError(f"The samples have shape {samples.shape[1:]}, but those fitted had {fitted}.")
+        return samples.reshape(len(samples), -1) @ self.coef_.reshape(*classes, -1).T + self.intercept_
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        """The probability of each of `classes_`, (n, classes)."""
+        scores = self.decision_function(X)
+        odds = expit(np.stack([-scores, scores], axis=1) if scores.ndim == 1 else scores) + 1e-300
+        return odds / odds.sum(axis=1, keepdims=True)
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        scores = self.decision_function(X)
+        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)]
+
+    def _options(self) -> dict[str, Any]:
+        """Checked against the catalogue's entry for lfnr."""
+        if isinstance(self.strength, str):
+            raise InputError("strength must be a number: tune it with scikit-learn's GridSearchCV.")
+        given = {
+            "strength": self.strength,
+            "transform": self.transform_name,
+            "max_iter": self.max_iter,
+            "tol": self.tol,
+        }
+        shape = {} if self.shape is None else {"shape": self.shape}
+        checked = Choice.checked("lfnr", self.penalty, given | shape, ()).solver_keywords()
+        return {name: checked[name] for name in (*given, "penalty")}
+
+
+def _stacked(samples: np.ndarray) -> np.ndarray:
+    """As (n, slices, rows, cols). A vector is one column, and all axes after the second are slices."""
+    shape = (*samples.shape, 1)
+    return np.ascontiguousarray(np.moveaxis(samples.reshape(*shape[:3], math.prod(shape[3:])), 3, 1))
+
+
+def _fit_one(
+    stacks: np.ndarray, signs: np.ndarray, penalty: Penalty, transform: str, **options: Any
+) -> tuple[np.ndarray, float, int]:
+    slices = stacks.shape[1]
+    basis: Transform = Fourier(slices) if transform == "fft" else Orthogonal.cosine((slices,), stacks.dtype)
+    found, _, iterations = fit_logistic(stacks, signs, penalty, basis, **options)
+    if transform == "learned":
+        found, _, iterations = fit_logistic(
+            stacks, signs, penalty, Orthogonal.learned(found.stack), **options
+        )
+    return found.stack, found.intercept, iterations

@@ -1,0 +1,1 @@
+"""Tensors given as long tables: a column of labels for each axis, and a column of values."""
