@@ -91,7 +91,7 @@ def recover(
     except Stopped as stopped:
         console.say("Interrupted. Run the same command again to go on from the finished tiles.")
         return stopped.status
-    if not (done.missing or done.settings["noise"] or done.settings["outliers"]):
+    if done.is_unchanged:
         console.say(running.NOTHING_MISSING)
     _report(done, notes, as_json=arguments.json)
     return console.OK

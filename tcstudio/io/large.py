@@ -108,7 +108,7 @@ def _part(reading: Reading, box: Box) -> np.ndarray:
     if reading.marker.named is not None and reading.marker.named.ndim:  # a colour is told by all its bands
         box = (*box[:3], slice(0, len(window.bands)))
     spans = {name: getattr(window, name)[cut] for name, cut in zip(NAMES, box, strict=True)}
-    mask = mask and replace(mask, missing=mask.missing[box])
+    mask = mask and replace(mask, missing=np.asarray(mask.missing[box]))
     with decoding(reading.name):
         values = replace(reading, window=replace(window, **spans, scale=1), mask=mask).decode()
     return values if shape_of([bands]) == values.shape[3:] else values[..., bands]

@@ -25,10 +25,11 @@ class Turn:
     """One worker's place in the queue, for as long as it is entered.
 
     `state` returns "running" while the worker wants to go on, and "stopping" once it should give up.
+    `pooled` work runs on an executor: it waits for its session's place, and then beside the session's runs.
     """
 
-    def __init__(self, session: object, state: Callable[[], str]) -> None:
-        self._session, self._state = session, state
+    def __init__(self, session: object, state: Callable[[], str], *, pooled: bool = False) -> None:
+        self._session, self._state, self._pooled = session, state, pooled
         self._spent = 0.0
         self._asking = False
 
@@ -53,7 +54,7 @@ class Turn:
 
     def pace(self, items: Iterator[Item]) -> Generator[Item, None, None]:
         """Pass on the items, computing each only in its turn."""
-        while self._wait():
+        while self.wait():
             began = time.perf_counter()
             try:
                 item = next(items)
@@ -70,13 +71,14 @@ class Turn:
         return self._asking or self._state() == "running"
 
     def _rivals(self) -> list[Turn]:
-        return [turn for turn in _queue if turn._session is self._session and turn._is_eager]
+        return [t for t in _queue if t._session is self._session and t._is_eager and not t._pooled]
 
-    def _wait(self) -> bool:
+    def wait(self) -> bool:
+        """Block until it is this one's turn; false if it should give up."""
         with _signal:
             self._asking = True
             while self._state() != "stopping":
-                if not self.place and self is min(self._rivals(), key=lambda turn: turn._spent):
+                if not self.place and (self._pooled or self is min(self._rivals(), key=lambda t: t._spent)):
                     return True
                 _signal.wait(_RECHECK)
             return False

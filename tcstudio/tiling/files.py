@@ -41,6 +41,11 @@ class Finished:
     metrics: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
+    @property
+    def is_unchanged(self) -> bool:
+        """Whether there was nothing to fill or to clean."""
+        return not (self.missing or self.settings.get("noise") or self.settings.get("outliers"))
+
 
 def outline(reading: Reading) -> Scene:
     """The scene without its values, by which an output can be checked before any is read."""

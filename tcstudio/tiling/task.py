@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -16,6 +15,7 @@ from tcstudio.engine import Run
 from tcstudio.executors import Abandoned
 from tcstudio.problem import Problem, prepare
 from tcstudio.scaling import Scaling
+from tcstudio.snapshot import Snapshot
 from tcstudio.workers import single_threaded_blas
 
 
@@ -70,17 +70,21 @@ def interpolated(values: np.ndarray, scaling: Scaling) -> np.ndarray:
     return np.where(known, values, replace(scaling, log_odds=False).from_solver(filled, values.dtype))
 
 
-def _solve(problem: Problem, abandoned: Abandoned) -> Outcome:
-    run, began = Run(problem), time.perf_counter()
+def run_to_end(problem: Problem, abandoned: Abandoned) -> Snapshot:
     # One thread also makes the rounding the same on every executor.
-    with single_threaded_blas(), closing(run.snapshots()) as snapshots:
+    with single_threaded_blas(), closing(Run(problem).snapshots()) as snapshots:
         for last in snapshots:  # noqa: B007
             if abandoned.is_set():
                 break
+    return last
+
+
+def _solve(problem: Problem, abandoned: Abandoned) -> Outcome:
+    last = run_to_end(problem, abandoned)
     sparse, tried = last._step.sparse, last._step.validation
     return Outcome(
         last._dense(),
-        time.perf_counter() - began,
+        last.elapsed,
         problem.warnings,
         None if sparse is None else problem.data.scatter(sparse != 0),
         min(tried, key=lambda pair: pair[1])[0] if tried else None,

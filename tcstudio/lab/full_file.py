@@ -1,0 +1,138 @@
+"""The settings and the paint of a working copy, applied to the whole of its file in the background."""
+
+from __future__ import annotations
+
+import logging
+import tempfile
+import threading
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from tcstudio.case import WINDOW, Case
+from tcstudio.errors import InputError
+from tcstudio.io.loading import Reading
+from tcstudio.io.masks import Mask
+from tcstudio.io.piecewise import Box, Piecewise
+from tcstudio.io.window import Window
+from tcstudio.lab.turns import Turn
+from tcstudio.painting import painted
+from tcstudio.problem import check_settings
+from tcstudio.scene import mode_names
+from tcstudio.tiling import files
+
+
+class _Stopped(BaseException):
+    """Passes through the readers and writers, which would blame any Exception on the file."""
+
+
+class FullFile:
+    """Starts at once, and works in tiles from the file to one called `name` in a temporary folder.
+
+    Given the `earlier` attempt, it goes on from that one's tiles if the data and the settings are the same.
+
+    Attributes
+    ----------
+    progress : (str, float)
+        What is going on, and the share of that which is done.
+    finished : Finished or None
+    error : str or None
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        settings: Mapping[str, Any],
+        name: str,
+        *,
+        session: object,
+        executor: object = None,
+        earlier: FullFile | None = None,
+    ) -> None:
+        self.case = case
+        self.progress = ("opening the file", 0.0)
+        self.finished: files.Finished | None = None
+        self.error: str | None = None
+        self.state = "running"
+        self.turn = Turn(session, lambda: self.state, pooled=True)
+        self._folder: tempfile.TemporaryDirectory[str] = (
+            earlier._folder
+            if earlier and not earlier.finished
+            else tempfile.TemporaryDirectory(prefix="tcstudio-", ignore_cleanup_errors=True)
+        )
+        arguments = dict(settings), Path(self._folder.name, name), executor
+        self._thread = threading.Thread(target=self._work, args=arguments, name="tcstudio-full", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_over(self) -> bool:
+        return not self._thread.is_alive()
+
+    def stop(self) -> None:
+        self.state = "stopping"
+
+    def _work(self, settings: Mapping[str, Any], output: Path, executor: object) -> None:
+        source = self.case.source
+        keywords = {name: value for name, value in source.reading.items() if name not in WINDOW}
+        try:
+            with self.turn, ExitStack() as resources:
+                self._report(*self.progress)
+                reading = Reading.begin(source.files, resources, missing=source.mask or None, **keywords)
+                method = check_settings(settings, mode_names(len(reading.shape))).method
+                grid = files.grid_for(reading, method, "auto")
+                assert grid is not None
+                self.finished = files.recover_file(
+                    _with_paint(reading, self.case),
+                    output,
+                    grid.sides,
+                    settings,
+                    overwrite=True,
+                    executor=executor,
+                    report=self._report,
+                )
+        except _Stopped:
+            pass
+        except InputError as error:
+            self.error = str(error)
+        except MemoryError:
+            self.error = "The full file ran out of memory: use the command line with smaller tiles."
+        except Exception as error:
+            logging.getLogger(__name__).exception("The full file failed")
+            self.error = f"The solver failed: {str(error) or type(error).__name__}"
+
+    def _report(self, phase: str, share: float) -> None:
+        self.progress = phase, share
+        if not self.turn.wait():
+            raise _Stopped
+
+
+def _with_paint(reading: Reading, case: Case) -> Reading:
+    """Each entry of the file follows the entry of the working copy that stands for it.
+
+    Paint for all frames or bands also covers those that the copy leaves out.
+    """
+    if not case.strokes:
+        return reading
+    copy: Window = case.scene._origin.window
+    frames, rows, columns, bands = copy.shape
+    whole = reading.window.shape
+    # The extra frame and band get only the paint that is for all; the extra row and column get none.
+    paint = painted(case.strokes, (frames + 1, rows, columns, bands + 1))
+    paint = np.pad(paint, [(0, 0), (0, 1), (0, 1), (0, 0)])
+    spans, places = (copy.frames, copy.rows, copy.columns, copy.bands), []
+    for length, span, kept in zip(whole, spans, copy.shape, strict=True):
+        place = np.full(length, -1)
+        place[span] = (2 * np.arange(len(span)) + 1) * kept // (2 * len(span))
+        places.append(place)
+
+    def fetch(box: Box) -> np.ndarray:
+        picks = (np.minimum(p[cut], n - 1) for p, cut, n in zip(places, box, paint.shape, strict=True))
+        covered = paint[np.ix_(*picks)]
+        return covered | reading.mask.missing[box] if reading.mask else covered
+
+    missing = cast(np.ndarray, Piecewise(whole, np.dtype(bool), fetch))
+    return replace(reading, mask=Mask(missing, False, ()))
