@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Iterator
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,11 @@ from benchmarks.measuring import peak_memory
 
 Row = tuple[str, str, str, str, str]
 
-# Table 6 of Xia et al., by CIFAR-10's class numbers.
-_PAIRS = ((5, 6), (1, 2), (2, 4), (3, 2), (2, 5), (9, 1), (2, 7), (4, 6), (6, 1), (2, 0))
+_PAIRS = (  # Table 6 of Xia et al.
+    *(("bird", other) for other in ("automobile", "deer", "cat", "dog", "horse", "airplane")),
+    *(("frog", other) for other in ("dog", "deer", "automobile")),
+    ("truck", "automobile"),
+)
 
 
 def _climate_records() -> tuple[np.ndarray, np.ndarray]:
@@ -76,20 +78,21 @@ def kinship(seeds: range) -> Iterator[Row]:
     train, validation, test = (datasets.table(f"kinship/{part}.txt") for part in ("train", "valid", "test"))
     facts = tcstudio.Entries.from_table(train, [0, 2, 1])
     grids: dict[str, list[dict[str, Any]]] = {
-        "lsp": [{"shape": shape, "strength": s} for shape, s in product((1, 3), (0.5, 1, 2))],
-        "nuclear": [{"strength": s} for s in (0.1, 0.25, 0.5, 1, 2, 4)],
+        "nonconvex": [
+            *({"penalty": "lsp", "shape": shape} for shape in (1, 3)),
+            *({"penalty": "schatten-p", "shape": shape} for shape in (0.7, 0.8, 0.9)),
+        ],
+        "nuclear": [{"penalty": "nuclear", "strength": strength} for strength in (0.25, 0.5, 1, 2, 4)],
     }
     for penalty, grid in grids.items():
         scores = []
         for seed in seeds:
             links = facts.with_negatives(8, among="column 1", seed=seed)
-            runs = (
-                tcstudio.recover(links, method="nort", penalty=penalty, loss="logistic", **o) for o in grid
-            )
+            runs = (tcstudio.recover(links, method="nort", loss="logistic", **o) for o in grid)
             scores.append(max(runs, key=lambda run: run.ranking(validation, 1)["mrr"]).ranking(test, 1))
         mean = pd.DataFrame(scores).mean()
         hits = f"Hits@1 {mean['hits@1']:.3f}, Hits@3 {mean['hits@3']:.3f}"
-        yield "Kinship, ranking relations", f"`nort`, `{penalty}`", f"MRR {mean['mrr']:.3f}", "", hits
+        yield "Kinship, ranking relations", f"`nort`, {penalty}", f"MRR {mean['mrr']:.3f}", "", hits
     known, asked = (pd.read_csv(path, sep="\t", header=None)[1] for path in (train, test))
     by_frequency = (1 / asked.map(known.value_counts().rank(ascending=False))).mean()
     yield "Kinship, ranking relations", "by frequency", f"MRR {by_frequency:.3f}", "", ""
@@ -99,7 +102,7 @@ def cifar(seeds: range) -> Iterator[Row]:
     """Five folds measure, and within each, three folds tune. The first seed alone is used."""
     with np.load(datasets.table("cifar10_1000.npz")) as file:
         images, labels = file["images"] / 255, file["labels"]
-    strengths = {"strength": [0.5, 1.5, 4.5]}
+    strengths = {"strength": [0.4, 1.2, 3.6]}
     contenders = {
         "`LowRankClassifier`, `mcp`": (tcstudio.LowRankClassifier("mcp"), strengths, images, "0.771"),
         "`LowRankClassifier`, `nuclear`": (tcstudio.LowRankClassifier("nuclear"), strengths, images, "0.759"),
@@ -119,7 +122,7 @@ def cifar(seeds: range) -> Iterator[Row]:
 
 
 def ten_million(seeds: range) -> Iterator[Row]:
-    """Rank 5 and unit variance, with noise of 0.1 that the method is not told. The first seed alone is used."""
+    """Rank 5 and unit variance, with noise of 0.1 that the method is not told. One seed is used."""
     for shape in (70_000, 10_000), (15_000, 15_000, 5):
         rng = np.random.default_rng(seeds[0])
         factors = np.full(5, 5**-0.5), [rng.standard_normal((length, 5)) for length in shape]

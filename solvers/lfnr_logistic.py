@@ -16,7 +16,8 @@ from solvers.losses import Logistic
 from solvers.momentum import Momentum
 from solvers.penalties import Penalty, Regulariser
 
-_DEFAULT_SHARE = 0.05  # of the weight at which every coefficient is zero
+_KNEE = 16.0  # the penalty's unit, in weights; with less, a nonconvex penalty overfits few samples
+_DEFAULT_SHARE = 0.025  # of the weight at which every coefficient is zero
 _DECAY = 0.9
 RIDGE = 1e-3
 
@@ -49,14 +50,15 @@ def fit_logistic(
     step = 1 / (loss.curvature * max(_spectral_norm(flat) ** 2 / len(flat), 1) + RIDGE)
     first_gradient = (signs @ flat).reshape(shape) / (2 * len(flat))
     weight = max(float(svd(basis.forward(first_gradient))[1].max()), 1e-12)
-    final = Regulariser(penalty, strength * _DEFAULT_SHARE * weight, _DEFAULT_SHARE * weight)
+    target = strength * _DEFAULT_SHARE * weight
+    final = Regulariser(penalty, target, _KNEE * target)
     current = previous = Coefficients(np.zeros(shape), 0.0, np.zeros((len(basis.multiplicity), 1)))
 
     def descend(inertia: float) -> Coefficients:
         stack = current.stack + inertia * (current.stack - previous.stack)
         slopes = loss.derivative(flat @ stack.reshape(-1) + current.intercept, signs) / len(flat)
-        target = stack - step * ((slopes @ flat).reshape(shape) + RIDGE * stack)
-        left, sigma, right = svd(basis.forward(target))
+        moved = stack - step * ((slopes @ flat).reshape(shape) + RIDGE * stack)
+        left, sigma, right = svd(basis.forward(moved))
         sigma = regulariser.shrink(sigma, step)
         intercept = current.intercept - slopes.sum() / loss.curvature  # centred samples make it independent
         return Coefficients(basis.inverse(left * sigma[:, None] @ right), intercept, sigma)

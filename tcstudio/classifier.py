@@ -32,7 +32,7 @@ class LowRankClassifier(ClassifierMixin, BaseEstimator):
     penalty : str or object
         Any that the method "lfnr" takes.
     strength : float
-        A multiple of the strength derived from the data. At 20, no coefficient is left.
+        A multiple of the strength derived from the data. At 40, no coefficient is left.
     shape : float, optional
         The penalty's shape.
     transform_name : {"dct", "fft", "learned"}

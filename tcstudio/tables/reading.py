@@ -132,6 +132,8 @@ class _Numbers:
         self._values = array("d")
 
     def add(self, cell: str) -> None:
+        if self._decimal is None and "," in cell:
+            raise ValueError(cell)
         plain = self._decimal != "," and cell.replace(".", "", 1).isdecimal()
         self._values.append(float(cell) if plain else numerals.parse(cell, self._decimal or "."))
 

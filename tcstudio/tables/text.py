@@ -10,6 +10,7 @@ import io
 import lzma
 import unicodedata
 import warnings
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -111,7 +112,7 @@ class TextTable:
         first = next((cells for _, cells in _split(lines, delimiter) if len(cells) == width), [])
         raise InputError(
             f"{self.path.name} has no header row with {', '.join(map(repr, wanted))}; its first full row is "
-            f"{', '.join(map(tidy, first))[:120]}. Use those names or, without a header, column numbers from 0."
+            f"{', '.join(map(tidy, first))[:120]}. Use those names, or column numbers from 0."
         )
 
     def _find_numbered(
@@ -168,7 +169,7 @@ def _bytes(path: Path) -> Iterator[IO[bytes]]:
         unpack = next((opener for magic, opener in _PACKED.items() if start.startswith(magic)), open)
         with unpack(path, "rb") as file:
             yield file
-    except (OSError, EOFError, lzma.LZMAError) as error:
+    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from error
 
 

@@ -61,10 +61,12 @@ def test_a_solvers_exception_becomes_a_message_and_keeps_the_result_so_far(monke
 @pytest.mark.parametrize("method", ["nort", "ais-impute", "lfnr", "enr", "admm"])
 def test_a_new_strength_goes_on_from_the_current_estimate(method):
     run = Run(prepare(CLEAN, OBSERVED, method=method, noise=8, reference=CLEAN))
+    changed = None
     for snapshot in run.snapshots():
-        if snapshot.iteration == 25:
-            run.adjust(strength=8)
+        if changed is None and snapshot._step.phase == "converging":
+            changed = snapshot.iteration
+            run.adjust(strength=60)
     psnr = run.result().history["psnr"]
-    assert psnr[25] > psnr[0] + 0.5 * (psnr[24] - psnr[0])
-    assert psnr[-1] < psnr[24] - 1
-    assert run.result().settings["strength"] == 8
+    assert psnr[changed] > psnr[0] + 0.7 * (psnr[changed - 1] - psnr[0])
+    assert psnr[-1] < psnr[changed - 1] - 1
+    assert run.result().settings["strength"] == 60

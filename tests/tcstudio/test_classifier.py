@@ -55,7 +55,7 @@ def test_the_convex_fit_meets_its_optimality_conditions():
 
 def test_it_works_in_a_grid_search_whatever_the_units(pictures):
     samples, labels, _ = pictures
-    search = GridSearchCV(LowRankClassifier(), {"strength": [6, 30], "penalty": ["mcp", "nuclear"]}, cv=2)
+    search = GridSearchCV(LowRankClassifier(), {"strength": [6, 50], "penalty": ["mcp", "nuclear"]}, cv=2)
     scores = search.fit(samples[:300], labels[:300]).decision_function(samples)
     assert search.best_params_["strength"] == 6
     again = search.best_estimator_.fit(255 * samples[:300] + 7, labels[:300])
@@ -67,4 +67,4 @@ def test_bad_input_names_its_cause(pictures):
     with pytest.raises(InputError, match="Did you mean 'mcp'"):
         LowRankClassifier("mpc").fit(samples, labels)
     with pytest.raises(InputError, match=r"shape \(12, 3, 10\)"):
-        LowRankClassifier(strength=30).fit(samples[:50], labels[:50]).predict(samples.swapaxes(2, 3))
+        LowRankClassifier(strength=50).fit(samples[:50], labels[:50]).predict(samples.swapaxes(2, 3))

@@ -17,14 +17,14 @@ TUNABLE = [name for name, method in METHODS.items() if "strength" in method.opti
 
 
 def small(name):
-    """A coarse copy of a bundled sample."""
+    """A small part or a coarse copy of a bundled sample."""
     values = tcstudio.sample(name).values
     steps = {
         "indian-pines": np.s_[::4, ::4, ::10],
         "bunny": np.s_[:8, ::3, ::4],
         "low-rank": np.s_[::2, ::2, ::2],
     }
-    return values[steps.get(name, np.s_[:128:2, :128:2] if name == "brick" else np.s_[::4, ::5])]
+    return values[steps.get(name, np.s_[:96, :96] if name == "brick" else np.s_[::4, ::5])]
 
 
 def some(values, share=0.6):
