@@ -129,8 +129,7 @@ class Batch:
                 raise InputError(f"{target} is already the result of {first}: rename one of the two.")
         job = [fingerprint(path), self.flags, self.settings, self.tile]
         key = hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
-        begun = self.tile is None and files.tiles_folder(output).is_dir()
-        grid = files.grid_for(reading, self._method, "auto" if begun else self.tile)
+        grid = files.grid_for(reading, self._method, self.tile, output)
         memory = peak_memory(self._method, reading.shape)
         item = _Item(path, output, targets, key, grid, memory, math.prod(reading.shape))
         if (earlier := self._recall(item)) is not None:

@@ -31,15 +31,20 @@ _POLL_SECONDS = 0.2
 _CONNECT_SECONDS = 10
 
 
+# Python joins a pool's threads before it calls what `atexit` has, so only this hook can end their tasks.
+_exiting = threading.Event()
+threading._register_atexit(_exiting.set)  # type: ignore[attr-defined]
+
+
 class Abandoned(threading.Event):
     """Set once nobody waits for a task's result. In another process it is never set."""
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Abandoned, ()
 
-
-class WorkersLostError(InputError):
-    """The executor failed, not the task."""
+    def check(self) -> None:
+        if self.is_set() or _exiting.is_set():
+            raise CancelledError
 
 
 def check_executor(executor: object) -> None:
@@ -151,6 +156,6 @@ def _blaming_the_executor() -> Iterator[None]:
         from_dask = type(error).__module__.startswith("distributed")
         if not (from_dask or isinstance(error, BrokenExecutor | CancelledError | ConnectionError)):
             raise
-        raise WorkersLostError(
+        raise InputError(
             f"The workers were lost ({type(error).__name__}): check that they run and have enough memory."
         ) from error

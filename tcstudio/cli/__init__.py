@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         console.say(f"tcstudio: error: {error}")
         return console.BAD_INPUT
     except MemoryError:
-        console.say("tcstudio: error: Out of memory: use --crop, --scale, --frames or --bands.")
+        console.say("tcstudio: error: Out of memory: use --tile, --crop, --scale, --frames or --bands.")
         return console.FAILED
     except KeyboardInterrupt:
         console.say("Interrupted. Nothing was saved.")

@@ -14,7 +14,6 @@ from tcstudio.io.loading import Reading, keywords_like
 from tcstudio.memory import check_run_memory
 from tcstudio.problem import check_settings, prepare
 from tcstudio.scene import mode_names
-from tcstudio.tiling import files
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,7 +32,7 @@ def run(arguments: Namespace) -> int:
     with ExitStack() as resources:
         opened = Reading.begin(arguments.source, resources, **reading.keywords(arguments, arguments.source))
         method = check_settings(settings, mode_names(len(opened.shape))).method
-        if (grid := files.grid_for(opened, method, tiled.wanted_tile(arguments))) is not None:
+        if (grid := tiled.grid_for(opened, method, arguments)) is not None:
             return tiled.recover(
                 opened, _reference(arguments, opened, resources), grid, method, settings, arguments
             )

@@ -35,13 +35,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://127.0.0.1:8786")
 
 
-def wanted_tile(arguments: Namespace) -> Tile:
-    """A cluster has nothing to do without tiles, and tiles left by an earlier attempt should be used."""
-    if arguments.tile is False and arguments.scheduler is not None:
-        raise InputError("--scheduler runs tiles, and --tile off forbids them: leave one of the two out.")
-    output = running.output_path(arguments)
-    begun = bool(output.name) and files.tiles_folder(output).is_dir()
-    return "auto" if arguments.tile is None and (begun or arguments.scheduler is not None) else arguments.tile
+def grid_for(reading: Reading, method: Method, arguments: Namespace) -> Grid | None:
+    """A cluster has nothing to do without tiles, so it implies them."""
+    tile = arguments.tile
+    if arguments.scheduler is not None:
+        if tile is False:
+            raise InputError("--scheduler runs tiles, and --tile off forbids them: leave one of the two out.")
+        tile = "auto" if tile is None else tile
+    return files.grid_for(reading, method, tile, running.output_path(arguments))
 
 
 @contextmanager
@@ -67,7 +68,7 @@ def recover(
 ) -> int:
     """Recover one file in tiles, and return the exit status."""
     output, notes = running.output_path(arguments), files.outline(reading).notes
-    if wanted_tile(arguments) is None:
+    if arguments.tile is None and arguments.scheduler is None and not files.tiles_folder(output).exists():
         notes += (why_tiled(method, grid),)
     if not arguments.quiet:
         for note in notes:

@@ -83,7 +83,7 @@ class FullFile:
                 self._report(*self.progress)
                 reading = Reading.begin(source.files, resources, missing=source.mask or None, **keywords)
                 method = check_settings(settings, mode_names(len(reading.shape))).method
-                grid = files.grid_for(reading, method, "auto")
+                grid = files.grid_for(reading, method, "auto", output)
                 assert grid is not None
                 self.finished = files.recover_file(
                     _with_paint(reading, self.case),

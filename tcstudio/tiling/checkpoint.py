@@ -13,6 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from tcstudio.errors import InputError
+from tcstudio.io.layout import Shape
 from tcstudio.io.piecewise import shape_of
 from tcstudio.tiling.grid import Grid, Place
 from tcstudio.tiling.mosaic import Tiles
@@ -32,7 +33,7 @@ class Checkpoint(Tiles):
         super().__init__()
         self.folder, self._grid = folder, grid
         manifest = {"format": FORMAT, "version": VERSION, "sides": grid.sides, "overlaps": grid.overlaps}
-        wanted = json.loads(json.dumps({**manifest, **job}))
+        wanted = json.loads(json.dumps({**manifest, **job}, default=repr))
         with _writing(folder):
             folder.mkdir(exist_ok=True)
             if (found := read_record(folder / _MANIFEST)) != wanted:
@@ -88,6 +89,14 @@ class Checkpoint(Tiles):
         for path in sorted(self.folder.iterdir(), key=lambda path: path.name == _MANIFEST):
             if path.name not in kept:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def begun_grid(folder: Path, shape: Shape) -> Grid | None:
+    """The tiles that an unfinished job on data of this shape was cut into."""
+    job = read_record(folder / _MANIFEST)
+    if [job.get(key) for key in ("format", "version", "shape")] != [FORMAT, VERSION, list(shape)]:
+        return None
+    return Grid(shape, tuple(job["sides"]))
 
 
 def _name(place: Place, remark: str) -> str:

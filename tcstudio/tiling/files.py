@@ -20,7 +20,7 @@ from tcstudio.io.loading import Reading, with_extent
 from tcstudio.io.piecewise import Box, Piecewise, shape_of
 from tcstudio.methods import Method
 from tcstudio.scene import Scene
-from tcstudio.tiling.checkpoint import Checkpoint
+from tcstudio.tiling.checkpoint import Checkpoint, begun_grid
 from tcstudio.tiling.grid import Grid
 from tcstudio.tiling.measures import Yardstick
 from tcstudio.tiling.run import Report, TiledRun
@@ -52,14 +52,19 @@ def outline(reading: Reading) -> Scene:
     return reading.scene(np.broadcast_to(np.float32(0), reading.shape))
 
 
-def grid_for(reading: Reading, method: Method, tile: Tile) -> Grid | None:
-    """The tiles for a file, or None if it can be loaded and recovered in one piece."""
+def grid_for(reading: Reading, method: Method, tile: Tile, output: Path) -> Grid | None:
+    """The tiles for a file, or None if it can be loaded and recovered in one piece.
+
+    Unless a size is given, a second attempt takes the tiles of the first, whatever memory is free now.
+    """
+    if tile in (None, "auto") and (begun := begun_grid(tiles_folder(output), reading.shape)):
+        return begun
     held = math.prod(reading.shape) * reading.marker.dtype.itemsize
     return choose_grid(reading.shape, method, tile, held=held)
 
 
 def tiles_folder(output: Path) -> Path:
-    return output.with_name(f"{output.name}.tiles")
+    return output.parent / f"{output.name}.tiles"
 
 
 def recover_file(

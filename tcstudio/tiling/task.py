@@ -74,8 +74,7 @@ def run_to_end(problem: Problem, abandoned: Abandoned) -> Snapshot:
     # One thread also makes the rounding the same on every executor.
     with single_threaded_blas(), closing(Run(problem).snapshots()) as snapshots:
         for last in snapshots:  # noqa: B007
-            if abandoned.is_set():
-                break
+            abandoned.check()
     return last
 
 
