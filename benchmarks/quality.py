@@ -96,7 +96,11 @@ def linear(damaged: np.ndarray) -> np.ndarray:
     return filled
 
 
-BASELINES = {"Telea": telea, "linear": linear, "median": partial(ndimage.median_filter, size=(3, 3, 1))}
+BASELINES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "Telea": telea,
+    "linear": linear,
+    "median": partial(ndimage.median_filter, size=(3, 3, 1)),
+}
 
 
 class Runs:

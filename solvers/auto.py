@@ -1,10 +1,12 @@
-"""The default recovery: try the priors without some entries, blend them by their errors there, then use all."""
+"""The default recovery: blend the priors by their errors on held-out entries, then use all entries."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,19 +15,19 @@ from solvers.holdout import hold_out
 from solvers.observations import Observations
 from solvers.penalties import LogSum
 from solvers.priors.blend import Blend
-from solvers.priors.global_rank import USEFUL, GlobalRank
+from solvers.priors.global_rank import GlobalRank
 from solvers.priors.grid import PlanesEstimate
 from solvers.priors.kriging import Kriging
 from solvers.priors.recovery import Recovery, at_most, during
 from solvers.step import CONVERGED, Spread, Step, Steps
+from solvers.ungridded import ungridded
 
 _SMOOTH, _GLOBAL, _NONLOCAL = "smooth low rank", "global low rank", "non-local low rank"
 _HELD_SHARE = 0.05
 _MOST_HELD = 100_000
 _FEWEST_HELD = 8
 _DECISIVE = 0.4  # with this share of the smooth prior's error, global low rank leaves patches no chance
-_FINAL_ROUNDS, _FINAL_STEPS, _FINAL_PASSES = 2, 25, 2  # for each prior, once it has all entries
-_NORT_STEPS = 500
+_FINAL_ROUNDS, _FINAL_STEPS = 2, 25  # of the smooth prior and the global one, once they have all entries
 
 _End = TypeVar("_End")
 
@@ -41,9 +43,7 @@ def auto(
     """Recover with whichever priors suit the data. `strength` is passed on to each."""
     if data.gridded and len(data.shape) <= 4:
         return (yield from at_most(_Contest(data, strength, seed, spread).run(), max_iter))
-    story = f"Used {_GLOBAL} (nort with lsp), since the axes are not those of a picture, cube or video."
-    steps = GlobalRank(strength, seed).run(data, max_iter or _NORT_STEPS)
-    return (yield from _mapped(steps, lambda step: replace(step, explanation=story)))
+    return (yield from at_most(ungridded(data, strength=strength, seed=seed), max_iter))
 
 
 def _mapped(
@@ -87,20 +87,23 @@ class _Contest:
         ratio = yield from _mapped(trial, lambda step: self._wait(step, 0.15, 0.25, f"trying {_GLOBAL}"))
         if ratio < _DECISIVE:
             return (yield from self._global_alone(ratio))
-        if ratio < USEFUL:
+        if ratio < math.inf:
             blend.enter(_GLOBAL, self._global.planes(recovery.grid.without(held)))
 
         from solvers.priors.groups import (
             PatchGroups,
         )  # loads Numba, which the first picture must not wait for
 
-        patches = PatchGroups(recovery.trusted, blend.planes, self._strength, self._seed, self._spread)
-        for step in during(recovery.group(patches, patches.passes - _FINAL_PASSES), 0.25, 0.7):
-            blend.enter(_NONLOCAL, patches.planes)
+        final_passes = 1 if recovery.grid.data.share > 0.7 else 2
+        pilot = blend.planes
+        patches = PatchGroups(recovery.trusted, pilot, self._strength, self._seed, self._spread)
+        for step in during(recovery.group(patches, patches.passes - final_passes), 0.25, 0.7):
+            if patches.planes is not pilot:
+                blend.enter(_NONLOCAL, patches.planes)
             yield self._show(step)
         self._story = blend.explain(len(recovery.held))
-        if ratio >= USEFUL:
-            self._story += f" It left out {_GLOBAL}, which could not come near {_SMOOTH}."
+        if ratio == math.inf:
+            self._story += f" It left out {_GLOBAL}, which did not keep up with {_SMOOTH}."
 
         recovery.hold(np.zeros_like(held))
         yield from self._refit_global()
@@ -109,7 +112,7 @@ class _Contest:
                 blend.update(_SMOOTH, smooth.planes)
                 yield self._show(step)
         if _NONLOCAL in blend.weights:
-            for step in during(recovery.group(patches, _FINAL_PASSES), 0.77, 0.99):
+            for step in during(recovery.group(patches, final_passes), 0.77, 0.99):
                 blend.update(_NONLOCAL, patches.planes)
                 yield self._show(step)
         yield self._show(replace(step, progress=1.0, phase="blending"))
@@ -135,13 +138,9 @@ class _Contest:
             f"entries was {ratio:.2g} times that of {_SMOOTH}."
         )
 
-        def told(step: Step) -> Step:
-            nonlocal last
-            last = replace(step, progress=0.25 + 0.74 * step.progress, explanation=story)
-            return last
-
-        last = self._recovery.step(self._blend.planes, self._objective, self._progress)
-        reason = yield from _mapped(self._global.run(grid.data, _NORT_STEPS), told)
+        steps = _mapped(self._global.run(grid.data), partial(replace, explanation=story))
+        reason = yield from _mapped(steps, lambda step: replace(step, progress=0.25 + 0.74 * step.progress))
+        last = replace(self._global.latest, explanation=story)
         yield replace(last, estimate=PlanesEstimate(grid, self._global.planes(grid)), progress=1.0)
         return reason
 

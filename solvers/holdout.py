@@ -13,6 +13,7 @@ from solvers.observations import Observations
 
 _SCATTERED_ABOVE = 0.3  # with a larger share missing, gaps merge and no piece of them can be copied
 _SHIFTS = 12
+_MARGIN = 7
 
 
 def hold_out(data: Observations, share: float, rng: np.random.Generator) -> np.ndarray:
@@ -55,9 +56,14 @@ def _copy_gaps(observed: np.ndarray, share: float, rng: np.random.Generator) -> 
     total = int(observed.sum())
     wanted = share * total
     chosen = np.zeros(observed.shape, bool)
+    # A copy that touched a real gap would make a wider one than either.
+    clear = ndimage.minimum_filter(
+        observed, [_MARGIN if length > _MARGIN else 1 for length in observed.shape]
+    )
+    free = clear if 2 * clear.sum() > total else observed
     for _ in range(_SHIFTS):
         shift = [int(rng.integers(length)) for length in observed.shape]
-        moved = np.roll(labels, shift, range(observed.ndim)) * (observed & ~chosen)
+        moved = np.roll(labels, shift, range(observed.ndim)) * (free & ~chosen)
         sizes = np.bincount(moved.reshape(-1), minlength=count + 1)
         order = 1 + rng.permutation(count)
         order = order[sizes[order] <= total // 4]

@@ -16,7 +16,7 @@ from solvers.priors.grid import BANDS, Grid, edge_products, mix_bands
 _MOST_ENTRIES = 2_000_000
 _PER_TILE = 64  # observed entries
 _FLATTEST = 0.2  # the share of the tiles that is taken to hold only noise
-_NOT_SMOOTH = 0.25  # of the data's spread; a flattest part that varies more may be all signal
+_NOT_SMOOTH = 0.15  # of the data's spread; a flattest part that varies more may be all signal
 _LOW_RANK_STEPS = 100
 
 
@@ -31,7 +31,7 @@ def estimate_noise(data: Observations) -> float:
         flat = min(_from_flat_areas(grid), default=flat)
         if flat <= _NOT_SMOOTH * float(data.values.std()):
             return flat
-        box = _middle(grid.values.shape, _MOST_ENTRIES // 8)
+        box = _middle(grid.values.shape, _MOST_ENTRIES // 16)
         if grid.observed[box].any():
             data = Observations.from_array(grid.values[box], grid.observed[box], outliers=data.outliers)
     unseen, seen = _low_rank_errors(data)
@@ -45,7 +45,7 @@ def _from_flat_areas(grid: Grid) -> Iterator[float]:
     box = _middle(grid.values.shape, _MOST_ENTRIES)
     values, observed = grid.values[box], grid.observed[box]
     views = [(values, observed)]
-    whole = observed.all(axis=BANDS, keepdims=True)
+    whole = np.asarray(observed.all(axis=BANDS, keepdims=True))
     if values.shape[BANDS] > 1 and whole.mean() > 0.5 * observed.mean() and not grid.data.outliers:
         # Bands share their edges, so a lesser principal component holds little but noise.
         energies, vectors = np.linalg.eigh(edge_products(values * whole))

@@ -8,8 +8,8 @@ import numpy as np
 
 from solvers.holdout import typical_error
 
-DRAWS = 32
-PIECES = 24
+_DRAWS = 32
+_PIECES = 24
 _LEAST_WEIGHT = 0.04
 
 
@@ -32,7 +32,7 @@ class Blend:
 
     def enter(self, name: str, planes: np.ndarray) -> None:
         """Add or replace an estimate, and weigh them all anew."""
-        if not any(planes is known for known in (self.planes, *self._estimates.values())) or not self.weights:
+        if planes is not self._estimates.get(name):
             self._estimates[name] = planes
             residuals = np.array([self._residual(each) for each in self._estimates.values()], np.float64)
             weights = zip(self._estimates, blend_weights(residuals, self._rng).tolist(), strict=True)
@@ -77,8 +77,8 @@ def blend_weights(residuals: np.ndarray, rng: np.random.Generator) -> np.ndarray
     """
     if len(residuals) == 1:
         return np.ones(1)
-    pieces = np.array([piece @ piece.T for piece in np.array_split(residuals, PIECES, axis=1)])
-    draws = np.tensordot(rng.exponential(size=(DRAWS, PIECES)), pieces, 1)
+    pieces = np.array([piece @ piece.T for piece in np.array_split(residuals, _PIECES, axis=1)])
+    draws = np.tensordot(rng.exponential(size=(_DRAWS, _PIECES)), pieces, 1)
     weights = np.mean([_least_squares(products) for products in draws], axis=0)
     weights[weights < _LEAST_WEIGHT] = 0
     return weights / weights.sum()

@@ -6,6 +6,7 @@ import math
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,14 +18,12 @@ from solvers.priors.grid import COLUMNS, FRAMES, ROWS, Grid
 from solvers.priors.kriging import Kriging
 from solvers.step import Spread, Step, Steps
 
-USEFUL = 1.35
-"""With a larger multiple of the smooth prior's error, global low rank adds nothing to a blend."""
-
 _FEWEST_STEPS, _MOST_STEPS = 35, 120
 _LOOK_BACK = 10  # steps over which the pace is measured
 _LOOK_AHEAD = 2.5  # times as many steps, for which that pace is assumed to last
 _SAMPLE = 300_000  # entries
-_WORTH_THE_WAIT = 1.15  # the same as USEFUL, for large data
+# Above these multiples of the smooth prior's error it adds too little to a blend, or leaves streaks in gaps.
+_USEFUL_IF_SCATTERED, _USEFUL = 1.3, 1.05
 _ROUGH = 0.4  # a smooth fill with a larger error hints at data that only the whole can explain
 
 
@@ -35,10 +34,14 @@ class GlobalRank:
         self._strength, self._seed, self._spread = strength, seed, spread
         self._last: Step | None = None
 
-    def run(self, data: Observations, max_iter: int) -> Steps:
-        steps = nort(
-            data, LogSum(), strength=self._strength, max_iter=max_iter, seed=self._seed, start=self._last
-        )
+    @property
+    def latest(self) -> Step:
+        assert self._last is not None
+        return self._last
+
+    def run(self, data: Observations, max_iter: int | None = None) -> Steps:
+        limit: dict[str, Any] = {"max_iter": max_iter} if max_iter else {}
+        steps = nort(data, LogSum(), strength=self._strength, seed=self._seed, start=self._last, **limit)
         while True:
             try:
                 self._last = next(steps)
@@ -47,7 +50,7 @@ class GlobalRank:
             yield self._last
 
     def trial(self, grid: Grid, held: np.ndarray, rival: np.ndarray) -> Generator[Step, None, float]:
-        """Return its error over that of the planes `rival`, where `held` is true; infinity if it gave up.
+        """Return its error on the entries `held` over that of `rival`; infinity if it is of no use.
 
         Large data is tried on a sample first.
         """
@@ -55,16 +58,22 @@ class GlobalRank:
         if 2 * np.count_nonzero(judged) <= np.count_nonzero(held):
             return math.inf
         misfit = rival - grid.values
+        arrays = [grid.values, train.observed, judged, misfit]
         if grid.values.size > 2 * _SAMPLE and typical_error(misfit[judged], grid.data.outliers) < _ROUGH:
-            part = _around_one(judged)
-            parts = (x[part] for x in (grid.values, train.observed, judged, misfit))
-            if (yield from GlobalRank(self._strength, self._seed)._race(grid.data, *parts)) > _WORTH_THE_WAIT:
+            part, scout = _around_one(judged), GlobalRank(self._strength, self._seed)
+            if (yield from scout._race(grid.data, _USEFUL, *(x[part] for x in arrays))) == math.inf:
                 return math.inf
-        wholes = (grid.tensor(x) for x in (grid.values, train.observed, judged, misfit))
-        return (yield from self._race(grid.data, *wholes))
+        useful = _USEFUL_IF_SCATTERED if grid.data.share < 0.7 else _USEFUL
+        return (yield from self._race(grid.data, useful, *map(grid.tensor, arrays)))
 
     def _race(
-        self, data: Observations, values: np.ndarray, train: np.ndarray, held: np.ndarray, misfit: np.ndarray
+        self,
+        data: Observations,
+        useful: float,
+        values: np.ndarray,
+        train: np.ndarray,
+        held: np.ndarray,
+        misfit: np.ndarray,
     ) -> Generator[Step, None, float]:
         """Run for as long as it may yet come near the rival's `misfit`."""
         if not train.any():
@@ -79,14 +88,13 @@ class GlobalRank:
                 yield step
                 if len(ratios) >= _FEWEST_STEPS * (1 + data.outliers):  # the robust loss starts slowly
                     pace = min(ratios[-1] / (ratios[-1 - _LOOK_BACK] + 1e-12), 1)
-                    if ratios[-1] * pace**_LOOK_AHEAD > USEFUL:
+                    if ratios[-1] * pace**_LOOK_AHEAD > useful:
                         return math.inf
-        return ratios[-1]
+        return ratios[-1] if ratios[-1] < useful else math.inf
 
     def planes(self, grid: Grid) -> np.ndarray:
         """The latest estimate, with the slices that low rank cannot fill taken smoothly from the rest."""
-        assert self._last is not None
-        planes, reached = grid.planes(self._last.estimate.dense()), _reached(grid)
+        planes, reached = grid.planes(self.latest.estimate.dense()), _reached(grid)
         if reached.all():
             return planes
         known = replace(grid, data=replace(grid.data, noise=0.0), values=planes, observed=reached)

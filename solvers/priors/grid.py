@@ -37,7 +37,7 @@ class Grid:
         if not data.gridded or len(data.shape) > 4:
             raise UnsuitableError("This method needs a picture, cube or video: use 'auto' or 'nort'.")
         values, observed = _to_planes(data.scatter(data.values.astype(np.float32))), _to_planes(data.observed)
-        present = observed.any(axis=(FRAMES, ROWS, COLUMNS))
+        present = np.asarray(observed.any(axis=(FRAMES, ROWS, COLUMNS)))
         return cls(data, values.compress(present, BANDS), observed.compress(present, BANDS), present)
 
     def without(self, entries: np.ndarray) -> Grid:
@@ -63,14 +63,16 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class PlanesEstimate:
-    """Planes that are put in the caller's layout only if someone looks."""
+    """Planes that are put in the caller's layout, and within `limits`, only if someone looks."""
 
     grid: Grid
     planes: np.ndarray
+    limits: tuple[float, float] = (-np.inf, np.inf)
 
     @cached_property
     def _tensor(self) -> np.ndarray:
-        return self.grid.tensor(self.planes)
+        tensor = self.grid.tensor(self.planes)
+        return tensor.clip(*self.limits, out=tensor)
 
     def dense(self) -> np.ndarray:
         return self._tensor
@@ -94,7 +96,7 @@ def mix_bands(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
 def band_products(planes: np.ndarray) -> np.ndarray:
     """The mean product of each pair of bands."""
     flat = planes.reshape(*planes.shape[:2], planes[0, 0].size)
-    return sum(frame @ frame.T for frame in flat) / np.float32(max(flat[:, 0].size, 1))
+    return (flat @ flat.swapaxes(1, 2)).sum(axis=FRAMES) / np.float32(max(flat[:, 0].size, 1))
 
 
 def edge_products(planes: np.ndarray) -> np.ndarray:
@@ -110,7 +112,7 @@ def rough_fill(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 
 def fill_lost_frames(planes: np.ndarray, observed: np.ndarray) -> None:
-    for band, present in enumerate(observed.any(axis=(ROWS, COLUMNS)).T):
+    for band, present in enumerate(np.transpose(observed.any(axis=(ROWS, COLUMNS)))):
         if present.any():
             _interpolate(planes[:, band], present)
 

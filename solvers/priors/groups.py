@@ -1,4 +1,4 @@
-"""One pass of the patch prior: group similar patches, model each group, and average what the models expect."""
+"""One pass of the patch prior: group similar patches, model each group, and average the estimates."""
 
 from __future__ import annotations
 
@@ -12,17 +12,14 @@ from solvers.priors.grid import Grid, edge_products
 from solvers.priors.views import choose_view
 from solvers.step import Spread
 
-CHUNK = 8
-BATCH = 128
-RIDGE = 1.0
-WHITE = 1e-2
-COLOUR = 0.7
-MOMENTUM = 0.7
-FALLOFF = 0.5
-LOO = 1.0
-SPAN = 1.0
-WP = 0.3
-STRIDE = None
+_CHUNK = 12  # groups in one task; their covariances should fit the cache
+_BATCH = 64  # tasks between two yields
+_WHITE = 0.015  # white noise that any patch may have, as a share of the mean squared edge
+ANCHOR = 1e-6
+_COLOUR = 0.7
+_MOMENTUM = 0.7
+_FALLOFF = 0.5  # how fast a member's weight falls with its distance
+_FLAT_BONUS = 0.4  # estimates from groups that vary little are surer
 
 
 class PatchGroups:
@@ -32,6 +29,12 @@ class PatchGroups:
     ----------
     planes : ndarray
         The estimate. It is replaced, never written to.
+    objective : float
+        The mean logarithm of the groups' spread.
+    rank : int
+        That of a typical group.
+    passes : int
+        How many passes such data takes to settle.
     """
 
     def __init__(self, grid: Grid, pilot: np.ndarray, strength: float, seed: int, spread: Spread) -> None:
@@ -45,10 +48,12 @@ class PatchGroups:
         energies = np.maximum(energies, 0) + 1e-12
         self._detail = float(energies.mean())
         self._guides = vectors[:, ::-1][:, : self.view.effort.guides].T
-        colours = (vectors * (energies / self._detail) ** COLOUR) @ vectors.T
+        # A group has fewer patches than a patch has entries. What lies outside their span is taken to be
+        # rough, and a little more colourful than the pilot, which has lost some colour detail.
+        colours = (vectors * (energies / self._detail) ** _COLOUR) @ vectors.T
         places = np.indices(self.view.patches.size).reshape(3, -1)
         apart = np.linalg.norm(places[:, :, None] - places[:, None], axis=0)
-        self._ridge = np.kron(np.exp(-apart / SPAN), colours).astype(np.float32)
+        self._ridge = np.kron(np.exp(-apart), colours).astype(np.float32)
 
     def sweep(self, grid: Grid) -> Iterator[float]:
         """Make a pass, yielding the share done now and then. `planes` changes just before the last yield."""
@@ -57,28 +62,29 @@ class PatchGroups:
             view.observe(grid)
             self._grid = grid
         clip = view.clip(self.planes)
-        pixels = (clip + np.float32(MOMENTUM) * (clip - self._previous)).reshape(-1, clip.shape[3])
+        pixels = (clip + np.float32(_MOMENTUM) * (clip - self._previous)).reshape(-1, clip.shape[3])
         guide = np.ascontiguousarray(self._guides @ clip.reshape(pixels.shape).T)
         self._previous = clip
-        strides = STRIDE or tuple(side - (side > 4) for side in patches.size)
+        strides = [side - (side > 4) for side in patches.size]
         corners = patches.cover(view.needed, strides, self._rng)
-        chunks = np.array_split(corners, -(-len(corners) // CHUNK)) if len(corners) else []
-        total, count = np.zeros_like(pixels), np.zeros(len(pixels), np.float32)
+        chunks = np.array_split(corners, -(-len(corners) // _CHUNK)) if len(corners) else []
+        total, count = (
+            np.float32(ANCHOR) * clip.reshape(pixels.shape),
+            np.full(len(pixels), ANCHOR, np.float32),
+        )
         log_variance = 0.0
-        for first in range(0, len(chunks), BATCH):
+        for first in range(0, len(chunks), _BATCH):
             if first:
                 yield first / len(chunks)
-            batch = chunks[first : first + BATCH]
+            batch = chunks[first : first + _BATCH]
             for members, expected, variance in self._spread(partial(self._estimate, pixels, guide), batch):
-                trust = np.repeat((variance / self._detail) ** -WP, len(members) // len(variance))
+                trust = np.repeat((variance / self._detail) ** -_FLAT_BONUS, len(members) // len(variance))
                 kernels.accumulate(total, count, members, patches.offsets, expected, trust)
                 log_variance += float(np.log(variance).sum())
         if chunks:
             self.objective = log_variance / len(corners) / 2
             self.rank = self._typical_rank(pixels, guide, corners[:: len(corners) // 16 + 1])
-        covered = (count > 0)[:, None]
-        average = np.divide(total, count[:, None], out=clip.reshape(pixels.shape).copy(), where=covered)
-        self.planes = view.planes(average.reshape(clip.shape))
+        self.planes = view.planes((total / count[:, None]).reshape(clip.shape))
         if not view.noise_variance:
             np.copyto(self.planes, grid.values, where=grid.observed)
         yield 1.0
@@ -88,7 +94,7 @@ class PatchGroups:
         members, distances = self.view.patches.match(guide, corners, self.view.effort.members)
         typical = distances[:, [distances.shape[1] // 4]] + np.float32(1e-6 * self._detail)
         distances[:, 0] = distances[:, :2].max(axis=1)  # a patch is no better a sample for matching itself
-        weights = np.exp(-FALLOFF * (distances - distances[:, :1]) / typical)
+        weights = np.exp(-_FALLOFF * (distances - distances[:, :1]) / typical)
         weights /= weights.sum(axis=1, keepdims=True)
         group = self.view.patches.gather(pixels, members)
         mean = weights[:, None] @ group
@@ -107,12 +113,12 @@ class PatchGroups:
         members, mean, group = self._groups(pixels, guide, corners)
         covariance = group.swapaxes(1, 2) @ group.copy()
         diagonal = np.einsum("gii->gi", covariance)
-        variance = diagonal.mean(axis=1) + np.float32(WHITE * self._detail)
-        diagonal += (WHITE * self._detail + 1e-5 * variance)[:, None]
+        variance = diagonal.mean(axis=1) + np.float32(_WHITE * self._detail)
+        diagonal += (_WHITE * self._detail + 1e-5 * variance)[:, None]
         for matrix, size in zip(
-            covariance, RIDGE * effort.ridge / self._strength * np.sqrt(variance * self._detail), strict=True
+            covariance, effort.ridge / self._strength * np.sqrt(variance * self._detail), strict=True
         ):
             matrix += size * self._ridge
-        members, own = members[:, : effort.solved], group[:, : effort.solved] * np.float32(LOO)
+        members, own = members[:, : effort.solved], group[:, : effort.solved]
         expected = self.view.expect(covariance, mean, own, members) + mean
         return members.reshape(-1), expected.reshape(members.size, len(patches.offsets), -1), variance

@@ -10,11 +10,14 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba import uint64
+from numba import extending
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 _LANES = 16
+
+# Inside compiled code these mean something other than their annotations say.
+uint64: Any = numba.uint64
+intrinsic: Any = extending.intrinsic
 
 
 def _compiled(function: Any) -> Any:
@@ -48,7 +51,7 @@ def accumulate(
     patches: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """Add weighted patches (n, pixels, channels) to `total` (pixels, channels), and their weights to `count`."""
+    """Add weighted patches (n, pixels, channels) to `total`, and their weights to `count`."""
     for patch in range(len(corners)):
         weight = weights[patch]
         for place in range(len(offsets)):

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.penalties import Penalty
-from solvers.priors.grid import BANDS, Grid, edge_products, rough_fill
+from solvers.priors.grid import BANDS, Grid, edge_products, mix_bands, rough_fill
 from solvers.priors.spectrum import TINY, SpectralModel
 from solvers.step import Spread
 
-INNER = 4
-REACH = 2.0
+_STEPS = 4  # of conjugate gradients, between two fits of the model
+_REACH = 2.0
+_RIDGE = 0.02  # in the first fill's regression of each band on the others
 _RANK_THRESHOLD = 0.05
 
 
@@ -33,7 +34,7 @@ class Kriging:
     def __init__(
         self, grid: Grid, penalty: Penalty, strength: float, spread: Spread, start: np.ndarray | None = None
     ) -> None:
-        self.planes = rough_fill(grid.values, grid.observed) if start is None else start
+        self.planes = _first_fill(grid) if start is None else start
         frames, bands = self.planes.shape[:2]
         self.rounds = (6 if frames == 1 and bands <= 4 else 10) + 4 * grid.data.outliers
         self.objective = 0.0
@@ -44,7 +45,7 @@ class Kriging:
             self._scale = np.sqrt(detail / detail.mean() + 1e-4)
         self._filled = self._gradient = (self.planes - self._mean) / self._scale
         self._model = SpectralModel(grid.observed, strength * grid.data.noise**2, penalty, strength, spread)
-        self._reach = REACH * _gap_volume(grid.observed)
+        self._reach = _REACH * _gap_volume(grid.observed)
 
     @property
     def rank(self) -> int:
@@ -58,7 +59,7 @@ class Kriging:
         filled = self._filled = np.where(missing, self._filled, (grid.values - self._mean) / self._scale)
         gradient = self._gradient = model.learn(filled, self._reach)
         direction, before = np.zeros((), np.float32), 1.0
-        for done in range(1, INNER + 1):
+        for done in range(1, _STEPS + 1):
             residual = gradient * missing
             guess = model.apply(model.preconditioner, residual) * missing if residual.any() else residual
             size = float(np.vdot(guess, residual))
@@ -72,7 +73,7 @@ class Kriging:
             self.objective = (float(np.vdot(filled, gradient)) / filled.size + model.log_variance) / 2
             denoised = filled - model.noise_variance * gradient if model.noise_variance else filled
             self.planes = denoised * self._scale + self._mean
-            yield 1.0 if solved else done / INNER
+            yield 1.0 if solved else done / _STEPS
             if solved:
                 return
 
@@ -82,9 +83,21 @@ class Kriging:
         return np.where(grid.observed, predicted, grid.values - self.planes)
 
 
+def _first_fill(grid: Grid) -> np.ndarray:
+    """What the other bands predict for each, plus local means of that prediction's errors."""
+    planes = rough_fill(grid.values, grid.observed)
+    if planes.shape[BANDS] == 1:
+        return planes
+    products = edge_products(planes)
+    precision = np.linalg.inv(products + np.diag(_RIDGE * np.diag(products) + TINY))
+    predicted = planes - mix_bands(precision / np.diag(precision)[:, None], planes)
+    return predicted + rough_fill(grid.values - predicted, grid.observed)
+
+
 def _gap_volume(observed: np.ndarray) -> float:
-    """The mean cubed distance from a lost pixel to a known one: how much longer a step wide gaps need."""
-    known = observed.any(axis=BANDS)
-    frames = [frame for frame in known[:: -(-len(known) // 4)] if frame.any() and not frame.all()]
-    depths = [ndimage.distance_transform_cdt(~frame)[~frame] for frame in frames]
+    """The mean cubed distance from a lost entry to a known one: how much longer a step wide gaps need."""
+    planes = observed.reshape(-1, *observed.shape[2:])
+    partial = np.flatnonzero(planes.any(axis=(1, 2)) & ~planes.all(axis=(1, 2)))
+    sample = planes[partial[:: len(partial) // 4 + 1]]
+    depths = [ndimage.distance_transform_cdt(~plane)[~plane] for plane in sample]
     return float(np.mean(np.concatenate(depths) ** 3.0)) if depths else 1.0

@@ -7,14 +7,11 @@ from scipy import ndimage
 
 from solvers.priors.grid import BANDS, Grid
 
-BINS = 64
-FREEDOM = 4.0
-WINDOW = 5
-CUT = 0.5
-POOL = 2.0
-FLOOR = 1e-3
-INFLATE = 0.3
-NEAR = 2.5
+_BINS = 64
+_WINDOW = 5
+_CORE = 0.3  # the squared scale of a heavy-tailed residual, as a share of its variance
+_NEAR = 2.5  # scales, within which nothing is an outlier
+_PSEUDO_COUNT = 2.0  # neighbours of average variance, added to every window
 
 
 class OutlierFinder:
@@ -33,9 +30,9 @@ class OutlierFinder:
         self._grid = grid
         known = grid.values[grid.observed]
         low, high = float(known.min()), float(known.max())
-        self._bin_width = max(high - low, 1e-6) / BINS
-        self._bins = np.minimum((known - low) / self._bin_width, BINS - 1).astype(np.uint8)
-        self._rates = np.full(BINS, 0.1 / BINS)
+        self._bin_width = max(high - low, 1e-6) / _BINS
+        self._bins = np.minimum((known - low) / self._bin_width, _BINS - 1).astype(np.uint8)
+        self._rates = np.full(_BINS, 0.1 / _BINS)
         self._sound = grid.observed.astype(np.float32)
         self.suspect = np.zeros_like(grid.observed)
 
@@ -43,19 +40,16 @@ class OutlierFinder:
         """Decide anew, given each value less what the others predict for it."""
         observed = self._grid.observed
         squares = residual**2
-        variance = INFLATE * self._local_variance(squares)[observed]
-        student = (
-            (1 + squares[observed] / (FREEDOM * variance)) ** (-(FREEDOM + 1) / 2) * 0.375 / np.sqrt(variance)
-        )
+        variance = _CORE * self._local_variance(squares)[observed]
+        distance = squares[observed] / variance
+        student = 0.375 * (1 + distance / 4) ** -2.5 / np.sqrt(variance)  # with four degrees of freedom
         wrong = (self._rates / self._bin_width).astype(np.float32)[self._bins]
         wrong /= wrong + np.float32(1 - self._rates.sum()) * student
-        wrong *= (
-            squares[observed] > NEAR**2 * variance
-        )  # or a flat area of a typical outlier value would be lost
+        wrong *= distance > _NEAR**2  # or a flat area of a typical outlier's value would be lost
         self._sound[observed] = 1 - wrong
-        rates = np.bincount(self._bins, wrong, BINS) / len(wrong)
-        self._rates = (0.8 * rates + 0.2 * rates.mean() + 1e-4 / BINS) * min(1, 0.5 / max(rates.sum(), 1e-9))
-        self.suspect = observed & (self._sound < 1 - CUT)
+        rates = np.bincount(self._bins, wrong, _BINS) / len(wrong)
+        self._rates = (0.8 * rates + 0.2 * rates.mean() + 1e-4 / _BINS) * min(1, 0.5 / max(rates.sum(), 1e-9))
+        self.suspect = observed & (self._sound < 0.5)
 
     def _local_variance(self, squares: np.ndarray) -> np.ndarray:
         """From the sound entries around each, without itself, allowing for each band's own level."""
@@ -64,9 +58,9 @@ class OutlierFinder:
         level = weighted.sum(axes, keepdims=True) / (self._sound.sum(axes, keepdims=True) + 1e-6) + 1e-8
         weighted /= level
         pixels = self._grid.observed.mean() * squares.shape[BANDS]
-        side = max(WINDOW, int(np.sqrt(24 / pixels)) | 1)
+        side = max(_WINDOW, int(np.sqrt(24 / pixels)) | 1)
         total, count = (_around(x, side) for x in (weighted, self._sound))
-        return level * ((total + POOL) / (count + POOL) + FLOOR)
+        return level * (total + _PSEUDO_COUNT) / (count + _PSEUDO_COUNT)
 
 
 def _around(planes: np.ndarray, side: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Where the patches of a clip lie, and which of them are alike.
 
-A clip is (frames, rows, columns, channels). A patch is named by its corner: the flat index of its first pixel.
+A clip is (frames, rows, columns, channels). A patch is named by its corner: its first pixel's flat index.
 """
 
 from __future__ import annotations
@@ -37,13 +37,13 @@ class Patches:
     @cached_property
     def offsets(self) -> np.ndarray:
         """From a corner to each pixel of its patch."""
-        return np.ravel_multi_index(tuple(np.indices(self.size).reshape(3, -1)), self.shape)
+        return np.ravel(np.ravel_multi_index(tuple(np.indices(self.size)), self.shape))
 
     def gather(self, pixels: np.ndarray, corners: np.ndarray) -> np.ndarray:
         """Cut flat patches from an array of (pixels, channels)."""
         return pixels.take(corners[..., None] + self.offsets, axis=0).reshape(*corners.shape, -1)
 
-    def cover(self, needed: np.ndarray, strides: Triple, rng: np.random.Generator) -> np.ndarray:
+    def cover(self, needed: np.ndarray, strides: list[int], rng: np.random.Generator) -> np.ndarray:
         """The corners, on a randomly shifted lattice, whose patches hold a pixel that is `needed`."""
         axes = []
         for length, side, stride in zip(self.shape, self.size, np.minimum(strides, self.size), strict=True):

@@ -21,6 +21,7 @@ from solvers.step import ITERATION_LIMIT, Step, Steps
 if TYPE_CHECKING:
     from solvers.priors.groups import PatchGroups
 
+_STALLED = 0.995  # of the last pass's held-out error
 _LARGE = 1_000_000  # entries; with more, a whole round of the smooth prior is too long to go without a step
 
 
@@ -37,6 +38,7 @@ class Recovery:
     def __init__(self, data: Observations) -> None:
         self.grid = self.trusted = Grid.of(data)
         self._finder = OutlierFinder(self.grid) if data.outliers else None
+        self._limits = _saturation(data)
         self._held = np.zeros(0, np.intp)
         self._shown: np.ndarray | None = None
         self._step: Step | None = None
@@ -73,11 +75,14 @@ class Recovery:
                     yield replace(step, named_ranks=ranks, phase="fitting the smooth model")
 
     def group(self, prior: PatchGroups, passes: int) -> Iterator[Step]:
-        """Run the patch prior. Each step's progress is the share of these passes that is done."""
+        """Run the patch prior, and stop early if the held-out error no longer falls."""
         for done in range(passes):
+            before = self.error(prior.planes)
             for share in prior.sweep(self.trusted):
                 step = self.step(prior.planes, prior.objective, (done + share) / passes)
                 yield replace(step, named_ranks={"patch group rank": prior.rank}, phase="matching patches")
+            if done and before and step.held_out_error and step.held_out_error > _STALLED * before:
+                return
 
     def step(self, planes: np.ndarray, objective: float, progress: float) -> Step:
         """A step that shows `planes`."""
@@ -85,7 +90,7 @@ class Recovery:
             move = planes if self._shown is None else planes - self._shown
             self._shown = planes
             self._step = Step(
-                PlanesEstimate(self.grid, planes),
+                PlanesEstimate(self.grid, planes, self._limits),
                 objective,
                 math.sqrt(np.vdot(move, move) / move.size),
                 progress,
@@ -103,6 +108,16 @@ class Recovery:
         doubtful = self._finder.suspect.copy() if self._finder else np.zeros(self.grid.observed.shape, bool)
         doubtful.put(self._held, True)
         self.trusted = self.grid.without(doubtful)
+
+
+def _saturation(data: Observations) -> tuple[float, float]:
+    """The least and the greatest value, each if so many entries have it that nothing can lie beyond."""
+    low, high = float(data.values.min()), float(data.values.max())
+    often = max(5, data.count // 10_000)
+    return (
+        low if np.count_nonzero(data.values == low) >= often else -math.inf,
+        high if np.count_nonzero(data.values == high) >= often else math.inf,
+    )
 
 
 def during(steps: Iterator[Step], begin: float, end: float) -> Iterator[Step]:

@@ -15,14 +15,15 @@ from solvers.penalties import Penalty
 from solvers.priors.grid import BANDS, COLUMNS, FRAMES, ROWS, band_products, mix_bands
 from solvers.step import Spread
 
-KNOTS_PER_OCTAVE = 2.0
-FLOOR = 1e-2  # of the aliasing; keeps the condition number within float32's reach
-PSEUDO_COUNT = 3.0
-RATE = 0.7
-KNEE = 1e-3  # of the largest singular value
-ROT = 0.1
-MOST = 0.8
 TINY = 1e-10
+
+_KNOTS_PER_OCTAVE = 2
+_FLOOR = 0.01  # the least variance, as a share of the aliasing; it bounds the condition number
+_PSEUDO_COUNT = 3.0  # coefficients that vote for no change at each knot
+_RATE = 0.7
+_KNEE = 1e-3  # the singular value that the penalty sees as one, as a share of the largest
+_FINEST = 0.1  # the roughness at which the derivative levels off, so that noise does not set the basis
+_MOST_OBSERVED = 0.8  # above this, gaps tend to be few and wide, and unlike white noise
 _PIECE = 100_000  # entries
 
 
@@ -37,16 +38,16 @@ class SpectralModel:
     def __init__(
         self, observed: np.ndarray, noise_variance: float, penalty: Penalty, strength: float, spread: Spread
     ) -> None:
-        self.noise_variance, self.penalty, self.floor = noise_variance, penalty, FLOOR / strength
+        self.noise_variance, self.penalty, self.floor = noise_variance, penalty, _FLOOR / strength
         self._spread = spread
         frames, bands, rows, columns = observed.shape
         self._axes = [axis for axis in (FRAMES, ROWS, COLUMNS) if observed.shape[axis] > 1] or [ROWS]
         down, across = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (rows, columns))
         laplacian = (down[:, None] + across + 2e-3).astype(np.float32)
         self._roughness = laplacian**1.5 + 0.3 * laplacian**2
-        self._derivative = np.sqrt(self._roughness / (1 + self._roughness / ROT))
+        self._derivative = np.sqrt(self._roughness / (1 + self._roughness / _FINEST))
         self._knots = _knots(rows), _knots(columns)
-        self._share = float(np.clip(observed.mean(), 1e-3, MOST))
+        self._share = float(np.clip(observed.mean(), 1e-3, _MOST_OBSERVED))
         self._alike = {axis: _mask_correlation(observed, axis) for axis in (FRAMES, BANDS)}
         self.basis = np.eye(bands, dtype=np.float32)
         self.singular_values, self.log_variance = np.ones(bands), 0.0
@@ -77,7 +78,10 @@ class SpectralModel:
         list(self._spread(work, range(0, planes.shape[BANDS], count)))
 
     def learn(self, planes: np.ndarray, reach: float) -> np.ndarray:
-        """Refit to the latest fill, and return the gradient there: the precision times `planes`."""
+        """Refit to the latest fill, and return the gradient there: the precision times `planes`.
+
+        `reach` lengthens the preconditioner's steps at low frequencies, for wide gaps.
+        """
         coefficients = planes.copy()
         self._each(coefficients, lambda part, _: self._forward(part))
         energies, vectors = np.linalg.eigh(band_products(coefficients * self._derivative))
@@ -112,13 +116,13 @@ class SpectralModel:
         found = down @ (weight * self.precision * coefficients**2) @ across.T
         expected = down @ (weight / (1 + self._aliasing * self.precision)) @ across.T
         overall = (_plane_mean(found) + TINY) / (_plane_mean(expected) + TINY)
-        local = (found / overall + PSEUDO_COUNT) / (expected + PSEUDO_COUNT)
-        return np.exp(down.T @ np.log(np.clip(overall * local**RATE, 0.2, 5)) @ across)
+        local = (found / overall + _PSEUDO_COUNT) / (expected + _PSEUDO_COUNT)
+        return np.exp(down.T @ np.log(np.clip(overall * local**_RATE, 0.2, 5)) @ across)
 
     def _reweighting(self, signal: np.ndarray) -> np.ndarray:
         """Maximum likelihood amounts to a logarithm of each singular value; trade that for the penalty."""
         sigma = np.sqrt(_plane_mean(signal * self._derivative**2).mean(axis=FRAMES, keepdims=True))
-        sigma /= KNEE * sigma.max()
+        sigma /= _KNEE * sigma.max()
         factor = 1 / (sigma * self.penalty.derivative(sigma))
         return np.minimum(factor / factor.min(), (sigma.max() / sigma) ** 2)
 
@@ -146,7 +150,7 @@ def _plane_mean(planes: np.ndarray) -> np.ndarray:
 
 def _knots(length: int) -> np.ndarray:
     """Hat functions that sum to one, evenly spaced in the logarithm of frequency: (knots, length)."""
-    place = KNOTS_PER_OCTAVE * np.log2(np.arange(1, length + 1))
+    place = _KNOTS_PER_OCTAVE * np.log2(np.arange(1, length + 1))
     return np.maximum(1 - np.abs(place - np.arange(np.ceil(place[-1]) + 1)[:, None]), 0).astype(np.float32)
 
 

@@ -10,19 +10,13 @@ from scipy import ndimage
 
 from solvers.priors import conditioning
 from solvers.priors.grid import BANDS, COLUMNS, FRAMES, ROWS, Grid, edge_products, mix_bands
-from solvers.priors.patches import Patches, Triple
+from solvers.priors.patches import Patches
 
-FEW_BANDS = 4
-MOSTLY = 0.55
-RANK = 14
-SIZE = None
-WINDOW = None
-VIEW = ""
-BACK = 0.3
-PSI = 1.5
-PSI0 = 1e-4
-REST = 0.8
-TAIL = 0.003
+_FEW_BANDS = 4
+_MOSTLY = 0.55  # with a larger share observed, solving for the missing entries is the cheaper way
+_STILL = 0.3  # the squared motion, in pixels, at which a place counts as half still
+_OVERFIT = 1.5  # what the main components miss, over what they seem to on the entries that the pilot fitted
+_REST_KEPT = 0.8  # of the lesser components, which are partly that overfit
 
 
 class Effort(NamedTuple):
@@ -48,6 +42,12 @@ class Effort(NamedTuple):
     passes: int
 
 
+_PICTURE = Effort(members=56, solved=20, guides=2, ridge=0.2, passes=6)
+_VOLUME = Effort(members=48, solved=20, guides=1, ridge=0.07, passes=5)
+_VIDEO = Effort(members=48, solved=20, guides=1, ridge=0.1, passes=7)
+_SPECTRUM = Effort(members=56, solved=5, guides=3, ridge=0.1, passes=4)
+
+
 class EntryView:
     """Each entry of the clip is an entry of the data. With `volume`, the bands serve as its frames.
 
@@ -60,15 +60,13 @@ class EntryView:
         self._still = _still_part(pilot)
         clip = self.clip(pilot)
         self.patches = _patches(clip.shape)
-        self.effort = (
-            Effort(64, 24, 3, 0.2, 6) if len(clip) == 1 else Effort(48, 20, 1, 0.1, 5 if volume else 7)
-        )
+        self.effort = _PICTURE if len(clip) == 1 else _VOLUME if volume else _VIDEO
         self._values = self.clip(grid.values).reshape(-1, clip.shape[3])
         self.observe(grid)
 
     def observe(self, grid: Grid) -> None:
         observed = np.ascontiguousarray(grid.observed.transpose(self._order))
-        self.needed = ~observed.all(axis=3) | bool(self.noise_variance)
+        self.needed: np.ndarray = ~observed.all(axis=3) | bool(self.noise_variance)
         self._observed = observed.reshape(self._values.shape)
 
     def clip(self, planes: np.ndarray) -> np.ndarray:
@@ -81,14 +79,14 @@ class EntryView:
         self, covariance: np.ndarray, mean: np.ndarray, own: np.ndarray, corners: np.ndarray
     ) -> np.ndarray:
         values, observed = (self.patches.gather(x, corners) for x in (self._values, self._observed))
-        given = conditioning.given_most if observed.mean() > MOSTLY else conditioning.given_few
+        given = conditioning.given_most if observed.mean() > _MOSTLY else conditioning.given_few
         return given(covariance, own, values - mean, observed, self.noise_variance)
 
 
 class SubspaceView:
-    """The channels are the leading principal components of many bands. The rest is left as the pilot has it."""
+    """The channels are the leading principal components of many bands. The rest comes from the pilot."""
 
-    effort = Effort(members=56, solved=6, guides=3, ridge=0.1, passes=4)
+    effort = _SPECTRUM
 
     def __init__(self, grid: Grid, pilot: np.ndarray, noise_variance: float, basis: np.ndarray) -> None:
         self.noise_variance, self._basis = noise_variance, basis
@@ -96,17 +94,16 @@ class SubspaceView:
         clip = self.clip(pilot)
         self.patches = _patches(clip.shape)
         main = mix_bands(basis, clip.transpose(0, 3, 1, 2)) + self._mean
-        self._rest = REST * (pilot - main) + self._mean
+        self._rest = _REST_KEPT * (pilot - main) + self._mean
         misfit = np.square((grid.values - main) * grid.observed).sum(axis=(0, 2, 3))
         misfit /= np.maximum(grid.observed.sum(axis=(0, 2, 3)), 1)
-        self._trust = (
-            1 / np.maximum(PSI * misfit + PSI0 * np.diag(edge_products(pilot)).mean() + 1e-8, noise_variance)
-        ).astype(np.float32)
+        floor = max(noise_variance, 1e-4 * float(np.diag(edge_products(pilot)).mean()), 1e-8)
+        self._trust = (1 / np.maximum(_OVERFIT * misfit, floor)).astype(np.float32)
         self.needed = np.ones(clip.shape[:3], bool)
         self.observe(grid)
 
     def observe(self, grid: Grid) -> None:
-        bands, rank = self._basis.shape
+        bands = len(self._basis)
         trust = np.moveaxis(grid.observed, BANDS, -1).reshape(-1, bands) * self._trust
         values = np.moveaxis(grid.values - self._mean, BANDS, -1).reshape(-1, bands)
         self._information = trust @ (self._basis[:, :, None] * self._basis[:, None]).reshape(bands, -1)
@@ -134,12 +131,12 @@ View = EntryView | SubspaceView
 def choose_view(grid: Grid, pilot: np.ndarray, noise_variance: float) -> View:
     """Few bands are taken as they are, slices of a volume like frames, and a spectrum by its components."""
     frames, bands = pilot.shape[:2]
-    if bands <= FEW_BANDS:
+    if bands <= _FEW_BANDS:
         return EntryView(grid, pilot, noise_variance, volume=False)
     products = edge_products(pilot)
     if frames == 1 and _is_volume(products):
         return EntryView(grid, pilot, noise_variance, volume=True)
-    rank = 6 if frames > 1 else 9 if bands <= 64 else RANK
+    rank = 6 if frames > 1 else 9 if bands <= 64 else 14
     leading = np.linalg.eigh(products).eigenvectors[:, ::-1][:, :rank]
     return SubspaceView(grid, pilot, noise_variance, np.ascontiguousarray(leading))
 
@@ -162,7 +159,7 @@ def _still_part(pilot: np.ndarray) -> np.ndarray:
         ndimage.uniform_filter(np.mean(x, axis=BANDS, keepdims=True), (3, 1, 9, 9))
         for x in (detail, (pilot - median) ** 2)
     )
-    stillness = 1 / (1 + (motion / (BACK * detail + 1e-6)) ** 2)
+    stillness = 1 / (1 + (motion / (_STILL * detail + 1e-6)) ** 2)
     return median * stillness.mean(axis=FRAMES, keepdims=True)
 
 
@@ -175,4 +172,4 @@ def _patches(shape: tuple[int, ...]) -> Patches:
     else:
         side = int(np.clip(math.cbrt(200 / channels), 3, 5))
         size, window = (side, side, side), (13, 7, 8)
-    return Patches.fitted(shape, SIZE or size, WINDOW or window)
+    return Patches.fitted(shape, size, window)
