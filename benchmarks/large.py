@@ -57,15 +57,15 @@ def video(folder: Path, share: float) -> str:
     return f"in.mp4 -o out.mp4 --missing mask.png --frames 0:{round(1189 * share)}"
 
 
-def cube(folder: Path, share: float, gaps: float = 0.05) -> str:
-    """4 GB of float32 in BIL order: six spectra mixed in waves, with a share of the entries missing."""
+def cube(folder: Path, share: float) -> str:
+    """4 GB of float32 in BIL order: six spectra mixed in waves, with a twentieth of the entries missing."""
     random, rows = np.random.default_rng(0), round(5000 * share)
     spectra = 1 + np.cos(np.outer(np.linspace(0, 3, BANDS), np.arange(6)))
     down, across = random.uniform(0.01, 0.1, (2, 6, 1))
     with (folder / "in.img").open("wb") as file:
         for row in range(rows):
             line = (spectra @ (1 + np.sin(down * row) * np.sin(across * np.arange(COLUMNS)))).astype("<f4")
-            line[random.random(line.shape, np.float32) < gaps] = -9999
+            line[random.random(line.shape, np.float32) < 0.05] = -9999
             file.write(line.data)
     header = f"samples = {COLUMNS}\nlines = {rows}\nbands = {BANDS}\ndata type = 4\ninterleave = bil\n"
     (folder / "in.hdr").write_text(f"ENVI\n{header}byte order = 0\ndata ignore value = -9999\n")
@@ -91,6 +91,22 @@ def measure(
         yield name, spell_shape(report["shape"]), str(report["tiles"]), f"{seconds:.0f}", *figures, peak
 
 
+def on_a_cluster(seeds: range) -> Iterator[Sequence[str]]:
+    """What the command and the scheduler spend while two workers solve: the part that more cannot speed up."""
+    from distributed import LocalCluster
+
+    no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=no_dashboard
+    ) as cluster:
+        flags = f"{QUICK} --scheduler {cluster.scheduler_address}"
+        began = time.process_time() - time.thread_time()  # the scheduler is another thread of this process
+        (row,) = measure("cube on Dask: the command", cube, flags, (0.1,), seeds)
+        spent = time.process_time() - time.thread_time() - began
+    yield row
+    yield "cube on Dask: the scheduler", *row[1:4], f"{spent:.0f}", f"{spent / int(row[2]):.2f}", "", ""
+
+
 def _run_capped(line: str, folder: str) -> tuple[dict, resource.struct_rusage]:
     process = subprocess.Popen(
         [sys.executable, "-m", "tcstudio", *line.split()],
@@ -112,7 +128,7 @@ if __name__ == "__main__":
         "photo": partial(measure, "photo", photo, QUICK, (0.1, 1)),
         "video": partial(measure, "video", video, QUICK, (0.1, 1)),
         "cube": partial(measure, "cube", cube, QUICK, (0.1, 1)),
-        "copy": partial(measure, "cube with no gaps", partial(cube, gaps=0), QUICK, (0.2,)),
+        "dask": on_a_cluster,
         "auto-photo": partial(measure, "photo, auto", photo, "", (0.06,)),
         "auto-cube": partial(measure, "cube, auto", cube, "--crop :,0:110", (0.022,)),
     }

@@ -19,7 +19,7 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
-from tcstudio.errors import InputError
+from tcstudio.errors import InputError, RecoveryWarning
 from tcstudio.memory import available_memory
 from tcstudio.workers import usable_cores
 
@@ -85,7 +85,7 @@ def completed(
             threads = max(1, min(usable_cores(), int(spendable / max(task_memory, 1))))
             executor = resources.enter_context(ThreadPoolExecutor(threads, "tcstudio-task"))
             most = min(most, threads + 1)
-        pool = executor.get_executor(pure=False) if _is_client(executor) else executor
+        pool = _pool(executor)
         try:
             while True:
                 with _blaming_the_executor():
@@ -132,6 +132,16 @@ def cluster(address: str | None) -> Iterator[Any]:
 
 def _is_client(executor: object) -> bool:
     return hasattr(executor, "get_executor") and hasattr(executor, "nthreads")
+
+
+def _pool(executor: Any) -> Executor:
+    if not _is_client(executor):
+        return executor
+    if not executor.nthreads():
+        warnings.warn(
+            "The cluster has no workers yet, so the run waits for one.", RecoveryWarning, stacklevel=2
+        )
+    return executor.get_executor(pure=False)
 
 
 def _workers(executor: Any) -> int:
