@@ -74,7 +74,7 @@ class Axis:
     @property
     def ticks(self) -> dict[float, str]:
         """The labels of two to five round values, by place."""
-        return {float(self.place(value)): _short(value) for value in self._round_values()}
+        return {float(self.place(value)): short(value) for value in self._round_values()}
 
     def _round_values(self) -> list[float]:
         if self.log and self.high > 8 * self.low:
@@ -88,11 +88,11 @@ class Axis:
         return [n * step for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
 
 
-def _short(value: float) -> str:
+def short(value: float, digits: int = 5) -> str:
     for size, letter in (1e9, "G"), (1e6, "M"), (1e3, "k"):
         if size <= abs(value) < 1e12:
-            return f"{value / size:.5g}{letter}"
-    return f"{value:.2g}".replace("e-0", "e-") if 0 < abs(value) < 1e-3 else f"{value:.5g}"
+            return f"{value / size:.{digits}g}{letter}"
+    return f"{value:.2g}".replace("e-0", "e-") if 0 < abs(value) < 1e-3 else f"{value:.{digits}g}"
 
 
 @dataclass(frozen=True, eq=False)

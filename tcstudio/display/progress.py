@@ -8,7 +8,7 @@ from itertools import cycle
 
 import numpy as np
 
-from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Rule, Series
+from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Rule, Series, short
 from tcstudio.metrics import RANK_THRESHOLD
 from tcstudio.snapshot import Snapshot
 
@@ -105,4 +105,10 @@ def reading(metric: str, value: float | None) -> str:
         return ""
     if metric == "psnr":
         return "exact" if value == math.inf else f"{value:.2f} dB"
-    return format(value, ".3f" if metric == "ssim" else ".0f" if metric.endswith(" rank") else ".4g")
+    return (
+        f"{value:.3f}"
+        if metric == "ssim"
+        else f"{value:.0f}"
+        if metric.endswith(" rank")
+        else short(value, 4)
+    )

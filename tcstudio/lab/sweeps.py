@@ -1,11 +1,10 @@
-"""Many small runs, one after another, that map how a recovery depends on something."""
+"""Many small runs that map how a recovery depends on something."""
 
 from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from tcstudio.case import Case
-from tcstudio.engine import Run
 from tcstudio.entries import Entries
 from tcstudio.errors import InputError
+from tcstudio.lab.trials import measured
 from tcstudio.lab.turns import Turn
 from tcstudio.problem import Problem, prepare
 
 STRENGTHS = (1.0, 100.0, 0.1, 10.0, 0.3, 30.0, 3.0)  # coarse to fine, so that a curve's shape shows early
 SHARES = (0.3, 0.05, 0.8, 0.1, 0.5, 0.2)
-PHASE_RANKS = (1, 2, 4, 6, 9, 12)
-PHASE_SHARES = (0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8)
+PHASE_RANKS = (1, 3, 6, 9, 13, 18)
+PHASE_SHARES = (0.02, 0.05, 0.1, 0.15, 0.25, 0.4, 0.6)
 PHASE_SHAPE = (24, 24, 24)
 _HELD_OUT = 0.05
 
@@ -47,14 +46,14 @@ class Point:
 
 
 class Sweep:
-    """Starts at once, on a thread of its own. `points` grows as the trials end."""
+    """Starts at once, on `executor` or the local pool. `points` grows as the trials end."""
 
-    def __init__(self, trials: Sequence[Trial], session: object) -> None:
-        self.total = len(trials)
+    def __init__(self, trials: Sequence[Trial], session: object, executor: object = None) -> None:
+        self.total, self._executor = len(trials), executor
         self.points: list[Point] = []
         self.error: str | None = None
         self.state = "running"
-        self.turn = Turn(session, lambda: self.state)
+        self.turn = Turn(session, lambda: self.state, pooled=True)
         self._thread = threading.Thread(target=self._work, args=(trials,), name="tcstudio-sweep", daemon=True)
         self._thread.start()
 
@@ -67,22 +66,14 @@ class Sweep:
 
     def _work(self, trials: Sequence[Trial]) -> None:
         try:
-            with self.turn, closing(self._iterations(trials)) as iterations:
-                for _ in self.turn.pace(iterations):
-                    pass
+            with self.turn:
+                for found in measured([trial.build for trial in trials], self._executor, self.turn.wait):
+                    self.points = [Point(trials[n].line, trials[n].x, *pair) for n, pair in found.items()]
         except InputError as error:
             self.error = str(error)
         except Exception as error:
             logging.getLogger(__name__).exception("The sweep failed")
             self.error = f"The solver failed: {str(error) or type(error).__name__}"
-
-    def _iterations(self, trials: Sequence[Trial]) -> Generator[object, None, None]:
-        for trial in trials:
-            run = Run(trial.build())
-            yield from run.snapshots()
-            assert run.latest is not None and run.problem.reference is not None
-            error = run.latest.metrics["rmse"] / (float(np.nanstd(run.problem.reference.values)) or 1.0)
-            self.points.append(Point(trial.line, trial.x, error, float(np.mean(run.latest.ranks))))
 
 
 def strength_trials(case: Case, settings: Mapping[str, Any], penalties: Sequence[str]) -> list[Trial]:

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -13,6 +14,7 @@ from tcstudio.case import Case, Source
 from tcstudio.damage import Damage
 from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.errors import InputError
+from tcstudio.lab.full_file import FullFile
 from tcstudio.lab.job import Job
 from tcstudio.methods import METHODS
 from tcstudio.problem import check_settings
@@ -31,6 +33,7 @@ _ABOUT_THE_DATA = ("noise", "outliers", "seed")
 
 @dataclass(frozen=True)
 class _Reading:
+    source: Source
     case: Future[Case]
     then: Callable[[], Any] | None
 
@@ -47,12 +50,17 @@ class Workspace:
         Oldest first.
     job : Job or None
         The one being watched. It always belongs to `case`.
+    full_file : FullFile or None
+        The last one. It goes on while the working copy changes.
+    executor : Executor or Dask client, optional
+        For the full file and for sweeps.
     error : str
         Why the last attempt to open something failed.
     """
 
-    def __init__(self, case: Case, settings: Mapping[str, Any]) -> None:
-        self.case = case
+    def __init__(self, case: Case, settings: Mapping[str, Any], executor: object = None) -> None:
+        self.case, self.executor = case, executor
+        self.full_file: FullFile | None = None
         self.jobs: list[Job] = []
         self.job: Job | None = None
         self.error = ""
@@ -68,6 +76,11 @@ class Workspace:
     @property
     def is_reading(self) -> bool:
         return self._reading is not None
+
+    @property
+    def source(self) -> Source:
+        """The one being read, or else the case's, so that changes in quick succession add up."""
+        return self._reading.source if self._reading else self.case.source
 
     @property
     def has_nothing_to_do(self) -> bool:
@@ -120,10 +133,12 @@ class Workspace:
         self.show(case if case.is_damaged_on_purpose else case.but(damage=TRIAL_DAMAGE))
         self.change(noise=noise or None)
 
-    def read(self, build: Callable[[], Case], then: Callable[[], Any] | None = None) -> None:
+    def read(
+        self, source: Source, build: Callable[[Source], Case], then: Callable[[], Any] | None = None
+    ) -> None:
         """Build a case on another thread. `settle` shows it, and calls `then`."""
         reader = ThreadPoolExecutor(1, "tcstudio-read")
-        self._reading, self.error = _Reading(reader.submit(build), then), ""
+        self._reading, self.error = _Reading(source, reader.submit(build, source), then), ""
         reader.shutdown(wait=False)
 
     def ensure_work(self) -> None:
@@ -132,7 +147,11 @@ class Workspace:
             self.show(self.case.but(damage=TRIAL_DAMAGE))
 
     def run(self, *, paused: bool = False, steering: Steering | None = None, **changes: Any) -> None:
-        """Start the run that is watched."""
+        """Start the run that is watched; if a file is being read, once that is done."""
+        if self._reading:
+            later = partial(self.run, paused=paused, steering=steering, **changes)
+            self._reading = replace(self._reading, then=self._reading.then or later)
+            return
         if self.job:
             self.job.stop()
         self.ensure_work()
@@ -149,6 +168,11 @@ class Workspace:
         )
         self.jobs.append(job)
         return job
+
+    def apply_to_full_file(self, name: str) -> None:
+        self.full_file = FullFile(
+            self.case, self.settings, name, session=self, executor=self.executor, earlier=self.full_file
+        )
 
     def watch(self, job: Job) -> None:
         """Go back to a run in the list, with its data and settings."""

@@ -77,6 +77,7 @@ class App:
         space = self.space
         # Asked first: a run that ends while the screen is described must still get one more refresh.
         busy = any(not job.is_over for job in space.jobs)
+        busy = busy or bool(space.full_file and not space.full_file.is_over)
         space.settle()
         busy = busy or space.is_reading or any(not job.is_over for job in space.jobs)
         screen = self._views[self._tab].screen()
@@ -91,11 +92,15 @@ class App:
         return replace(screen, header=[tabs, *share], query=query)
 
     def files(self) -> Iterator[Path]:
-        for case in self.space.case, *(job.case for job in self.space.jobs):
-            yield from (*case.source.files, *case.source.mask, *case.source.reference)
+        space = self.space
+        runs = filter(None, (*space.jobs, space.full_file))
+        for source in space.source, space.case.source, *(run.case.source for run in runs):
+            yield from (*source.files, *source.mask, *source.reference)
 
     def stop(self) -> None:
         self.space.stop()
+        if self.space.full_file:
+            self.space.full_file.stop()
         self._sweep.stop()
         self._lessons.stop()
 

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import asyncio
 import errno
+import gc
+import logging
 import signal
 import socket
 from pathlib import Path
+from typing import Any
 
 import panel as pn
+from tornado.websocket import WebSocketClosedError
 
+from tcstudio.case import Source
 from tcstudio.errors import InputError
 from tcstudio.ui.sections.data import first_look
 from tcstudio.ui.studio import Studio
@@ -20,7 +25,7 @@ _SWEEP_MS, _LINGER_MS = 1000, 10_000  # how soon the session of a closed tab is 
 
 def serve(file: Path | None = None, port: int | None = None, show: bool = True) -> None:
     """Run until Ctrl-C. Each tab gets a studio of its own, which opens on `file` or on a sample."""
-    case = None if file is None else first_look([file])
+    case = None if file is None else first_look(Source(files=[file]))
 
     def studio() -> Studio:
         return Studio() if case is None else Studio._of(case)
@@ -42,13 +47,21 @@ def serve(file: Path | None = None, port: int | None = None, show: bool = True) 
         cause = "is in use" if error.errno == errno.EADDRINUSE else f"cannot be opened ({error.strerror})"
         raise InputError(f"Port {port} {cause}: choose another, or leave --port out.") from error
     loop = asyncio.get_event_loop()
+    loop.set_exception_handler(_report_unless_a_tab_closed)
+    logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)  # it warns of the same
     for number in signal.SIGINT, signal.SIGTERM:  # a clean exit deletes the uploads
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(server.io_loop.stop))
     server.start()
+    gc.freeze()  # Bokeh collects garbage after each session; this spares it the libraries' own objects
     print(f"The studio is at http://localhost:{server.port}/ (Ctrl-C ends it)", flush=True)
     if show:
         server.io_loop.add_callback(server.show, "/")
     server.io_loop.start()
+
+
+def _report_unless_a_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)
 
 
 def _free_port(wanted: int | None) -> int:

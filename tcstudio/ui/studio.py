@@ -14,6 +14,7 @@ from tcstudio.case import Case, Source
 from tcstudio.damage import Damage
 from tcstudio.entries import Entries, real_array
 from tcstudio.errors import InputError
+from tcstudio.executors import check_executor
 from tcstudio.inputs import as_scene, broadcast_observed
 from tcstudio.lab.link import from_query
 from tcstudio.lab.workspace import Workspace
@@ -45,6 +46,8 @@ class Studio(pn.viewable.Viewer):
         Show only "viewer", "penalty", "compare" or "sweep".
     lesson : str, optional
         Show only one: "low-rank", "bias", "strength", "ranks", "momentum", "outliers" or "smoothness".
+    executor : concurrent.futures.Executor or Dask client, optional
+        What runs sweeps and "Apply to the full file". By default, threads of this process.
     **settings
         Keywords of `recover` to start from, such as `method`, `penalty` and `noise`.
 
@@ -67,17 +70,21 @@ class Studio(pn.viewable.Viewer):
         reference: Scene | ArrayLike | None = None,
         part: str | None = None,
         lesson: str | None = None,
+        executor: Any = None,
         **settings: Any,
     ) -> None:
+        check_executor(executor)
         if damage is not None and not isinstance(damage, Damage):
             raise InputError(f"damage must be a tcstudio.Damage, not {damage!r}.")
         if scene is None and (observed is not None or reference is not None):
             raise InputError("observed and reference go with data: pass that as well.")
         if scene is None and damage is None and part is None and lesson is None and not settings:
-            self._open(_linked_app())
+            app = _linked_app()
+            app.space.executor = executor
+            self._open(app)
             return
         case = from_query({})[0] if scene is None else _case(scene, observed, reference)
-        space = Workspace(case, settings)
+        space = Workspace(case, settings, executor)
         if damage is not None:
             space.damage(**vars(damage))
             space.change(**settings)

@@ -1,5 +1,4 @@
 import os
-import re
 import shutil
 from pathlib import Path
 
@@ -16,6 +15,7 @@ expect.set_options(timeout=1000 * PATIENCE)
 
 @pytest.fixture(scope="package")
 def browser():
+    """A browser that reaches no other machine. Its tabs share a cache, which saves seconds each."""
     with sync_playwright() as playwright:
         installed = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
         path = next(
@@ -24,7 +24,9 @@ def browser():
         if path is None:
             refuse = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
             refuse("there is no Chromium: run `playwright install chromium`")
-        yield playwright.chromium.launch(executable_path=path)
+        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost"
+        launched = playwright.chromium.launch(executable_path=path, args=[offline])
+        yield launched.new_context(viewport={"width": 1366, "height": 768})
 
 
 @pytest.fixture(scope="package")
@@ -36,23 +38,29 @@ def server(browser, tmp_path_factory):
 
 @pytest.fixture
 def new_page(browser):
-    """Opens tabs that can reach only this machine. An outside request or a console error fails the test."""
-    context = browser.new_context(viewport={"width": 1366, "height": 768})
-    context.set_default_timeout(1000 * PATIENCE)
+    """Opens tabs in which an outside request or a console error fails the test."""
     faults = []
 
-    def refuse(route):
-        faults.append(f"outside request: {route.request.url}")
-        route.abort()
+    def check_request(request):
+        if not request.url.startswith(("http://localhost:", "blob:", "data:")):
+            faults.append(f"outside request: {request.url}")
 
-    context.route(re.compile(r"^(?!http://localhost:|blob:|data:)"), refuse)
-    context.on("weberror", lambda event: faults.append(str(event.error)))
-    context.on(
-        "console",
-        lambda message: message.type == "error" and faults.append(f"{message.text} {message.location}"),
-    )
-    yield context.new_page
-    context.close()
+    def check_console(message):
+        if message.type == "error":
+            faults.append(f"{message.text} {message.location}")
+
+    def opened():
+        page = browser.new_page()
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("request", check_request)
+        page.on("console", check_console)
+        page.on("pageerror", faults.append)
+        return page
+
+    yield opened
+    for page in browser.pages:
+        page.goto("about:blank")  # unlike close, this lets the page say that it is leaving
+        page.close()
     assert not faults
 
 

@@ -38,7 +38,7 @@ def test_ten_sessions_queue_and_each_finishes_its_own_run(visit):
         studio.press("Run")
         studio.says(f"place {place} in the queue")
 
-    first.pop().page.close()  # a closed tab frees its place
+    first.pop().page.goto("about:blank")  # a closed tab frees its place
     clean = tcstudio.sample("low-rank")
     for share, studio in zip(shares, others, strict=True):
         damaged = tcstudio.Damage(missing_entries=share).apply(clean)
@@ -60,7 +60,7 @@ def test_a_solvers_exception_is_a_plain_message_and_the_page_goes_on(visit, tmp_
         studio.press("Run")
         studio.says("Finished at iteration 5 ")
         expect(studio.page.get_by_role("alert")).to_have_count(0)
-        studio.page.close()
+    expect(studio.page.get_by_role("alert")).to_contain_text("Python does not answer")
 
 
 def open_run_close(server):
@@ -110,4 +110,4 @@ def test_threads_and_memory_come_back_after_fifty_sessions(tmp_path):
         for _ in range(50):
             open_run_close(server)
         until(lambda: process.num_threads() < threads)  # the first session's run has gone as well
-        until(lambda: process.memory_info().rss < memory + 80e6)  # each session takes about 25 MB
+        until(lambda: process.memory_info().rss < memory + 60e6)

@@ -74,6 +74,7 @@ def damage_section(space: Workspace) -> Group:
         f"Draw the same kinds of damage at other places; the seed is now {case.damage.seed}.",
         lambda: space.damage(seed=space.case.damage.seed + 1),
         "shuffle",
+        bare=True,
         enabled=case.is_damaged_on_purpose,
     )
     return Group("Damage", "section", [*fields, row(add, shuffle, label="More damage")])

@@ -39,7 +39,7 @@ def data_section(space: Workspace) -> Group:
         Upload(
             "Open your own file",
             "Choose or drop a picture, cube or video; several files are read as bands or frames.",
-            lambda files: space.read(partial(first_look, files)),
+            lambda files: space.read(Source(files=files), first_look),
             roomy=True,
         ),
         Note(SAMPLES[sample] if sample else f"{case.scene.name}, {spell_shape(case.scene.values.shape)}"),
@@ -49,10 +49,9 @@ def data_section(space: Workspace) -> Group:
     return Group("Data", "section", fields)
 
 
-def first_look(files: Sequence[Path]) -> Case:
+def first_look(source: Source) -> Case:
     """A file as it opens: a working copy if it is large."""
-    source = Source(files=files)
-    return _read(replace(source, reading=io.working_copy(source.info)))
+    return _read(source.reading_with(**io.working_copy(source.info)))
 
 
 def full_size_button(space: Workspace) -> Iterator[Field]:
@@ -60,11 +59,11 @@ def full_size_button(space: Workspace) -> Iterator[Field]:
     case = space.case
     if case.source.files and case.scene.values.shape != case.source.info.shape:
         reading = {name: value for name, value in case.source.reading.items() if name not in WINDOW}
-        build = partial(_read, replace(case.source, reading=reading), case)
-        help = f"Read all {spell_shape(case.source.info.shape)} entries and recover them with these settings."
-        yield Button(
-            "Recover at full size", help, lambda: space.read(build, space.run), enabled=not space.is_reading
+        whole = partial(
+            space.read, replace(case.source, reading=reading), partial(_read, like=case), space.run
         )
+        help = f"Read all {spell_shape(case.source.info.shape)} entries and recover them with these settings."
+        yield Button("Recover at full size", help, whole, enabled=not space.is_reading)
 
 
 def _file_fields(space: Workspace) -> Iterator[Field]:
@@ -95,7 +94,7 @@ def _missing_fields(space: Workspace) -> Iterator[Field]:
         "A number or a colour that marks what is missing.",
         lambda text: _reread(space, missing_value=text.strip() or None),
         _spell(source.reading.get("missing_value")),
-        "-9999 or magenta",
+        "0, magenta",
     )
     yield _companion(space, "mask", "Mask file", "A picture or array in which white means missing.")
     if source.mask:
@@ -114,10 +113,10 @@ def _companion(space: Workspace, role: str, label: str, help: str) -> Field:
     """A file that goes with the data: a place to upload it, or its name and a way to remove it."""
 
     def use(files: Sequence[Path]) -> None:
-        source = replace(space.case.source, **{role: files})  # type: ignore[arg-type]
+        source = replace(space.source, **{role: files})  # type: ignore[arg-type]
         if not source.mask:
             source = source.reading_with(invert_missing=None)
-        space.read(partial(_read, source, space.case))
+        space.read(source, partial(_read, like=space.case))
 
     if not (files := getattr(space.case.source, role)):
         return Upload(label, help, use)
@@ -126,7 +125,7 @@ def _companion(space: Workspace, role: str, label: str, help: str) -> Field:
 
 
 def _reread(space: Workspace, **changes: Any) -> None:
-    space.read(partial(_read, space.case.source.reading_with(**changes), space.case))
+    space.read(space.source.reading_with(**changes), partial(_read, like=space.case))
 
 
 def _set_window(space: Workspace, name: str, text: str) -> None:
@@ -134,19 +133,15 @@ def _set_window(space: Workspace, name: str, text: str) -> None:
     if name == "scale" and value and value.replace(".", "", 1).isdecimal():
         value = float(value)
     kept = space.case if name == "scale" else replace(space.case, strokes=())  # paint follows only a scale
-    space.read(partial(_read, space.case.source.reading_with(**{name: value}), kept))
+    space.read(space.source.reading_with(**{name: value}), partial(_read, like=kept))
 
 
 def _choose_variable(space: Workspace, variable: str) -> None:
-    _start_again(space, replace(space.case.source, reading={"variable": variable}, mask=(), reference=()))
+    space.read(Source(files=space.source.files, reading={"variable": variable}), first_look)
 
 
 def _choose_axes(space: Workspace, axes: str) -> None:
-    _start_again(space, space.case.source.reading_with(axes=axes, **dict.fromkeys(WINDOW)))
-
-
-def _start_again(space: Workspace, source: Source) -> None:
-    space.read(lambda: _read(source.reading_with(**io.working_copy(source.info))))
+    space.read(space.source.reading_with(axes=axes, **dict.fromkeys(WINDOW)), first_look)
 
 
 def _read(source: Source, like: Case | None = None) -> Case:

@@ -54,7 +54,7 @@ def data_fields(space: Workspace) -> Iterator[Field]:
         "they are.",
         lambda text: space.change(noise=_parse(text)),
         _spell(noise or None),
-        "none, or type auto",
+        "none, or auto",
     )
     if space.choice.method.robust:
         help = "Look for grossly wrong entries at unknown places, and replace them."
@@ -116,7 +116,7 @@ def _main_option(space: Workspace, option: Option) -> Iterator[Field]:
     help = "Try a path of strengths, and keep the one with the least error on held-out entries."
     yield row(
         slider,
-        Button("Tune", help, lambda: space.run(strength="auto"), enabled=not space.is_reading),
+        Button("Tune", help, lambda: space.run(strength="auto")),
         label="Strength",
     )
 

@@ -12,8 +12,10 @@ function labelled(field, input) {
   return h("label.pair", {}, !field.bare && h("span.name", {}, field.label), input);
 }
 
-function Button(field, { act }) {
-  const button = h("button", { onclick: () => act(null) }, field.icon && icon(field.icon));
+function Button(field, { act, ask }) {
+  // Run must not overtake a slider's last value, or an upload.
+  const onclick = () => (field.primary ? ask.settled().then(() => act(null)) : act(null));
+  const button = h("button", { onclick }, field.icon && icon(field.icon));
   if (field.bare) button.ariaLabel = field.label;
   else button.append(h("span", {}, field.label));
   button.classList.toggle("plain", field.bare);
@@ -142,7 +144,8 @@ function transferButton(field, name, attempt) {
 
 function Upload(field, { ask, attempt }) {
   const [button, run] = transferButton(field, "upload", attempt);
-  const take = (files) => files.length && run((report) => upload(ask, field.label, files, report));
+  const take = (files) =>
+    files.length && ask.before(run((report) => upload(ask, field.label, files, report)));
   const picker = h("input", { type: "file", hidden: true, multiple: field.multiple, ariaLabel: field.label });
   picker.onchange = () => {
     take([...picker.files]);
@@ -150,15 +153,13 @@ function Upload(field, { ask, attempt }) {
   };
   button.className = field.roomy ? "drop roomy" : "drop";
   button.onclick = () => picker.click();
-  button.ondragover =
-    button.ondragleave =
-    button.ondrop =
-      (event) => {
-        event.preventDefault();
-        event.stopPropagation();
-        button.classList.toggle("over", event.type === "dragover");
-        if (event.type === "drop") take([...event.dataTransfer.files]);
-      };
+  const onDrag = (event) => {
+    event.preventDefault();
+    event.stopPropagation();
+    button.classList.toggle("over", event.type === "dragover");
+    if (event.type === "drop") take([...event.dataTransfer.files]);
+  };
+  for (const type of ["dragover", "dragleave", "drop"]) button.addEventListener(type, onDrag);
   return { elements: [button, picker], show() {} };
 }
 

@@ -70,11 +70,15 @@ export function segments(label, options, choose) {
 
 const PATIENCE = 120;
 
-/** A function that sends a request to Python and resolves to its answer. */
+/**
+ * A function that sends a request to Python and resolves to its answer.
+ * Its `before(promise)` notes input that is still on its way, and `settled()` waits for all of that.
+ */
 export function connect(model) {
   const waiting = new Map();
   model.on("msg:custom", (reply) => waiting.get(reply.ticket)?.(reply));
-  return (request) =>
+  let earlier = Promise.resolve();
+  const ask = (request) =>
     new Promise((resolve, reject) => {
       const ticket = Math.random().toString(36);
       const settle = ({ answer, error }) => {
@@ -86,6 +90,11 @@ export function connect(model) {
       waiting.set(ticket, settle);
       model.send_msg({ ticket, request });
     });
+  const before = (promise) => {
+    earlier = earlier.then(() => promise);
+    return promise;
+  };
+  return Object.assign(ask, { before, settled: () => earlier });
 }
 
 /** Wrap an async function so that calls made while it runs collapse into one, the newest. */

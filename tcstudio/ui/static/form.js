@@ -77,7 +77,7 @@ function Control(field, ask) {
   const act = (value) => attempt(() => ask({ label: field.label, value }));
   const sendNewest = newestOnly(act);
   const send = async (value) => {
-    await sendNewest(value);
+    await ask.before(sendNewest(value));
     if (!sendNewest.running) show(field);
   };
   const { elements, show } = CONTROLS[field.kind](field, { ask, attempt, act, send });

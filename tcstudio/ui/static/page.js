@@ -75,11 +75,9 @@ export function render({ model }) {
     screen = JSON.parse(model.screen);
     for (const [name, paint] of painters) paint(screen[name]);
     cards.forEach((card, index) => card.update(screen.cards[index]));
-    [header.hidden, regions.sidebar.hidden, charts.hidden] = [
-      screen.header,
-      screen.sidebar,
-      screen.cards,
-    ].map((part) => !part.length);
+    header.hidden = !screen.header.length;
+    regions.sidebar.hidden = !screen.sidebar.length;
+    charts.hidden = !screen.cards.length;
     if (screen.query !== null && location.search.slice(1) !== screen.query) {
       history.replaceState(null, "", location.pathname + (screen.query && `?${screen.query}`));
     }
@@ -87,6 +85,7 @@ export function render({ model }) {
   };
   model.on("screen", update);
   model.on("remove", () => (removed = true));
+  model.document?.on_event("connection_lost", () => (lost.hidden = false));
   update();
   // The server notices a closed tab only after some seconds, and would compute for nobody until then.
   if (screen.query !== null) addEventListener("pagehide", () => ask({ leaving: true }));

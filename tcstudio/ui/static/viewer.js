@@ -9,6 +9,7 @@ import { slicer } from "./slicer.js";
 const GAP = 10;
 const CAPTION_HEIGHT = 26;
 const SMALLEST_SIDE = 100;
+const NARROW = 215; // a caption then no longer fits beside its title
 const CLICK_SLACK = 4;
 
 /** The number of columns that makes `count` pictures largest in a box, and the size they then have. */
@@ -161,6 +162,7 @@ class Stage {
     if (!box.clientWidth) return;
     const { across, width, height } = bestGrid(this.visible.length, box, this.stage);
     this.grid.style.cssText = `--across: ${across}; --width: ${width}px; --height: ${height}px`;
+    this.grid.classList.toggle("narrow", width < NARROW);
     if (width !== camera.width || height !== camera.height) camera.set({ width, height });
     else this.draw();
   }

@@ -23,6 +23,7 @@ from tcstudio.ui.page import Screen
 from tcstudio.ui.pictures import Gallery
 from tcstudio.ui.sections.damage import damage_section
 from tcstudio.ui.sections.data import data_section, full_size_button
+from tcstudio.ui.sections.full_file import apply_button, full_file_fields
 from tcstudio.ui.sections.method import method_section
 from tcstudio.ui.sections.share import write_result
 from tcstudio.ui.sections.transport import status, transport
@@ -48,7 +49,7 @@ class RecoverView:
         self._notice_new_data()
         jobs = [space.job] if space.job else []
         toolbar = row(
-            *transport(jobs, space.run, ready=not space.is_reading),
+            *transport(jobs, space.run),
             Status("Reading the file", None) if space.is_reading else status(jobs),
             *self._download(),
             label="Toolbar",
@@ -134,7 +135,9 @@ class RecoverView:
         yield from workspace_notes(space)
         copy_notes = [Note(note, "warning") for note in space.case.scene.notes if "working copy" in note]
         if copy_notes:
-            yield row(*copy_notes, *full_size_button(space), label="Working copy")
+            buttons = *full_size_button(space), *apply_button(space, self._suffix)
+            yield row(*copy_notes, *buttons, label="Working copy")
+        yield from full_file_fields(space.full_file)
         if space.has_nothing_to_do:
             yield Note(_NOTHING_MISSING, "plain")
         if job is None:
@@ -143,11 +146,12 @@ class RecoverView:
         if job.latest and job.latest._step.explanation:
             yield Note(job.latest._step.explanation, "plain")
         for iteration, changes in list(job.changes.items())[-1:]:
-            yield Note(f"Went on from its estimate with {_spell(changes)} after {iteration} iterations.")
+            how = "Went on from its estimate" if job.problem.choice.method.takes("start") else "Began afresh"
+            yield Note(f"{how} with {_spell(changes)} after {iteration} iterations.")
 
     def _rewind(self, snapshot: Snapshot | None) -> Iterator[Field]:
         job = self._space.job
-        if job is None or snapshot is None or job.latest is None or job.latest.iteration < 2:
+        if job is None or snapshot is None or job.latest is None or len(job.film) < 2:
             return
         last = job.latest.iteration
 

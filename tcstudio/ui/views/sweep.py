@@ -134,7 +134,7 @@ class SweepView:
             space.ensure_work()
             plan = sweeps.strength_trials if self._kind == "strength" else sweeps.share_trials
             trials = plan(space.case, space.settings_for(self._method), self._penalties)
-        self._sweep, self._case = Sweep(trials, space), space.case
+        self._sweep, self._case = Sweep(trials, space, space.executor), space.case
 
     def _status(self, done: int, busy: bool) -> Status:
         sweep = self._sweep

@@ -95,6 +95,16 @@ def test_a_steered_run_is_replayed_exactly(open_space):
     assert not np.array_equal(tcstudio.replay({**stored, "changes": []}).values, job.outcome.values)
 
 
+def test_a_run_asked_for_while_a_file_is_read_waits_for_that_file(open_space):
+    space, gate, brick = open_space(SHORT), threading.Event(), Source("brick")
+    space.read(brick, lambda source: gate.wait() and Case(source.read(), source))
+    space.run()
+    assert space.job is None and space.source is brick
+    gate.set()
+    until(lambda: space.settle() or space.job)
+    assert space.job.case.source is brick
+
+
 def test_the_oldest_runs_are_freed_past_the_budget(open_space, monkeypatch):
     space = open_space(SHORT)
     first = weakref.ref(finished(space))
@@ -192,7 +202,7 @@ def test_a_sweep_without_a_reference_measures_on_entries_that_no_solver_sees():
 
 
 def test_the_phase_diagram_has_a_border():
-    corners = {(1, 0.8), (12, 0.05)}
+    corners = {(1, 0.6), (18, 0.05)}
     sweep = sweeps.Sweep(
         [t for t in sweeps.phase_trials({"method": "nort"}) if (t.line, t.x) in corners], object()
     )
