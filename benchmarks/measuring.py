@@ -8,6 +8,7 @@ import gc
 import os
 import platform
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -17,6 +18,10 @@ import psutil
 
 Rows = Callable[[range], Iterable[Sequence[str]]]
 """Given the seeds, yields the cells of one or more rows."""
+
+_ONE_CORE = hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) == 1
+clock = time.process_time if _ONE_CORE else time.perf_counter
+"""Confined to one core, as by `taskset -c 0`, we count processor time, which other programs disturb less."""
 
 
 def print_table(
@@ -41,7 +46,8 @@ def machine() -> str:
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         name = next(line.partition(": ")[2] for line in lines if line.startswith("model name"))
-    return f"{name}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    cores = "one core" if _ONE_CORE else f"{os.cpu_count()} cores"
+    return f"{name}, {cores}, Python {platform.python_version()}"
 
 
 @dataclass

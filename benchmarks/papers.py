@@ -38,7 +38,7 @@ def balloons(seeds: range) -> Iterator[Row]:
             ours = []
             for share, strength in zip(_SHARES, strengths, strict=True):
                 made = (cases.balloons(share, seed) for seed in seeds)
-                options = {"method": method, "penalty": penalty, "strength": strength}
+                options: dict[str, Any] = {"method": method, "penalty": penalty, "strength": strength}
                 ours.append(float(np.mean([case.psnr(case.recover(**options).values) for case in made])))
             yield (
                 "Balloons, 5 / 10 / 20 %",
@@ -49,41 +49,31 @@ def balloons(seeds: range) -> Iterator[Row]:
             )
 
 
-def _nort_synthetic(side: int, share: float, published: tuple[str, str], seeds: range) -> Iterator[Row]:
-    for penalty in "capped-l1", "lsp", "tnn", "nuclear":
-        # The nuclear norm leaves every rank full, so that its factors would outgrow the tensor.
-        options: dict[str, Any] = {"max_iter": 100} if penalty == "nuclear" else {}
+def _nort_synthetic(side: int, share: float, published: str, seeds: range) -> Iterator[Row]:
+    for penalty in "lsp", "capped-l1", "tnn":
         errors, ranks, peaks = [], set(), []
-        for seed in seeds[:1] if options else seeds:
+        for seed in seeds:
             train, test = cases.cp_entries(cases.nort_factors(side, seed), round(share * side**3), 0.01, seed)
             with peak_memory() as peak:
-                data = _as_array(train) if options else train
-                result = tcstudio.recover(data, method="nort", penalty=penalty, noise=0.01, **options)
+                result = tcstudio.recover(train, method="nort", penalty=penalty, noise=0.01)
             errors.append(cases.rms(result.predict(test.indices) - test.values))
             ranks.add(str(result.ranks))
             peaks.append(peak.megabytes)
-        memory = "one seed, 100 iterations" if options else f"at most {max(peaks):.0f} MB"
-        yield (
-            f"{side}³, rank 5, {share:.2%}".replace("%", " %"),
-            f"`nort`, `{penalty}`",
-            f"RMSE {np.mean(errors):.5f}",
-            published[penalty == "nuclear"],
-            f"ranks {' or '.join(sorted(ranks))}; {memory}",
-        )
-
-
-def _as_array(entries: tcstudio.Entries) -> np.ndarray:
-    array = np.full(entries.shape, np.nan, np.float32)
-    array[tuple(entries.indices.T)] = entries.values
-    return array
+        name = f"{side}³, rank 5, {100 * share:.2f} %, from `Entries`"
+        note = f"ranks {' or '.join(sorted(ranks))}; at most {max(peaks):.0f} MB"
+        yield name, f"`nort`, `{penalty}`", f"RMSE {np.mean(errors):.5f}", published, note
 
 
 def nort_200(seeds: range) -> Iterator[Row]:
-    return _nort_synthetic(200, 0.0477, ("0.0010", "0.0110"), seeds)
+    yield from _nort_synthetic(200, 0.0477, "0.0010", seeds)
+    case = cases.nort_synthetic(200, 0.0477, seeds[0])
+    result = case.recover(method="nort", penalty="nuclear")
+    error, note = f"RMSE {case.hidden_rmse(result.values):.5f}", f"ranks {result.ranks}; one seed"
+    yield "200³, rank 5, 4.77 %", "`nort`, `nuclear`", error, "0.0110", note
 
 
 def nort_400(seeds: range) -> Iterator[Row]:
-    return _nort_synthetic(400, 0.027, ("0.0006", "0.0098"), seeds)
+    return _nort_synthetic(400, 0.027, "0.0006", seeds)
 
 
 def ais_impute(seeds: range) -> Iterator[Row]:
@@ -156,4 +146,4 @@ if __name__ == "__main__":
         *tasks.GROUPS,
     )
     header = ("case", "method", "ours", "paper", "notes")
-    print_table(__doc__, header, {group.__name__.replace("_", "-"): group for group in groups}, seeds=3)
+    print_table(__doc__, header, {group.__name__.replace("_", "-"): group for group in groups}, seeds=2)

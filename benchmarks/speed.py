@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import statistics
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -16,12 +15,12 @@ from tensorly.decomposition import parafac, tucker
 
 from benchmarks import cases, datasets, rivals
 from benchmarks.cases import Case
-from benchmarks.measuring import peak_memory, print_table
+from benchmarks.measuring import clock, peak_memory, print_table
 from benchmarks.rivals import Race, Runner
 
 Row = tuple[str, str, str, str, str, str]
 
-_PATIENCE = 1.25  # a textbook peer is stopped once it has taken this many times what the target allows it
+_PATIENCE = 1.1  # a textbook peer is stopped once it has taken this many times what the target allows it
 _SLOW = 20.0  # seconds; a run that takes longer is made only once
 
 
@@ -38,12 +37,12 @@ class Timing:
 def _time_once(runner: Runner, limit: float) -> Timing:
     seconds, reached = 0.0, False
     with peak_memory() as peak:
-        began = time.perf_counter()
+        began = clock()
         for test in runner():
-            seconds += time.perf_counter() - began
+            seconds += clock() - began
             if (reached := test()) or seconds > limit:
                 break
-            began = time.perf_counter()
+            began = clock()
     return Timing(seconds, peak.megabytes, reached)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +14,7 @@ from sklearn.svm import SVC
 
 import tcstudio
 from benchmarks import cases, datasets
-from benchmarks.measuring import peak_memory
+from benchmarks.measuring import clock, peak_memory
 
 Row = tuple[str, str, str, str, str]
 
@@ -127,10 +126,10 @@ def ten_million(seeds: range) -> Iterator[Row]:
         rng = np.random.default_rng(seeds[0])
         factors = np.full(5, 5**-0.5), [rng.standard_normal((length, 5)) for length in shape]
         train, test = cases.cp_entries(factors, 10_000_000, 0.1, seeds[0])
-        began = time.perf_counter()
+        began = clock()
         with peak_memory() as peak:
             result = tcstudio.recover(train)
-        seconds, inputs = time.perf_counter() - began, (train.indices.nbytes + train.values.nbytes) / 1e6
+        seconds, inputs = clock() - began, (train.indices.nbytes + train.values.nbytes) / 1e6
         error = cases.rms(result.predict(test.indices) - test.values - rng.normal(0, 0.1, len(test.values)))
         yield (
             f"{' x '.join(f'{length:,}' for length in shape)}, 10 million entries, noise 0.1",

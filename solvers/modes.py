@@ -16,7 +16,7 @@ from solvers.step import UnsuitableError
 
 _FEW_COLUMNS = 1 << 22
 _COLOURS = 4
-_STANDS_OUT = 4.0  # units of the regulariser
+_STANDS_OUT = 2.0  # units of the regulariser
 
 
 def chosen_modes(data: Observations, modes: tuple[int, ...] | None) -> tuple[int, ...]:

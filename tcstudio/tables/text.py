@@ -36,7 +36,7 @@ _MARKS = {
 
 def tidy(cell: str) -> str:
     """Without the spaces around it, and with one spelling for accented letters."""
-    return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).strip().strip("\ufeff")
+    return unicodedata.normalize("NFC", cell).strip("\ufeff\0").strip()
 
 
 class TextTable:
