@@ -49,7 +49,7 @@ def tune(solve: partial[Steps], data: Observations, *, seed: int = 0) -> Steps:
             if distance > 1 and errors[ratio**distance] >= (1 - _GAIN) * least:
                 break
 
-    strength = _lowest_point(errors)
+    strength = lowest_point(errors)
     gain = 1 - min(errors.values()) / errors[1.0] if errors[1.0] else 0.0
     story = (
         f"Tried {len(errors)} strengths on {split.test.count:,} held-out entries and chose {strength:.3g}. "
@@ -59,7 +59,7 @@ def tune(solve: partial[Steps], data: Observations, *, seed: int = 0) -> Steps:
     return (yield from conclude(run(data, strength, best), _PATH_SHARE, story, validation=curve))
 
 
-def _lowest_point(errors: dict[float, float]) -> float:
+def lowest_point(errors: dict[float, float]) -> float:
     """The best strength, refined by a parabola through its neighbours if it has two."""
     best = min(errors, key=errors.__getitem__)
     below, above = errors.get(best / _RATIO), errors.get(best * _RATIO)
