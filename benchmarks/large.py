@@ -21,7 +21,7 @@ from PIL import Image
 
 import tcstudio
 from benchmarks import datasets
-from benchmarks.measuring import print_table
+from benchmarks.measuring import Rows, print_table
 from tcstudio.io.layout import spell_shape
 
 HEADER = (
@@ -92,7 +92,7 @@ def measure(
 
 
 def on_a_cluster(seeds: range) -> Iterator[Sequence[str]]:
-    """What the command and the scheduler spend while two workers solve: the part that more cannot speed up."""
+    """What the command and the scheduler spend while two workers solve: what more workers cannot cut."""
     from distributed import LocalCluster
 
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -124,7 +124,7 @@ def _run_capped(line: str, folder: str) -> tuple[dict, resource.struct_rusage]:
 
 
 if __name__ == "__main__":
-    groups = {
+    groups: dict[str, Rows] = {
         "photo": partial(measure, "photo", photo, QUICK, (0.1, 1)),
         "video": partial(measure, "video", video, QUICK, (0.1, 1)),
         "cube": partial(measure, "cube", cube, QUICK, (0.1, 1)),

@@ -13,22 +13,20 @@ from benchmarks.measuring import print_table
 from tcstudio.tiling.grid import Grid
 
 HEADER = ("data", "method", "tiles", "PSNR untiled", "PSNR tiled", "difference", "at the seams", "elsewhere")
-OBSERVED = 0.3
+OBSERVED, TILE = 0.3, 160
 
 
-def compare(
-    name: str, load: Callable[[], np.ndarray], tile: int, method: str, seeds: range
-) -> Iterator[Sequence[str]]:
+def compare(name: str, load: Callable[[], np.ndarray], method: str, seeds: range) -> Iterator[Sequence[str]]:
     """The last two columns are the gain in dB where tiles overlap, and where they do not."""
     clean = load()
-    grid = Grid(clean.shape, (tile, tile, clean.shape[2]))
+    grid = Grid(clean.shape, (TILE, TILE, clean.shape[2]))
     layers = np.zeros(clean.shape, int)
     for place in grid.places:
         layers[grid.box(place)] += 1
     figures = []
     for seed in seeds:
         known = np.random.default_rng(seed).random(clean.shape) < OBSERVED
-        results = (tcstudio.recover(clean, known, method=method, tile=size) for size in (False, tile))
+        results = (tcstudio.recover(clean, known, method=method, tile=size) for size in (False, TILE))
         errors = [(result.values - clean) ** 2 for result in results]
         parts = layers > 0, layers > 1, layers == 1
         figures.append([[-10 * np.log10(error[part].mean()) for part in parts] for error in errors])
@@ -37,7 +35,7 @@ def compare(
     yield (
         name,
         method,
-        f"{len(grid.places)}, up to {tile} a side",
+        str(len(grid.places)),
         f"{untiled[0]:.2f}",
         f"{tiled[0]:.2f}",
         *gains,
@@ -45,10 +43,13 @@ def compare(
 
 
 if __name__ == "__main__":
-    data = {"balloons": (datasets.balloons, 160), "coffee": (partial(datasets.photo, "coffee"), 160)}
+    data: dict[str, Callable[[], np.ndarray]] = {
+        "balloons": datasets.balloons,
+        "coffee": partial(datasets.photo, "coffee"),
+    }
     groups = {
-        f"{name}-{method}": partial(compare, name, load, tile, method)
+        f"{name}-{method}": partial(compare, name, load, method)
         for method in ("auto", "smooth", "nort")
-        for name, (load, tile) in data.items()
+        for name, load in data.items()
     }
     print_table(__doc__, HEADER, groups, seeds=1)

@@ -51,9 +51,10 @@ def check_pixels(rows: int, columns: int) -> None:
         )
 
 
-def check_expansion(packed: int, unpacked: int, name: str) -> None:
-    """Refuse an archive, or a compressed array, that would swell beyond reason."""
-    if unpacked > min(MAX_ARCHIVE_BYTES, max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed)):
+def check_expansion(packed: int, unpacked: int, name: str, *, in_pieces: bool = False) -> None:
+    """Refuse what would swell beyond reason. What is read `in_pieces` is judged by its ratio alone."""
+    most = math.inf if in_pieces else MAX_ARCHIVE_BYTES
+    if unpacked > min(most, max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed)):
         raise InputError(
             f"{name} would expand from {packed:,} to {unpacked:,} bytes, past the limit on expansion: "
             "unpack it yourself, or save it uncompressed."

@@ -79,6 +79,7 @@ def _piecewise(dataset: Any, unpack: Unpack) -> Piecewise:
     if dataset.chunks is None and dataset.id.get_storage_size() == dataset.nbytes:
         return Piecewise(dataset.shape, dataset.dtype, dataset.__getitem__)
     check_entries(dataset.chunks or (), dataset.dtype, "Save it with smaller chunks")
+    check_expansion(dataset.id.get_storage_size(), dataset.nbytes, dataset.name, in_pieces=True)
     pieces = ((box, dataset[box]) for box in slabs(dataset.shape, dataset.chunks))
     return unpack(dataset.shape, dataset.dtype, pieces).values
 

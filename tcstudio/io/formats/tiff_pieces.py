@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.io.limits import check_entries
+from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.piecewise import Box, Piecewise, boxes, slabs
 from tcstudio.io.raw import RawFile
 from tcstudio.io.stored import Unpack
@@ -23,6 +23,7 @@ def read(path: Path, series: Any, unpack: Unpack) -> Piecewise:
         dtype = series.dtype.newbyteorder(series.parent.byteorder)
         return RawFile(path, series.shape, dtype, series.dataoffset).values
     check_entries(series.keyframe.chunks, series.dtype, "Save it with smaller tiles")
+    check_expansion(path.stat().st_size, series.nbytes, path.name, in_pieces=True)
     raw = unpack((len(series), *series.keyframe.shaped), series.dtype, _segments(series))
     return replace(raw, shape=series.shape).values
 

@@ -62,8 +62,8 @@ def test_tiles_come_on_by_themselves_and_say_so(command, monkeypatch):
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143)])
 def test_a_killed_job_goes_on_to_the_output_of_a_clean_one(command, number, status):
-    values = damaged("in.npy", 200, 300)
-    values[100:180, 100:180] = np.nan
+    values = damaged("in.npy", 130, 156)
+    values[60:115, 65:125] = np.nan
     np.save("in.npy", values)
     line = f"recover in.npy --tile 32 --json {QUICK} -o"
     assert killed_at(f"{line} out.hdr", "out.hdr.tiles/1-1-0.npy", number) == status
@@ -152,7 +152,7 @@ def test_a_batch_replaces_neither_an_input_nor_another_result(command):
 
 
 def test_a_killed_batch_goes_on_from_its_finished_files(command):
-    names = [f"{number}.npy" for number in range(12)]
+    names = [f"{number}.npy" for number in range(8)]
     for name in names:
         damaged(name, 150, 150)
     line = f"batch {' '.join(names)} --json {QUICK} -o"

@@ -11,7 +11,7 @@ import spectral
 import tifffile
 from PIL import Image
 
-from tcstudio import Scene, io
+from tcstudio import InputError, Scene, io
 from tcstudio.io import piecewise, raw
 from tcstudio.io.formats import tiff_pieces
 from tcstudio.io.large import Scratch, load_piecewise
@@ -92,6 +92,13 @@ def test_any_box_reads_as_in_the_whole(name, tmp_path, in_pieces):
         box = tuple(slice(length // 3, length) for length in whole.shape)
         np.testing.assert_allclose(np.asarray(pieces), whole, rtol=1e-6)
         np.testing.assert_allclose(np.asarray(pieces[box]), whole[box], rtol=1e-6)
+
+
+def test_a_bomb_is_not_unpacked_to_disk(tmp_path, in_pieces):
+    with h5py.File(tmp_path / "bomb.h5", "w") as file:
+        file.create_dataset("cube", (20_000, 20_000, 3), "u1", compression="gzip")
+    with pytest.raises(InputError, match="limit on expansion"):
+        in_pieces(tmp_path / "bomb.h5")
 
 
 def test_a_colour_marks_pixels_when_one_band_is_read(tmp_path, in_pieces):

@@ -8,6 +8,7 @@ import pytest
 
 import tcstudio
 from tcstudio.cli import main
+from tcstudio.lab import sweeps
 
 distributed = pytest.importorskip("distributed")
 
@@ -27,7 +28,7 @@ def client():
 
 @pytest.fixture(scope="module")
 def damaged():
-    values = tcstudio.sample("coffee").values[:200, :240].copy()
+    values = tcstudio.sample("coffee").values[:160, :200].copy()
     values[np.random.default_rng(0).random(values.shape) < 0.4] = np.nan
     return values
 
@@ -57,8 +58,16 @@ def test_the_commands_use_a_scheduler(client, damaged, tmp_path, monkeypatch):
     before = tasks_seen()
     assert main(f"recover in.npy -o out.npy --tile 48 {flags}".split()) == 0
     assert main(f"batch in.npy -o results {flags}".split()) == 0
-    assert tasks_seen() - before == 5 * 7 + 1
+    assert tasks_seen() - before == 4 * 5 + 1
     assert np.array_equal(np.load("out.npy"), tcstudio.recover(damaged, **SETTINGS).values)
     assert np.array_equal(
         np.load("results/in.npy"), tcstudio.recover(damaged, method="smooth", max_iter=2).values
     )
+
+
+def test_a_sweep_gives_the_same_points_on_the_cluster(client):
+    trials = sweeps.phase_trials({"method": "nort", "max_iter": 5})[:3]
+    local, remote = (sweeps.Sweep(trials, object(), executor) for executor in (None, client))
+    for sweep in local, remote:
+        sweep._thread.join()
+    assert len(local.points) == 3 and local.points == remote.points
