@@ -1,4 +1,4 @@
-"""Time and memory at ten times the size, and the dense kernels' rates: python -m benchmarks.growth [GROUP ...]"""
+"""Time and memory at ten times the size, and kernels' rates: python -m benchmarks.growth [GROUP ...]"""
 
 from __future__ import annotations
 

@@ -8,7 +8,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from urllib.parse import urlencode
 
 import skimage.data
 from PIL import Image
@@ -73,10 +72,7 @@ def watching(repeats: range) -> Iterator[Row]:
         for method in "nort", "auto":
             ratios = []
             for _ in repeats:
-                _open(
-                    page,
-                    f"{address}?{urlencode({'sample': 'coffee', 'damage.missing_entries': 0.8, 'method': method})}",
-                )
+                _open(page, f"{address}?sample=coffee&damage.missing_entries=0.8&method={method}")
                 watched = _run(page)[1]
                 ratios.append(watched / tcstudio.recover(damaged, method=method).history["elapsed"][-1])
             yield f"solver time of `{method}` watched, over unwatched", f"{statistics.median(ratios):.2f}x"

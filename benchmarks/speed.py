@@ -107,7 +107,7 @@ def tensorly(repeats: range) -> Iterator[Row]:
             tucker(known.copy(), ranks, mask=mask, n_iter_max=200, tol=0, random_state=0)
         )
 
-    fits = {
+    fits: dict[str, dict[object, Callable[[], np.ndarray]]] = {
         "CP": {r: partial(cp, r) for r in (40, 60, 90)},
         "Tucker": {(r, r, 6): partial(tuck, (r, r, 6)) for r in (20, 30, 45)},
     }

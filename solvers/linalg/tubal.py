@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -51,7 +50,10 @@ class Orthogonal:
     def cosine(cls, tube: tuple[int, ...], dtype: np.dtype) -> Orthogonal:
         """The DCT along each of the stacked axes."""
         matrices = (scipy.fft.dct(np.eye(length), axis=0, norm="ortho") for length in tube)
-        return cls(reduce(np.kron, matrices, np.eye(1)).astype(dtype))
+        product: np.ndarray = np.eye(1)
+        for matrix in matrices:
+            product = np.kron(product, matrix)
+        return cls(product.astype(dtype))
 
     @classmethod
     def learned(cls, stack: np.ndarray) -> Orthogonal:

@@ -6,7 +6,7 @@ import os
 from array import array
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from tcstudio.errors import InputError
 from tcstudio.tables import numerals
 from tcstudio.tables.text import Column, TextTable, tidy
 
-Table = pd.DataFrame | str | os.PathLike[str]
+Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 def read_columns(
@@ -83,7 +83,10 @@ def _from_text(
 ) -> pd.DataFrame:
     label_columns = [_Labels(name, place) for name, place in zip(labels, text.places, strict=False)]
     pairs = zip(numbers, text.places[len(labels) :], strict=True)
-    columns = [*(_Numbers(name, place, decimal) for name, place in pairs), *label_columns]
+    columns: list[_Numbers | _Labels] = [
+        *(_Numbers(name, place, decimal) for name, place in pairs),
+        *label_columns,
+    ]
     for count, (line, cells) in enumerate(text.rows()):
         try:
             for column in columns:
