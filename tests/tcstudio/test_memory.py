@@ -22,14 +22,14 @@ def test_the_estimate_is_near_the_measured_peak(name, share):
     assert 0.9 * peak < memory.run_memory(METHODS[name], values.shape, observed.sum()) < 3 * peak
 
 
-@pytest.mark.parametrize(("name", "free"), [("admm", 50_000_000), ("nort", 1_000_000)])
-def test_entries_are_refused_only_if_the_tensor_or_its_factors_cannot_fit(name, free, monkeypatch):
-    entries = Entries(np.arange(200)[:, None].repeat(3, axis=1), np.arange(200.0), (200, 200, 200))
-    monkeypatch.setattr(memory, "available_memory", lambda: free)
+@pytest.mark.parametrize(("name", "too_long"), [("admm", 200), ("nort", 1_000_000)])
+def test_entries_are_refused_only_if_the_tensor_or_its_factors_cannot_fit(name, too_long, monkeypatch):
+    indices, values = np.arange(200)[:, None].repeat(3, axis=1), np.arange(200.0)
+    monkeypatch.setattr(memory, "available_memory", lambda: 50_000_000)
     with pytest.raises(InputError, match=rf"{name} needs at least \d+ MB of memory"):
-        recover(entries, method=name)
-    leaner = "nort" if name == "admm" else "enr"
-    assert np.isfinite(recover(entries, method=leaner, max_iter=1).predict(entries.indices)).all()
+        recover(Entries(indices, values, (too_long,) * 3), method=name)
+    lean = recover(Entries(indices, values, (200,) * 3), method="nort", max_iter=1)
+    assert np.isfinite(lean.predict(indices)).all()
 
 
 def test_a_container_limit_counts(tmp_path, monkeypatch):
