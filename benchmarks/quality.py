@@ -196,9 +196,9 @@ ROWS = {
 }
 
 
-def worst_cases(runs: Runs) -> Iterator[list[str]]:
+def worst_cases(runs: Runs, data: Sequence[str]) -> Iterator[list[str]]:
     """For biharmonic, and for our other methods, the case where `auto` does least well beside them."""
-    cases = [case for lines in ROWS.values() for line in lines for case in line.cases]
+    cases = [case for lines in ROWS.values() for line in lines for case in line.cases if case.data in data]
     others = [name for name in METHODS if name not in ("auto", "biharmonic")]
     for methods, target in (["biharmonic"], -0.2), (others, -0.5):
         pairs = [
@@ -215,6 +215,7 @@ def main() -> None:
     names = [*ROWS, "worst"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("rows", nargs="*", help=f"any of: {', '.join(names)}")
+    parser.add_argument("--data", nargs="+", choices=DATA, default=list(DATA), help="for the row worst")
     parser.add_argument("--keep", type=Path, metavar="FILE")
     arguments = parser.parse_args()
     if unknown := set(arguments.rows) - set(names):
@@ -222,7 +223,11 @@ def main() -> None:
     runs = Runs(arguments.keep)
     table = [["case", "`auto`, dB", "rival, dB", "margin", "target", "`auto`, s"], ["---"] * 6]
     for name in arguments.rows or names:
-        table += worst_cases(runs) if name == "worst" else [line.cells(runs) for line in ROWS[name]]
+        table += (
+            worst_cases(runs, arguments.data)
+            if name == "worst"
+            else [line.cells(runs) for line in ROWS[name]]
+        )
     print("\n".join(f"| {' | '.join(cells)} |" for cells in table))
 
 

@@ -22,6 +22,7 @@ def biharmonic(data: Observations) -> Steps:
     values, observed = grid.values, grid.observed
     planes, known = rough_fill(values, observed), observed.any(axis=(2, 3))
     todo = [tuple(index) for index in np.argwhere(known)]
+    yield Step(DenseEstimate(grid.tensor(planes)), 0.0, 0.0, 0.0, phase="filling in local means")
     for done, index in enumerate(todo, start=1):
         if not observed[index].all():
             planes[index] = inpaint_biharmonic(values[index], ~observed[index])

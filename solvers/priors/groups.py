@@ -15,7 +15,6 @@ from solvers.step import Spread
 _CHUNK = 12  # groups in one task; their covariances should fit the cache
 _BATCH = 64  # tasks between two yields
 _WHITE = 0.015  # white noise that any patch may have, as a share of the mean squared edge
-ANCHOR = 1e-6
 _COLOUR = 0.7
 _MOMENTUM = 0.7
 _FALLOFF = 0.5  # how fast a member's weight falls with its distance
@@ -68,10 +67,8 @@ class PatchGroups:
         strides = [side - (side > 4) for side in patches.size]
         corners = patches.cover(view.needed, strides, self._rng)
         chunks = np.array_split(corners, -(-len(corners) // _CHUNK)) if len(corners) else []
-        total, count = (
-            np.float32(ANCHOR) * clip.reshape(pixels.shape),
-            np.full(len(pixels), ANCHOR, np.float32),
-        )
+        # The last estimate keeps one vote, which steadies the pixels that few groups reach.
+        total, count = clip.reshape(pixels.shape).copy(), np.ones(len(pixels), np.float32)
         log_variance = 0.0
         for first in range(0, len(chunks), _BATCH):
             if first:

@@ -66,7 +66,7 @@ class EntryView:
 
     def observe(self, grid: Grid) -> None:
         observed = np.ascontiguousarray(grid.observed.transpose(self._order))
-        self.needed: np.ndarray = ~observed.all(axis=3) | bool(self.noise_variance)
+        self.needed = np.asarray(~observed.all(axis=3) | bool(self.noise_variance))
         self._observed = observed.reshape(self._values.shape)
 
     def clip(self, planes: np.ndarray) -> np.ndarray:

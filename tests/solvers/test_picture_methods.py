@@ -158,6 +158,14 @@ def test_odd_shapes_are_filled_within_reason(shape, method, options):
     assert np.abs(recovered(damaged, method, **options) - truth).mean() < 0.25
 
 
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_biharmonic_takes_odd_shapes(shape):
+    truth = waves(shape)
+    damaged = truth.copy()
+    damaged.flat[1::3] = np.nan
+    assert np.abs(recovered(damaged, "biharmonic") - truth).mean() < 0.1
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("method", PRIORS)
 def test_constant_and_repeated_bands_stay_so(photo, method):
