@@ -8,6 +8,7 @@ from itertools import cycle
 
 import numpy as np
 
+from solvers.tuning import lowest_point
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Rule, Series, short
 from tcstudio.metrics import RANK_THRESHOLD
 from tcstudio.snapshot import Snapshot
@@ -80,7 +81,7 @@ def rank_plot(history: Columns, last: Snapshot | None, rules: Sequence[Rule] = (
 
 def _validation_plot(last: Snapshot, colour: str) -> Plot:
     strengths, errors = np.array(sorted(last._step.validation)).T
-    best = strengths[errors.argmin()]
+    best = lowest_point(dict(last._step.validation))
     line = Series(
         "", colour, strengths, errors * last._problem.scaling.spread, f"best {best:.3g}", "joined dots"
     )
@@ -105,10 +106,6 @@ def reading(metric: str, value: float | None) -> str:
         return ""
     if metric == "psnr":
         return "exact" if value == math.inf else f"{value:.2f} dB"
-    return (
-        f"{value:.3f}"
-        if metric == "ssim"
-        else f"{value:.0f}"
-        if metric.endswith(" rank")
-        else short(value, 4)
-    )
+    if metric == "ssim" or metric.endswith(" rank"):
+        return format(value, ".3f" if metric == "ssim" else ".0f")
+    return short(value, 4) if abs(value) >= 1e4 else f"{value:.4g}"

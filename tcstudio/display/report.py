@@ -24,7 +24,11 @@ def summary(result: Result) -> str:
     """One line, the pictures and the curves. Styles are inline, since notebooks strip style sheets."""
     last = result._last
     plots = progress_plots(result.history, last, last._problem.reference is not None, RUN_COLOURS[0])
-    words = "".join(f"<p>{escape(text)}</p>" for text in (repr(result), result.explanation) if text)
+    quality = f", with PSNR {result.metrics['psnr']:.2f} dB" if "psnr" in result.metrics else ""
+    outcome = (
+        f"{result.settings['method']} ended at iteration {last.iteration} ({result.stop_reason}){quality}."
+    )
+    words = "".join(f"<p>{escape(text)}</p>" for text in (outcome, result.explanation) if text)
     return f"<div>{words}{_row(_pictures(result))}{_row(_chart(plot) for plot in plots if plot.series)}</div>"
 
 

@@ -10,6 +10,7 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+from solvers.tuning import lowest_point
 from tcstudio.case import Case, Source
 from tcstudio.damage import Damage
 from tcstudio.display.plots import RUN_COLOURS
@@ -197,7 +198,7 @@ class Workspace:
                 and job.outcome.validation
                 and self.choice.method.takes("strength")
             ):
-                self.change(strength=min(job.outcome.validation, key=lambda pair: pair[1])[0])
+                self.change(strength=lowest_point(dict(job.outcome.validation)))
         self._forget_oldest()
 
     def _take(self, reading: _Reading) -> None:

@@ -69,9 +69,7 @@ def data_fields(space: Workspace) -> Iterator[Field]:
 def number_slider(label: str, option: Option, value: float | None, action: Any) -> Slider:
     """Logarithmic around the default, or in whole steps for a count."""
     if option.kind == "int":
-        return Slider(
-            label, option.help, action, value or 0, option.low, min(option.high, 50), 1, removable=True
-        )
+        return Slider(label, option.help, action, value or 0, option.low, min(option.high, 50), 1)
     low, high = max(option.low, option.default / _REACH), min(option.high, option.default * _REACH)
     return Slider(label, option.help, action, value or option.default, low, high)
 
@@ -96,7 +94,9 @@ def _penalty_fields(space: Workspace) -> Iterator[Field]:
     yield row(
         *(Sketch(f"{plot.title} curve", plot.help, svg_url(plot, 124, 74)) for plot in plots), label="Curves"
     )
-    if kind and kind.shape:
+    if kind and kind.shape and kind.shape.default is None:  # a slider cannot show "from the data"
+        yield _option(space, kind.shape)
+    elif kind and kind.shape:
         yield number_slider(
             "Shape", kind.shape, choice.options["shape"], lambda value: space.change(shape=value)
         )

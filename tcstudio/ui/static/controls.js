@@ -80,7 +80,7 @@ function Slider(field, { send }) {
     track.value = toTrack(value);
     track.ariaValueText = `${value} ${field.unit}`;
     track.style.setProperty("--filled", (track.value - track.min) / (track.max - track.min));
-    write(rounded(value, 6));
+    write(Number.isInteger(value) ? value : rounded(value, 4));
   };
   track.oninput = () => {
     place(fromTrack(track.value));

@@ -12,9 +12,7 @@ from tcstudio.ui.fields import Chips, Field, Group, Slider
 from tcstudio.ui.page import Screen
 from tcstudio.ui.sections.method import number_slider
 
-COLOURS = dict(
-    zip(("lsp", "nuclear", *(n for n in PENALTIES if n not in ("lsp", "nuclear"))), RUN_COLOURS, strict=False)
-)
+COLOURS = dict(zip(dict.fromkeys(["lsp", "nuclear", "mcp", *PENALTIES]), RUN_COLOURS, strict=False))
 """One for each penalty, wherever penalties are what is compared."""
 
 

@@ -135,6 +135,13 @@ def test_names_cannot_become_formulas_in_a_csv(tmp_path):
     assert (tmp_path / "table.csv").read_text().splitlines() == ["name,value", "'=1+1.png,-1.5", "plain,"]
 
 
+def test_a_result_from_entries_displays_its_curves_and_no_picture():
+    indices = np.argwhere(RANDOM.random((9, 8, 7)) < 0.5)
+    entries = tcstudio.Entries(indices, indices.prod(axis=1), (9, 8, 7))
+    html = tcstudio.recover(entries, method="nort", max_iter=5)._repr_html_()
+    assert 'alt="Rank per mode"' in html and "image/png" not in html
+
+
 def test_spectral_angles():
     ours, true = np.array([[[1, 0], [1, 1], [0, 0]], [[0, 2], [3, 0], [1, 1]]], float)
     assert spectral_angles(ours, true) == pytest.approx([90, 45])
