@@ -99,11 +99,11 @@ class SubspaceView:
         misfit /= np.maximum(grid.observed.sum(axis=(0, 2, 3)), 1)
         floor = max(noise_variance, 1e-4 * float(np.diag(edge_products(pilot)).mean()), 1e-8)
         self._trust = (1 / np.maximum(_OVERFIT * misfit, floor)).astype(np.float32)
-        self.needed = np.ones(clip.shape[:3], bool)
         self.observe(grid)
 
     def observe(self, grid: Grid) -> None:
         bands = len(self._basis)
+        self.needed = np.asarray(~grid.observed.all(axis=BANDS) | bool(self.noise_variance))
         trust = np.moveaxis(grid.observed, BANDS, -1).reshape(-1, bands) * self._trust
         values = np.moveaxis(grid.values - self._mean, BANDS, -1).reshape(-1, bands)
         self._information = trust @ (self._basis[:, :, None] * self._basis[:, None]).reshape(bands, -1)
