@@ -21,7 +21,7 @@ _BALLOONS = {
 }
 _SHARES = (0.05, 0.1, 0.2)
 _DEFAULT = (1.0, 1.0, 1.0)
-_TUNED_STRENGTHS = {("lfnr", "nuclear"): (1.4, 1.1, 0.6)}
+_TUNED_STRENGTHS = {("lfnr", "mcp"): (1.0, 1.0, 0.6), ("lfnr", "nuclear"): (1.4, 1.1, 0.6)}
 
 
 def _ranks(results: Iterable[tcstudio.Result]) -> str:
