@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
 from playwright.sync_api import Page, expect
 
@@ -46,7 +47,10 @@ def _record(page: Page) -> None:
     size = _GIF_WIDTH, _GIF_WIDTH * last.height // last.width
     small = [frame.resize(size, Image.Resampling.LANCZOS) for frame, _ in frames]
     # One palette for all, so that only changes are stored.
-    palette = small[-3].quantize(255, Image.Quantize.FASTOCTREE)
+    # One palette for all the frames, so that only what changes is stored.
+    palette = Image.fromarray(np.vstack([np.array(frame) for frame in small[-3:]])).quantize(
+        255, Image.Quantize.FASTOCTREE
+    )
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in small)
     first.save(
         FOLDER / "studio.gif", save_all=True, append_images=rest, duration=[ms for _, ms in frames], loop=0
