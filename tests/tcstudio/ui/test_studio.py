@@ -158,4 +158,5 @@ def test_the_notebooks_run(path):
         for output in cell.get("outputs", ())
         for kind in output.get("data", ())
     ]
-    assert "application/vnd.holoviews_exec.v0+json" in kinds
+    studios = sum("Studio(" in cell.source for cell in notebook.cells if cell.cell_type == "code")
+    assert kinds and kinds.count("application/vnd.holoviews_exec.v0+json") >= studios
