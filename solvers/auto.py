@@ -90,9 +90,8 @@ class _Contest:
         if ratio < math.inf:
             blend.enter(_GLOBAL, self._global.planes(recovery.grid.without(held)))
 
-        from solvers.priors.groups import (
-            PatchGroups,
-        )  # loads Numba, which the first picture must not wait for
+        # This loads Numba, which the first picture must not wait for.
+        from solvers.priors.groups import PatchGroups
 
         final_passes = 1 if recovery.grid.data.share > 0.7 else 2
         pilot = blend.planes

@@ -83,8 +83,10 @@ class Method:
         Its options; their defaults are the solver's.
     copies : float
         Its peak memory, in float32 copies of the whole tensor.
+    seconds : float
+        Its typical time for a million entries on one core, between a photo's and a cube's.
     bytes_per_gap : int
-        What it takes on top of those for each missing pixel of one plane.
+        The memory that it takes on top of `copies` for each missing pixel of one plane.
     robust : bool
         Whether it honours `outliers=True`.
     takes_entries : bool
@@ -103,6 +105,7 @@ class Method:
     penalties: tuple[str, ...]
     declared: tuple[Option, ...]
     copies: float
+    seconds: float
     bytes_per_gap: int = 0
     robust: bool = True
     takes_entries: bool = False
@@ -160,6 +163,7 @@ _NORT = Method(
         _TOL,
     ),
     copies=14,
+    seconds=5,
     takes_entries=True,
 )
 _AIS_IMPUTE = Method(
@@ -178,6 +182,7 @@ _AIS_IMPUTE = Method(
         _TOL,
     ),
     copies=16,
+    seconds=7,
     robust=False,
     takes_entries=True,
 )
@@ -195,6 +200,7 @@ _LFNR = Method(
         _TOL,
     ),
     copies=12,
+    seconds=2,
     robust=False,
     takes_entries=True,
     builds_tensor=True,
@@ -216,6 +222,7 @@ _ENR = Method(
         _TOL,
     ),
     copies=8,
+    seconds=5,
     takes_entries=True,
     own_penalty=False,
 )
@@ -226,6 +233,7 @@ _ADMM = Method(
     _ALL_PENALTIES,
     (_STRENGTH, _MODES, _MAX_ITER, _TOL),
     copies=16,
+    seconds=6,
     robust=False,
     takes_entries=True,
     builds_tensor=True,
@@ -237,6 +245,7 @@ _AUTO = Method(
     (),
     (_STRENGTH, _MAX_ITER),
     copies=24,
+    seconds=15,
     takes_entries=True,
     fills_slices=True,
 )
@@ -247,6 +256,7 @@ _SMOOTH = Method(
     ("lsp", "nuclear", "schatten-p"),
     (_STRENGTH, _MAX_ITER),
     copies=20,
+    seconds=2,
     fills_slices=True,
     own_penalty=False,
 )
@@ -257,6 +267,7 @@ _NONLOCAL = Method(
     (),
     (_STRENGTH, _MAX_ITER),
     copies=22,
+    seconds=12,
     fills_slices=True,
 )
 _BIHARMONIC = Method(
@@ -266,11 +277,13 @@ _BIHARMONIC = Method(
     (),
     (),
     copies=8,
+    seconds=8,
     bytes_per_gap=3500,
     robust=False,
     fills_slices=True,
 )
 
 METHODS = {
-    method.name: method for method in (_AUTO, _SMOOTH, _NONLOCAL, _NORT, _AIS_IMPUTE, _LFNR, _ENR, _ADMM, _BIHARMONIC)
+    method.name: method
+    for method in (_AUTO, _SMOOTH, _NONLOCAL, _NORT, _AIS_IMPUTE, _LFNR, _ENR, _ADMM, _BIHARMONIC)
 }

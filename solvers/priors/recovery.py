@@ -79,8 +79,11 @@ class Recovery:
         for done in range(passes):
             before = self.error(prior.planes)
             for share in prior.sweep(self.trusted):
-                step = self.step(prior.planes, prior.objective, (done + share) / passes)
-                yield replace(step, named_ranks={"patch group rank": prior.rank}, phase="matching patches")
+                # The prior has no objective or rank of its own until its first pass ends.
+                objective = prior.objective or (self._step.objective if self._step else 0.0)
+                step = self.step(prior.planes, objective, (done + share) / passes)
+                ranks = {"patch group rank": prior.rank} if prior.objective else {}
+                yield replace(step, named_ranks=ranks, phase="matching patches")
             if done and before and step.held_out_error and step.held_out_error > _STALLED * before:
                 return
 

@@ -139,7 +139,7 @@ class TiledResult(Result):
     def ranks(self) -> tuple[int, ...]:  # type: ignore[override]
         return _numerical_ranks(self.values)
 
-    def predict(self, indices: ArrayLike) -> np.ndarray:
+    def predict(self, indices: Any) -> np.ndarray:
         return self.values[tuple(check_indices(indices, self.values.shape).T)]
 
     def _scene(self) -> Scene:

@@ -144,7 +144,7 @@ class TiledRun:
     def _settle(self) -> None:
         """Estimate the noise and tune the strength on a few tiles, for all of them."""
         if self.settings["noise"] == "auto":
-            levels = []
+            levels: list[float] = []
             for place in self.survey.typical_places(_NOISE_TILES):
                 self._report("estimating the noise", len(levels) / _NOISE_TILES)
                 levels.append(prepare(self._read(place), **self.settings).settings["noise"])

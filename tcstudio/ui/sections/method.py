@@ -8,12 +8,12 @@ from typing import Any
 from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.display.spectra import penalty_plots
 from tcstudio.display.svg import svg_url
+from tcstudio.duration import rough_duration
 from tcstudio.lab.workspace import Workspace
 from tcstudio.methods import METHODS, PENALTIES
 from tcstudio.options import Option
 from tcstudio.ui.fields import Button, Chips, Field, Group, Note, Select, Sketch, Slider, Text, Toggle, row
 
-METHOD_NAMES = {name: name for name in METHODS}
 _LABELS = {
     "max_iter": "Most iterations",
     "tol": "Tolerance",
@@ -26,14 +26,14 @@ _REACH = 30  # a slider runs from this many times below the default to as many a
 
 
 def method_section(space: Workspace) -> Group:
-    method = space.choice.method
+    method, shape = space.choice.method, space.case.scene.values.shape
     options = [option for option in method.options.values() if option.kind != "object"]
     fields: list[Field] = [
         Select(
             "Method",
-            "What the recovery assumes about the data, and how it is computed.",
+            "What the recovery assumes about the data, with a rough guess at its time on this data.",
             lambda name: space.use(space.settings_for(name)),
-            METHOD_NAMES,
+            {name: f"{name} ({rough_duration(each, shape)})" for name, each in METHODS.items()},
             method.name,
         ),
         Note(method.purpose),

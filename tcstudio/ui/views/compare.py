@@ -22,10 +22,11 @@ from tcstudio.ui.page import Screen
 from tcstudio.ui.pictures import Gallery
 from tcstudio.ui.sections.damage import damage_section
 from tcstudio.ui.sections.data import data_section
-from tcstudio.ui.sections.method import METHOD_NAMES, data_fields
+from tcstudio.ui.sections.method import data_fields
 from tcstudio.ui.sections.transport import status, transport
 from tcstudio.ui.views.common import damaged_pane, job_notes, run_pane, workspace_notes
 
+_METHODS = {name: name for name in METHODS}
 MOST_ENTRANTS = 4
 _BASELINE = "biharmonic"
 _FIRST_RACE = "auto,nort:lsp,nort:nuclear"
@@ -123,7 +124,7 @@ class CompareView:
             number, penalties = index + 1, METHODS[method].penalties
             choose = partial(self._set_entrant, index)
             members: list[Field] = [
-                Select(f"Method {number}", METHODS[method].purpose, choose, METHOD_NAMES, method, bare=True)
+                Select(f"Method {number}", METHODS[method].purpose, choose, _METHODS, method, bare=True)
             ]
             if penalties:
                 names, help = {name: name for name in penalties}, "What a singular value costs."
