@@ -8,7 +8,7 @@ run: $(VENV)/.installed
 	$(BIN)/tcstudio $(ARGS)
 
 test: dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 lint: dev
 	$(BIN)/ruff check .
