@@ -117,7 +117,7 @@ def cluster(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'tcstudio[dask]'.") from None
+        raise InputError("A scheduler needs Dask: pip install 'dask[distributed]'.") from None
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("The scheduler's address is empty: give one such as tcp://127.0.0.1:8786.")
     try:
