@@ -8,6 +8,7 @@ import gc
 import logging
 import signal
 import socket
+import traceback
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,8 @@ def serve(file: Path | None = None, port: int | None = None, show: bool = True) 
     loop = asyncio.get_event_loop()
     loop.set_exception_handler(_report_unless_a_tab_closed)
     logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)  # it warns of the same
+    for name in "bokeh.server.protocol_handler", "tornado.application":
+        logging.getLogger(name).addFilter(_is_not_about_a_closed_tab)
     for number in signal.SIGINT, signal.SIGTERM:  # a clean exit deletes the uploads
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(server.io_loop.stop))
     server.start()
@@ -62,6 +65,15 @@ def serve(file: Path | None = None, port: int | None = None, show: bool = True) 
 def _report_unless_a_tab_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     if not isinstance(context.get("exception"), WebSocketClosedError):
         loop.default_exception_handler(context)
+
+
+def _is_not_about_a_closed_tab(record: logging.LogRecord) -> bool:
+    """If a tab closes with messages on their way, Bokeh asserts on each that it still has its session."""
+    error = record.exc_info[1] if record.exc_info else None
+    if not isinstance(error, AssertionError):
+        return True
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return not frames or frames[-1].f_globals["__name__"] != "bokeh.server.connection"
 
 
 def _free_port(wanted: int | None) -> int:

@@ -92,6 +92,7 @@ def test_without_queries_the_command_fills_empty_values(tmp_path, capsys, rating
     assert np.abs(pd.read_csv(tmp_path / "out.csv").prediction - ratings[1].rating).mean() < 0.11
 
 
+@pytest.mark.filterwarnings("ignore::tcstudio.RecoveryWarning")
 def test_a_huge_sparse_table_is_never_made_dense():
     rng = np.random.default_rng(0)
     entries = Entries(rng.integers(0, 50_000, (3000, 3)), rng.normal(size=3000), (50_000,) * 3)
