@@ -100,7 +100,7 @@ def tensorly(repeats: range) -> Iterator[Row]:
     )
 
     def cp(rank: int) -> np.ndarray:
-        return tl.cp_to_tensor(parafac(known, rank, mask=mask, init="random", n_iter_max=500, random_state=0))
+        return tl.cp_to_tensor(parafac(known, rank, mask=mask, init="random", n_iter_max=400, random_state=0))
 
     def tuck(ranks: tuple[int, ...]) -> np.ndarray:
         return tl.tucker_to_tensor(
@@ -108,8 +108,8 @@ def tensorly(repeats: range) -> Iterator[Row]:
         )
 
     fits: dict[str, dict[object, Callable[[], np.ndarray]]] = {
-        "CP": {r: partial(cp, r) for r in (40, 60, 90)},
-        "Tucker": {(r, r, 6): partial(tuck, (r, r, 6)) for r in (20, 30, 45)},
+        "CP": {r: partial(cp, r) for r in (50, 90)},
+        "Tucker": {(r, r, 6): partial(tuck, (r, r, 6)) for r in (20, 35)},
     }
     for name, by_rank in fits.items():
         runs = {rank: _whole(fit, repeats[:1]) for rank, fit in by_rank.items()}
