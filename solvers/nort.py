@@ -19,7 +19,7 @@ from solvers.linalg.low_rank import Part, PartSum, extrapolate, inner, squared_n
 from solvers.linalg.operators import Dense, Operator, Pattern, SparsePlusLowRank, prefers_dense
 from solvers.linalg.shrinkage import Shrinker, Shrunk
 from solvers.linalg.unfolding import norm
-from solvers.losses import LABEL_LOSSES, LOSSES
+from solvers.losses import LOSSES
 from solvers.modes import chosen_modes, complete_ranks, mode_regularisers
 from solvers.momentum import Momentum
 from solvers.observations import Observations
@@ -28,7 +28,7 @@ from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Step, Steps
 
 PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=0.5)
 _ROBUST_PACE = replace(PACE, floor=0.4, ceiling=2.5)  # any weaker, and the outliers are fitted too
-_LABEL_KNEE = 8.0
+_KNEES = {"logistic": 8.0, "l1": 3.0}
 
 
 def nort(
@@ -108,10 +108,10 @@ def nort(
 
 
 def _pace(data: Observations, modes: tuple[int, ...], loss: str | None) -> Pace:
-    """Labels, and a lone mode with no others to correct it, overfit unless the penalty bends later."""
+    """The penalty must bend later for labels, for l1's undying pull on outliers, and for a lone mode."""
     pace = _ROBUST_PACE if data.outliers else PACE
-    if loss in LABEL_LOSSES:
-        return replace(pace, knee=_LABEL_KNEE)
+    if loss in _KNEES:
+        return replace(pace, knee=_KNEES[loss])
     return replace(pace, knee=pace.knee / math.sqrt(data.share)) if len(modes) == 1 else pace
 
 

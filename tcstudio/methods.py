@@ -163,7 +163,7 @@ _NORT = Method(
         _TOL,
     ),
     copies=14,
-    seconds=5,
+    seconds=6,
     takes_entries=True,
 )
 _AIS_IMPUTE = Method(
@@ -182,7 +182,7 @@ _AIS_IMPUTE = Method(
         _TOL,
     ),
     copies=16,
-    seconds=7,
+    seconds=5,
     robust=False,
     takes_entries=True,
 )
@@ -200,7 +200,7 @@ _LFNR = Method(
         _TOL,
     ),
     copies=12,
-    seconds=2,
+    seconds=3,
     robust=False,
     takes_entries=True,
     builds_tensor=True,
@@ -222,7 +222,7 @@ _ENR = Method(
         _TOL,
     ),
     copies=8,
-    seconds=5,
+    seconds=6,
     takes_entries=True,
     own_penalty=False,
 )
@@ -256,7 +256,7 @@ _SMOOTH = Method(
     ("lsp", "nuclear", "schatten-p"),
     (_STRENGTH, _MAX_ITER),
     copies=20,
-    seconds=2,
+    seconds=3,
     fills_slices=True,
     own_penalty=False,
 )
@@ -267,7 +267,7 @@ _NONLOCAL = Method(
     (),
     (_STRENGTH, _MAX_ITER),
     copies=22,
-    seconds=12,
+    seconds=10,
     fills_slices=True,
 )
 _BIHARMONIC = Method(
@@ -277,7 +277,7 @@ _BIHARMONIC = Method(
     (),
     (),
     copies=8,
-    seconds=8,
+    seconds=10,
     bytes_per_gap=3500,
     robust=False,
     fills_slices=True,

@@ -207,3 +207,11 @@ def test_bad_input_names_its_cause(keywords, cause):
 def test_the_docstrings_examples_hold(module):
     outcome = doctest.testmod(module)
     assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("loss", ["l1", "capped-l1", "lsp"])
+def test_no_robust_loss_lets_large_outliers_into_a_clip(loss):
+    clean = small("bunny")
+    wrong = np.random.default_rng(1).random(clean.shape) < 0.01
+    result = recover(clean + 5 * 255 * wrong, some(clean, 0.5), method="nort", loss=loss)
+    assert np.abs(result.values - clean).max() < 255
