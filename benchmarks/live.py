@@ -7,92 +7,134 @@ import statistics
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import skimage.data
 from PIL import Image
-from playwright.sync_api import Page, expect
 
 import tcstudio
-from benchmarks.browser import blank_page, press, served
+from benchmarks.browser import served
 from benchmarks.measuring import print_table
+from benchmarks.tab import Tab, quiet_tab
 
 Row = tuple[str, str]
 
-_NOTE_PICTURES = """
-    const draw = CanvasRenderingContext2D.prototype.drawImage, seen = new WeakSet();
+_SETTLE = 1.5  # seconds for the browser to finish with a new page, as it would while a user looks at it
+_HELPERS = """
     window.pictures = [];
-    CanvasRenderingContext2D.prototype.drawImage = function (image, ...rest) {
-        if (this.canvas.ariaLabel === "Recovered" && !seen.has(image)) pictures.push(performance.now());
-        if (this.canvas.ariaLabel === "Recovered") seen.add(image);
-        return draw.call(this, image, ...rest);
+    const fresh = new WeakSet();
+    const { putImageData } = OffscreenCanvasRenderingContext2D.prototype;
+    OffscreenCanvasRenderingContext2D.prototype.putImageData = function (...given) {
+        fresh.add(this.canvas);
+        return putImageData.apply(this, given);
     };
-    addEventListener("click", () => ([window.clicked, window.pictures] = [performance.now(), []]), true);
+    const { drawImage } = CanvasRenderingContext2D.prototype;
+    CanvasRenderingContext2D.prototype.drawImage = function (image, ...rest) {
+        if (this.canvas.ariaLabel === "Recovered" && fresh.delete(image)) pictures.push(performance.now());
+        return drawImage.call(this, image, ...rest);
+    };
+    window.all = (selector, root = document) => [...root.querySelectorAll("*")].flatMap((node) => [
+        ...(node.matches(selector) ? [node] : []),
+        ...(node.shadowRoot ? all(selector, node.shadowRoot) : []),
+    ]);
+    window.says = async (words) => {
+        let status;
+        while (!(status ??= all("[role=status]")[0])?.textContent.includes(words)) {
+            await new Promise((resolve) => setTimeout(resolve, 50));
+        }
+        return status.textContent;
+    };
 """
+_RUN = """(async () => {
+    const clicked = performance.now();
+    all("button").find((button) => button.textContent === "Run").click();
+    return [await says("Finished"), pictures.map((time) => (time - clicked) / 1000)];
+})()"""
 
 
-def _open(page: Page, address: str) -> None:
-    page.goto(address)
-    expect(page.get_by_role("status")).to_contain_text("Ready")
+@dataclass(frozen=True)
+class Watched:
+    iterations: int
+    seconds: float  # in the solver
+    pictures: list[float]  # seconds from the click to each
 
 
-def _run(page: Page) -> tuple[int, float, list[float]]:
-    """Press Run; return the iterations, the solver's seconds, and the seconds to each picture."""
-    page.wait_for_timeout(1000)
-    press(page, "Run")
-    page.wait_for_function("pictures.length", polling=100, timeout=300_000)
-    while not (
-        ended := re.search(
-            r"Finished at iteration (\d+) in ([\d.]+) s", page.get_by_role("status").inner_text()
-        )
-    ):
-        page.wait_for_timeout(1000)
-    return int(ended[1]), float(ended[2]), page.evaluate("pictures.map((time) => (time - clicked) / 1000)")
+@contextmanager
+def _tab() -> Iterator[Tab]:
+    with quiet_tab() as tab:
+        tab.command("Page.enable")
+        tab.command("Page.addScriptToEvaluateOnNewDocument", source=_HELPERS)
+        yield tab
+
+
+def _open(tab: Tab, address: str) -> None:
+    tab.command("Page.navigate", url=address)
+    tab.evaluate("says('Ready')")
+
+
+def _run(tab: Tab) -> Watched:
+    time.sleep(_SETTLE)
+    status, pictures = tab.evaluate(_RUN)
+    iterations, seconds = re.findall(r"iteration (\d+) in ([\d.]+) s", status)[0]
+    return Watched(int(iterations), float(seconds), pictures)
 
 
 def start(repeats: range) -> Iterator[Row]:
     ready, first = [], []
-    with blank_page() as page:
-        page.add_init_script(_NOTE_PICTURES)
+    with _tab() as tab:
         for _ in repeats:
             began = time.perf_counter()
             with served() as address:
-                _open(page, address)
+                _open(tab, address)
                 ready.append(time.perf_counter() - began)
-                first.append(_run(page)[2][0])
+                first.append(_run(tab).pictures[0])
     yield "from the command `tcstudio` to a page that is ready", f"{statistics.median(ready):.1f} s"
     yield "from the first click on Run to a picture", f"{statistics.median(first):.2f} s"
 
 
 def watching(repeats: range) -> Iterator[Row]:
+    """Watched and unwatched runs alternate, after one of each that loads the libraries."""
     clean = tcstudio.sample("coffee")
     damaged = tcstudio.Damage(missing_entries=0.8).apply(clean)
-    with blank_page() as page, served() as address:
-        page.add_init_script(_NOTE_PICTURES)
+    with _tab() as tab, served() as address:
         for method in "nort", "auto":
             ratios = []
-            for _ in repeats:
-                _open(page, f"{address}?sample=coffee&damage.missing_entries=0.8&method={method}")
-                watched = _run(page)[1]
-                ratios.append(watched / tcstudio.recover(damaged, method=method).history["elapsed"][-1])
-            yield f"solver time of `{method}` watched, over unwatched", f"{statistics.median(ratios):.2f}x"
+            for _ in range(len(repeats) + 1):
+                _open(tab, f"{address}?sample=coffee&damage.missing_entries=0.8&method={method}")
+                watched = _run(tab)
+                time.sleep(_SETTLE)
+                alone = tcstudio.recover(damaged, method=method, reference=clean).history["elapsed"]
+                assert len(alone) == watched.iterations
+                ratios.append(watched.seconds / alone[-1])
+            least, most = min(ratios[1:]), max(ratios[1:])
+            yield (
+                f"solver time of `{method}` watched, over unwatched",
+                f"{statistics.median(ratios[1:]):.2f}x, from {least:.2f} to {most:.2f}",
+            )
 
 
 def frames(repeats: range) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         Image.fromarray(skimage.data.astronaut()).save(photo := Path(folder, "photo.png"))
-        with blank_page() as page, served(str(photo)) as address:
-            page.add_init_script(_NOTE_PICTURES)
+        with _tab() as tab, served(str(photo)) as address:
             rates = []
             for _ in repeats:
-                _open(page, address)
-                page.get_by_label("Method", exact=True).select_option("lfnr")
-                iterations, seconds, times = _run(page)
-                rates.append(((len(times) - 1) / (times[-1] - times[0]), iterations / seconds))
+                _open(tab, address)
+                tab.evaluate(
+                    """all("select[aria-label=Method]").forEach((menu) => {
+                        menu.value = "lfnr";
+                        menu.dispatchEvent(new Event("change"));
+                    })"""
+                )
+                run = _run(tab)
+                shown = (len(run.pictures) - 1) / (run.pictures[-1] - run.pictures[0])
+                rates.append((shown, run.iterations / run.seconds))
     shown, made = statistics.median_low(rates)
     yield "pictures a second, 512 px photo, `lfnr`", f"{shown:.1f}, of {made:.0f} iterations"
 
 
 if __name__ == "__main__":
     groups = {group.__name__: group for group in (start, watching, frames)}
-    print_table(__doc__, ("measure", "median"), groups, seeds=3)
+    print_table(__doc__, ("measure", "median"), groups, seeds=7)

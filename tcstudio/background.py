@@ -14,7 +14,7 @@ from tcstudio.errors import InputError
 from tcstudio.problem import Problem
 from tcstudio.result import Result
 
-_METER_SHARE = 0.15  # of one core, for SSIM and numerical ranks
+_METER_SHARE = 0.06  # of one core, for SSIM and numerical ranks
 _METER_PAUSE = 0.05
 
 State = Literal["running", "paused", "stopping", "finished", "failed"]
@@ -98,7 +98,7 @@ class BackgroundRun(Run):
             self.error = "The run ran out of memory: crop or scale the data, or take fewer bands or frames."
         except Exception as error:
             logging.getLogger(__name__).exception("The solver failed")
-            self.error = f"The solver failed: {error or type(error).__name__}"
+            self.error = f"The solver failed: {str(error) or type(error).__name__}"
         finally:
             self._ended.set()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Generator
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -45,7 +45,7 @@ class Run:
     def snapshots(self) -> Generator[Snapshot, None, None]:
         """Run the solver, an iteration for each snapshot taken. Close the generator to end early."""
         elapsed, step = 0.0, None
-        with thread_map() if self.problem.choice.method.takes("spread") else nullcontext(map) as spread:
+        with thread_map() as spread:
             while True:
                 problem = self.problem
                 with closing(_solve(problem, step, spread)) as steps:

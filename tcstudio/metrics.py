@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from solvers.linalg.unfolding import singular_values
 
@@ -46,19 +45,28 @@ def _planes(values: np.ndarray) -> np.ndarray:
 
 def _plane_ssim(x: np.ndarray, y: np.ndarray) -> float:
     window = [min(_WINDOW, length - 1 + length % 2) for length in x.shape]
-    inside = tuple(slice(w // 2, length - w // 2) for w, length in zip(window, x.shape, strict=True))
     level = y.mean()  # taken out so that float32 variances do not cancel
     x, y = x - level, y - level
-    mean_x, mean_y, squares, products = (
-        uniform_filter(plane, window)[inside] for plane in (x, y, x * x + y * y, x * y)
-    )
     count = math.prod(window)
+    mean_x, mean_y, squares, products = (
+        _window_sums(_window_sums(plane, window[0]).T, window[1]) / count
+        for plane in (x, y, x * x + y * y, x * y)
+    )
     unbiased = count / max(count - 1, 1)
     variances = unbiased * (squares - mean_x**2 - mean_y**2)
     covariance = unbiased * (products - mean_x * mean_y)
     mean_x, mean_y = mean_x + level, mean_y + level
     luminance = (2 * mean_x * mean_y + 0.01**2) / (mean_x**2 + mean_y**2 + 0.01**2)
     return float(np.mean(luminance * (2 * covariance + 0.03**2) / (variances + 0.03**2)))
+
+
+def _window_sums(plane: np.ndarray, width: int) -> np.ndarray:
+    """The sum of every `width` adjacent rows. For so few, this is quicker than `ndimage.uniform_filter`."""
+    count = len(plane) - width + 1
+    total = plane[:count].copy(order="K")
+    for first in range(1, width):
+        total += plane[first : first + count]
+    return total
 
 
 def numerical_rank(tensor: np.ndarray, mode: int) -> int:

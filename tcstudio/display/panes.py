@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,13 +13,20 @@ from tcstudio.snapshot import Snapshot
 
 @dataclass(frozen=True, eq=False)
 class Pane:
-    """The values of `subject` as they are. It is drawn again only when `subject` is another object."""
+    """The values of `subject` as they are."""
 
     title: str
     subject: np.ndarray | Snapshot | None
     caption: str = ""
     hint: str = ""  # shown while there is no subject
     colour: str = ""  # of the run that it shows
+    is_derived: ClassVar[bool] = False
+
+    @property
+    def identity(self) -> tuple[str, int]:
+        """Two panes that are alive and agree in this show the same. Steps may share their estimate."""
+        subject = self.subject
+        return self.title, id(subject._step.estimate if isinstance(subject, Snapshot) else subject)
 
     def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
         assert self.subject is not None
@@ -34,6 +42,7 @@ class ErrorPane(Pane):
     """The size of the difference from `reference`, on a scale that stays fixed during a run."""
 
     reference: np.ndarray
+    is_derived = True
 
     def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
         assert self.subject is not None
@@ -51,6 +60,7 @@ class SparsePane(Pane):
     """The pixels of `damaged` in which a robust run has found an outlier, and nothing elsewhere."""
 
     damaged: np.ndarray
+    is_derived = True
 
     def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
         assert isinstance(self.subject, Snapshot)

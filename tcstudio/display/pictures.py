@@ -6,6 +6,7 @@ import base64
 import io
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from PIL import Image, ImageColor
@@ -116,20 +117,28 @@ def _sample(values: np.ndarray) -> np.ndarray:
 
 def natural(values: np.ndarray, low: np.ndarray, span: np.ndarray) -> np.ndarray:
     """RGBA for one or three bands. A missing band is dark, and a pixel with none left is transparent."""
-    pixels = np.empty((*values.shape[:2], 4), np.uint8)
-    pixels[..., :3] = _levels((values - low) / span)
-    pixels[..., 3] = np.where(np.isnan(values).all(axis=-1), 0, 255)
+    pixels, lost = np.empty((*values.shape[:2], 4), np.uint8), np.True_
+    for colour in range(3):  # NumPy is many times slower along a short last axis
+        if colour < len(low):
+            plane = values[..., colour]
+            levels, lost = _levels((plane - float(low[colour])) / float(span[colour])), lost & np.isnan(plane)
+        pixels[..., colour] = levels
+    pixels[..., 3] = ~lost * np.uint8(255)
     return pixels
 
 
 def heat(sizes: np.ndarray) -> np.ndarray:
     """RGBA for (rows, columns, bands) errors, brightest where their root mean square reaches one."""
-    size = np.sqrt(np.mean(np.square(np.clip(sizes, -2, 2)), axis=-1))
-    return _HEAT[_levels(size)] * ~np.isnan(size)[..., None]
+    squares = np.square(np.clip(sizes, -2, 2))
+    size = np.sqrt(reduce(np.add, np.moveaxis(squares, -1, 0)) / sizes.shape[-1])
+    pixels = _HEAT.take(_levels(size), axis=0)
+    pixels[np.isnan(size)] = 0
+    return pixels
 
 
 def _levels(shares: np.ndarray) -> np.ndarray:
-    return np.rint(255 * np.nan_to_num(np.clip(shares, 0, 1))).astype(np.uint8)
+    """From 0 to 255, and 0 for NaN."""
+    return np.rint(255 * np.fmin(np.fmax(shares, 0), 1)).astype(np.uint8)
 
 
 def png_base64(pixels: np.ndarray) -> str:

@@ -11,9 +11,9 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
-from bokeh.models import FixedTicker, HoverTool
+from bokeh.models import HoverTool
 
-from tcstudio.display.plots import GRID, INK, Plot, Rule, Series
+from tcstudio.display.plots import Plot, Rule, Series
 
 _ENDS = ["x0", "y0", "x1", "y1"]
 _COLUMNS = [*_ENDS, "x", "y", "width", "colour", "name"]
@@ -26,13 +26,14 @@ class Chart:
     """Its plot is updated in place, so nothing flickers.
 
     A live figure can change neither its scales nor its number of layers. So one element of segments holds
-    all the lines, placed from 0 to 1, and the ticks are labelled to suit. New lines go straight to the plot's
-    data source: through a `Pipe` each chart costs 50 ms a frame, for which the solver has to wait.
+    all the lines, placed from 0 to 1. The card around it draws the ticks, since Bokeh lays out the whole page
+    again when a label changes. New lines go straight to the plot's data source: through a `Pipe` each chart
+    costs 50 ms a frame, for which the solver has to wait.
     """
 
     def __init__(self) -> None:
         self._table = _table([])
-        self._ticks: list[dict[float, str]] = [{}, {}]
+        self._ticks: list[list[tuple[float, str]]] = [[], []]
         self._plots: WeakSet[Any] = WeakSet()
         chart = proxy(self)  # HoloViews keeps options in a global table, which would keep the chart alive
         ends = [hv.Dimension(name, range=(0, 1)) for name in _ENDS]
@@ -40,35 +41,37 @@ class Chart:
             backend="bokeh",
             line_cap="round",
             responsive=True,
-            show_grid=True,
+            border=0,
             toolbar=None,
             default_tools=[],
-            xlabel="",
-            ylabel="",
             hooks=[lambda drawn, element: chart._adopt(drawn)],
         )
         self.pane = pn.pane.HoloViews(
             lines, backend="bokeh", linked_axes=False, sizing_mode="stretch_both", margin=0
         )
 
-    def show(self, plot: Plot) -> dict[str, Any]:
-        """Draw the lines, and return the words for the card around them."""
+    def show(self, plot: Plot) -> None:
         parts = [part for series in plot.series for part in _strokes(plot, series)]
         table = _table([*(_dashes(plot, rule) for rule in plot.rules), *parts] if parts else [])
-        ticks = [axis.ticks if parts else {} for axis in plot.axes]
-        if ticks != self._ticks or any(not np.array_equal(table[name], self._table[name]) for name in table):
-            self._table, self._ticks = table, ticks
+        self._ticks = [list(axis.ticks.items()) if parts else [] for axis in plot.axes]
+        if any(not np.array_equal(table[name], self._table[name]) for name in table):
+            self._table = table
             for drawn in list(self._plots):
                 if (document := drawn.state.document) and document.session_context:
                     document.add_next_tick_callback(partial(self._fill, drawn))
                 else:
                     self._fill(drawn)
+
+    def card(self, plot: Plot) -> dict[str, Any]:
+        """The words around the lines, and the ticks that go with those last shown."""
+        drawn = bool(self._table["name"])
         return {
             "title": plot.title,
             "help": plot.help,
-            "footnote": plot.footnote or (plot.x_label if parts else ""),
-            "empty": not parts,
+            "footnote": plot.footnote or (plot.x_label if drawn else ""),
+            "empty": not drawn,
             "legend": plot.legend,
+            "ticks": self._ticks,
         }
 
     def _adopt(self, drawn: Any) -> None:
@@ -80,21 +83,14 @@ class Chart:
 
     def _fill(self, drawn: Any) -> None:
         drawn.handles["source"].data = self._table
-        for name, ticks in zip(("xaxis", "yaxis"), self._ticks, strict=True):
-            drawn.handles[name].ticker.ticks = list(ticks)
-            drawn.handles[name].major_label_overrides = ticks
 
 
 def _style(figure: Any) -> None:
     formats: dict[str, Any] = {"@x": "printf", "@y": "printf"}
     figure.add_tools(HoverTool(tooltips="@name <b>@y{%.4g}</b> at @x{%.4g}", formatters=formats, limit=1))
     figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
-    figure.update(min_border=4, min_border_right=12, min_border_left=34)
-    figure.xgrid.visible = False
-    for axis in figure.axis:
-        axis.update(axis_line_color=None, major_tick_line_color=None, major_tick_out=0, ticker=FixedTicker())
-        axis.update(major_label_text_color=INK, major_label_text_font_size="11px")
-    figure.ygrid.update(grid_line_color=GRID, ticker=figure.yaxis[0].ticker)
+    figure.update(left=[], below=[], center=[])
+    figure.output_backend = "canvas"  # for so few lines WebGL is slower, and far slower without a GPU
 
 
 def _strokes(plot: Plot, series: Series) -> Iterator[dict[str, Any]]:

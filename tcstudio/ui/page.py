@@ -10,6 +10,7 @@ import json
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -21,11 +22,9 @@ from tcstudio.errors import InputError
 from tcstudio.ui.assets import script, styles
 from tcstudio.ui.charts import Chart
 from tcstudio.ui.fields import Control, Download, Field, Upload
+from tcstudio.ui.pacing import Detail, Pacer
 from tcstudio.ui.pictures import Pictures
 from tcstudio.ui.transfer import Transfers, without_folders
-
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.06, 1.0
-_DRAWING_SHARE = 0.25  # of a core; the solver needs the rest
 
 
 @dataclass(frozen=True)
@@ -65,18 +64,14 @@ class Page(JSComponent):
         self._presenter: Presenter | None = presenter
         self._controls: dict[str, Control] = {}
         self._transfers = Transfers()
-        self._drawing_time = 0.0
+        self._serials, self._pacer = count(), Pacer()
         self.refresh()
 
     def refresh(self) -> None:
-        if self._presenter is None:
-            return
-        screen = self._presenter.screen()
-        regions = {"header": screen.header, "sidebar": screen.sidebar, "main": screen.main}
-        self._controls = {c.label: c for fields in regions.values() for f in fields for c in f.controls()}
-        described = {name: [field.describe() for field in fields] for name, fields in regions.items()}
-        cards = [chart.show(plot) for chart, plot in zip(self._charts, screen.plots, strict=False)]
-        self.screen = json.dumps({**described, "cards": cards, "busy": screen.busy, "query": screen.query})
+        """Draw everything."""
+        if self._presenter is not None:
+            self.screen = self._describe(self._take_screen(self._presenter), Detail.CHARTS)
+            self._pacer.restart(time.monotonic())
 
     def close(self) -> None:
         """Stop computing, delete the uploads, and let go of every array."""
@@ -87,13 +82,11 @@ class Page(JSComponent):
 
     def _handle_msg(self, data: Any) -> None:
         reply: dict[str, Any] = {"error": "Something went wrong. The server's log has the details."}
-        began = time.thread_time()
         try:
             reply = {"answer": self._answer(data["request"])}
         except InputError as error:
             reply = {"error": without_folders(str(error))}
         finally:
-            self._drawing_time += time.thread_time() - began
             self._send_msg({"ticket": data["ticket"], **reply})
 
     def _answer(self, request: dict[str, Any]) -> Any:
@@ -101,9 +94,7 @@ class Page(JSComponent):
             raise InputError("This studio is closed.")
         match request:
             case {"pulse": _}:
-                self.refresh()
-                pause, self._drawing_time = self._drawing_time * (1 / _DRAWING_SHARE - 1), 0.0
-                return min(max(_SHORTEST_PAUSE, pause), _LONGEST_PAUSE)
+                return self._pulse(self._presenter, request.get("look"))
             case {"leaving": _}:
                 return self._presenter.stop()
             case {"fetch": piece}:
@@ -122,6 +113,41 @@ class Page(JSComponent):
         answer = control.act(request["value"])
         self.refresh()
         return answer
+
+    def _pulse(self, presenter: Presenter, look: dict[str, Any] | None) -> dict[str, Any]:
+        """One frame of a run: the screen if it is due, the pixels for `look`, and when to ask again.
+
+        The screen travels in the answer, since Panel walks all its models whenever a parameter is set.
+        """
+        screen, now = self._take_screen(presenter), time.monotonic()
+        detail = self._pacer.take(now) if screen.busy else Detail.CHARTS
+        pictures = next((each for each in self._controls.values() if isinstance(each, Pictures)), None)
+        if pictures and pictures.has_new_panes:
+            detail = max(detail, Detail.WORDS)
+        described = self._describe(screen, detail) if detail >= Detail.WORDS else None
+        if not screen.busy:
+            self.screen = described
+        pixels = pictures.look(**look, derived=detail >= Detail.WORDS) if pictures and look else []
+        period = self._pacer.period(now, time.thread_time(), news=bool(pixels))
+        return {"screen": described, "pixels": pixels, "period": period}
+
+    def _take_screen(self, presenter: Presenter) -> Screen:
+        screen = presenter.screen()
+        fields = *screen.header, *screen.sidebar, *screen.main
+        self._controls = {control.label: control for field in fields for control in field.controls()}
+        return screen
+
+    def _describe(self, screen: Screen, detail: Detail) -> str:
+        """As JSON. The charts' lines are not in it: Bokeh sends those."""
+        regions = {"header": screen.header, "sidebar": screen.sidebar, "main": screen.main}
+        described = {name: [field.describe() for field in fields] for name, fields in regions.items()}
+        cards = []
+        for chart, plot in zip(self._charts, screen.plots, strict=False):
+            if detail == Detail.CHARTS:
+                chart.show(plot)
+            cards.append(chart.card(plot))
+        state = {"busy": screen.busy, "query": screen.query, "serial": next(self._serials)}
+        return json.dumps({**described, "cards": cards, **state})
 
     def _receive(self, control: Upload, piece: dict[str, Any], needed: Iterable[Path]) -> None:
         if piece["first"]:

@@ -9,7 +9,7 @@ from itertools import count
 from typing import Any
 
 from tcstudio.display.panes import Pane
-from tcstudio.display.pictures import HEAT, Cut, Tone, png_base64
+from tcstudio.display.pictures import HEAT, Cut, Tone
 from tcstudio.painting import clip_shape
 from tcstudio.scene import Scene
 from tcstudio.ui.fields import Control
@@ -31,6 +31,7 @@ class Pictures(Control):
     tone: Tone
     panes: Mapping[int, Pane]  # by stamp
     extras: Mapping[str, Any]
+    has_new_panes: bool  # whether one has something to show that had nothing the last time
 
     def describe(self) -> dict[str, Any]:
         panes = [
@@ -45,23 +46,33 @@ class Pictures(Control):
     def act(self, value: Any) -> None:
         self.action(*value)
 
-    def look(self, stage: str, held: list[str], **camera: Any) -> list[dict[str, Any]]:
-        """The pixels of each pane as the camera sees it, except for those whose keys are `held`."""
+    def look(self, stage: str, held: list[str], derived: bool = True, **camera: Any) -> list[dict[str, Any]]:
+        """The pixels of each pane as the camera sees it, except for those whose keys are `held`.
+
+        Without `derived`, panes such as the error are left out. Pixels go as raw bytes: PNG halves them, but
+        takes both sides longer than an iteration takes the solver.
+        """
         if stage != self.stage["key"]:
             return []
         cut = _cut(self.stage, **camera)
-        place = {"left": cut.columns.start, "top": cut.rows.start, "step": cut.rows.step}
+        place = {
+            "left": cut.columns.start,
+            "top": cut.rows.start,
+            "step": cut.rows.step,
+            "width": len(cut.columns),
+        }
         return [
             {
                 "title": pane.title,
                 "stamp": stamp,
                 "key": key,
-                "png": png_base64(pane.pixels(cut, self.tone)),
+                "rgba": pane.pixels(cut, self.tone).tobytes(),
                 "scale": pane.scale(cut, self.tone),
                 **place,
             }
             for stamp, pane in self.panes.items()
-            if pane.subject is not None and (key := f"{stamp} {cut}") not in held
+            if pane.subject is not None and (derived or not pane.is_derived)
+            if (key := f"{stamp} {cut}") not in held
         ]
 
 
@@ -78,9 +89,12 @@ class Gallery:
         """`scene` sets the shape and the tones. The zoom stays unless its name or shape changes."""
         if scene is not self._scene:
             self._scene, self.tone, self._panes = scene, Tone(scene), {}
-        earlier = {(pane.title, id(pane.subject)): stamp for stamp, pane in self._panes.items()}
-        self._panes = {earlier.get((pane.title, id(pane.subject))) or next(_stamps): pane for pane in panes}
-        return Pictures("Pictures", "", action, _stage(scene, self.tone), self.tone, self._panes, extras)
+        earlier = {pane.identity: stamp for stamp, pane in self._panes.items()}
+        filled = {pane.title for pane in self._panes.values() if pane.subject is not None}
+        has_new = any(pane.subject is not None and pane.title not in filled for pane in panes)
+        self._panes = {earlier.get(pane.identity) or next(_stamps): pane for pane in panes}
+        stage = _stage(scene, self.tone)
+        return Pictures("Pictures", "", action, stage, self.tone, self._panes, extras, has_new)
 
 
 def _stage(scene: Scene, tone: Tone) -> dict[str, Any]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
+from solvers.penalties import Penalty
 from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.display.spectra import penalty_plots
 from tcstudio.display.svg import svg_url
@@ -90,16 +92,23 @@ def _penalty_fields(space: Workspace) -> Iterator[Field]:
     keywords = choice.solver_keywords()
     strength = keywords["strength"] if isinstance(keywords.get("strength"), float) else 1.0
     colour = space.job.colour if space.job else RUN_COLOURS[0]
-    plots = penalty_plots({"": (keywords["penalty"], colour)}, strength)
-    yield row(
-        *(Sketch(f"{plot.title} curve", plot.help, svg_url(plot, 124, 74)) for plot in plots), label="Curves"
-    )
+    curves = _remembered_curves if kind else _curves  # a user's own penalty may change, or have no hash
+    yield curves(keywords["penalty"], colour, strength)
     if kind and kind.shape and kind.shape.default is None:  # a slider cannot show "from the data"
         yield _option(space, kind.shape)
     elif kind and kind.shape:
         yield number_slider(
             "Shape", kind.shape, choice.options["shape"], lambda value: space.change(shape=value)
         )
+
+
+def _curves(penalty: Penalty, colour: str, strength: float) -> Field:
+    plots = penalty_plots({"": (penalty, colour)}, strength)
+    sketches = (Sketch(f"{plot.title} curve", plot.help, svg_url(plot, 124, 74)) for plot in plots)
+    return row(*sketches, label="Curves")
+
+
+_remembered_curves: Callable[..., Field] = lru_cache(32)(_curves)
 
 
 def _main_option(space: Workspace, option: Option) -> Iterator[Field]:

@@ -73,6 +73,7 @@ const PATIENCE = 120;
 /**
  * A function that sends a request to Python and resolves to its answer.
  * Its `before(promise)` notes input that is still on its way, and `settled()` waits for all of that.
+ * Its `stage`, once there are pictures, is their `Stage`.
  */
 export function connect(model) {
   const waiting = new Map();
@@ -95,6 +96,12 @@ export function connect(model) {
     return promise;
   };
   return Object.assign(ask, { before, settled: () => earlier });
+}
+
+/** Wrap a function so that a call with the same JSON as the last does nothing. */
+export function onChange(work) {
+  let last;
+  return (value) => last !== (last = JSON.stringify(value)) && work(value);
 }
 
 /** Wrap an async function so that calls made while it runs collapse into one, the newest. */

@@ -1,6 +1,6 @@
 // The frame of the studio, its theme, and the pulse that asks for a fresh screen during a run.
 
-import { connect, dot, h, icon, newestOnly, setText, sleep } from "./dom.js";
+import { connect, dot, h, icon, newestOnly, onChange, setText, sleep } from "./dom.js";
 import { list } from "./form.js";
 
 /** JupyterLab's theme inside JupyterLab, and the system's elsewhere. */
@@ -24,18 +24,28 @@ function themeButton(page) {
   return button;
 }
 
-/** The words around one of Python's charts: its title, and the latest figure of each line. */
+/** The words around one of Python's charts: its title, its ticks, and the latest figure of each line. */
 function Card(chart) {
   const [title, entries, footer] = [h("h3"), h("div.legend"), h("footer")];
-  const element = h("figure.card", {}, h("figcaption", {}, title, entries), h("div.plot", {}, chart), footer);
+  const [across, up] = [h("div.across", { ariaHidden: "true" }), h("div.up", { ariaHidden: "true" })];
+  const plot = h("div.plot", {}, h("div.area", {}, across, up, chart));
+  const element = h("figure.card", {}, h("figcaption", {}, title, entries), plot, footer);
+  const tick = ([place, label]) => h("div", { style: `--place: ${100 * place}%` }, h("span", {}, label));
   const entry = ({ name, colour, reading }) =>
     name ? h("span.entry", {}, dot(colour), `${name} `, h("b", {}, reading)) : h("b.headline", {}, reading);
+  const showLegend = onChange((legend) => entries.replaceChildren(...legend.map(entry)));
+  const showTicks = onChange(([x, y]) => {
+    across.replaceChildren(...x.map(tick));
+    up.replaceChildren(...y.map(tick));
+    plot.style.setProperty("--letters", Math.max(4, ...y.map(([, label]) => label.length)));
+  });
   const update = (card) => {
     Object.assign(element, { hidden: !card, ariaLabel: card?.title ?? null });
     if (!card) return;
     setText(Object.assign(title, { title: card.help }), card.title);
     setText(footer, card.footnote);
-    entries.replaceChildren(...card.legend.map(entry));
+    showLegend(card.legend);
+    showTicks(card.ticks);
     element.classList.toggle("empty", card.empty);
   };
   return { element, update };
@@ -66,13 +76,18 @@ export function render({ model }) {
   let removed = false;
   const pulse = newestOnly(async () => {
     while (screen.busy && !removed) {
-      const pause = await ask({ pulse: true }).catch(() => null);
-      lost.hidden = pause !== null;
-      await sleep(pause ?? 1);
+      const [began, stage] = [performance.now(), ask.stage];
+      const frame = await ask({ pulse: true, look: stage?.look ?? null }).catch(() => null);
+      lost.hidden = frame !== null;
+      if (frame?.screen) update(frame.screen);
+      if (frame) stage?.receive(frame.pixels);
+      await sleep((frame?.period ?? 1) - (performance.now() - began) / 1000);
     }
   });
-  const update = () => {
-    screen = JSON.parse(model.screen);
+  const update = (described) => {
+    const latest = JSON.parse(described);
+    if (latest.serial <= screen?.serial) return;
+    screen = latest;
     for (const [name, paint] of painters) paint(screen[name]);
     cards.forEach((card, index) => card.update(screen.cards[index]));
     header.hidden = !screen.header.length;
@@ -83,10 +98,10 @@ export function render({ model }) {
     }
     if (!pulse.running) pulse();
   };
-  model.on("screen", update);
+  model.on("screen", () => update(model.screen));
   model.on("remove", () => (removed = true));
   model.document?.on_event("connection_lost", () => (lost.hidden = false));
-  update();
+  update(model.screen);
   // The server notices a closed tab only after some seconds, and would compute for nobody until then.
   if (screen.query !== null) addEventListener("pagehide", () => ask({ leaving: true }));
   return page;

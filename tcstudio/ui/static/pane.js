@@ -43,28 +43,32 @@ export class Pane {
     return Boolean(this.stamp) && !(this.shown?.stamp >= this.stamp);
   }
 
-  /** The old pixels stay until the new are decoded, so nothing flickers. */
-  async receive(pixels, heat) {
-    const image = await createImageBitmap(
-      new Blob([Uint8Array.from(atob(pixels.png), (letter) => letter.charCodeAt(0))]),
-    );
-    if (pixels.stamp >= this.oldest) this.hold({ ...pixels, image }, heat);
+  receive({ rgba, width, ...place }, heat) {
+    if (place.stamp < this.oldest) return;
+    const pixels = new ImageData(new Uint8ClampedArray(rgba), width);
+    const fits = this.shown?.image.width === width && this.shown.image.height === pixels.height;
+    const image = fits ? this.shown.image : new OffscreenCanvas(width, pixels.height);
+    image.getContext("2d").putImageData(pixels, 0, 0);
+    this.hold({ ...place, image }, heat);
   }
 
   hold(shown, heat) {
-    this.shown?.image.close();
+    if (shown?.scale !== this.shown?.scale) {
+      const bar = shown?.scale && h("i.heat", { style: `background: linear-gradient(to right, ${heat})` });
+      this.scale.replaceChildren(...(bar ? ["0", bar, shown.scale] : []));
+    }
     this.shown = shown;
     this.element.classList.toggle("empty", !shown);
-    const bar = shown?.scale && h("i.heat", { style: `background: linear-gradient(to right, ${heat})` });
-    this.scale.replaceChildren(...(bar ? ["0", bar, shown.scale] : []));
   }
 
   /** Clear the canvas, and return a context that draws in picture pixels. */
   begin(camera) {
     const density = devicePixelRatio;
-    this.canvas.width = Math.round(camera.width * density);
-    this.canvas.height = Math.round(camera.height * density);
-    const context = this.canvas.getContext("2d");
+    const [width, height] = [camera.width, camera.height].map((side) => Math.round(side * density));
+    const { canvas } = this;
+    if (width !== canvas.width || height !== canvas.height) Object.assign(canvas, { width, height });
+    const context = canvas.getContext("2d");
+    context.reset();
     context.scale(density, density);
     context.translate(...camera.toScreen(0, 0));
     context.scale(camera.scale, camera.scale);

@@ -1,7 +1,7 @@
 // Panes of pictures under one camera. Python sends the pixels that the camera sees.
 
 import { Camera, pointIn } from "./camera.js";
-import { arrange, dot, h, icon, newestOnly, setText } from "./dom.js";
+import { arrange, dot, h, icon, newestOnly, onChange, setText } from "./dom.js";
 import { outline, Painter } from "./paint.js";
 import { Pane, ZOOM_HELP } from "./pane.js";
 import { slicer } from "./slicer.js";
@@ -30,7 +30,10 @@ function bestGrid(count, box, { columns, rows }) {
 class Stage {
   constructor({ label, stage, paint }, ask) {
     Object.assign(this, { stage, slice: {}, panes: new Map(), alone: null, pointer: null });
-    this.fetch = newestOnly(() => this.look(ask, label));
+    this.fetch = newestOnly(async () => {
+      const { look } = this;
+      if (look) this.receive((await ask({ label, look }).catch(() => null)) ?? []);
+    });
     this.send = async (...value) => {
       await ask({ label, value }).then(
         () => setText(this.position, ""),
@@ -38,6 +41,7 @@ class Stage {
       );
       await this.fetch();
     };
+    this.rearrange = onChange(() => this.layOut());
     this.camera = new Camera(stage, () => (this.draw(), this.fetch()));
     [this.grid, this.position, this.zoom] = [h("div.grid"), h("span.reading.position"), h("span.reading")];
     this.box = h("div.box", {}, this.grid);
@@ -74,8 +78,10 @@ class Stage {
     );
     field.panes.forEach((pane) => this.panes.get(pane.title).describe(pane));
     this.painter?.undoers.forEach((button) => (button.disabled = !field.paint.strokes));
-    this.layOut();
-    if ([...this.panes.values()].some((pane) => pane.isBehind)) this.fetch();
+    const panes = field.panes.map(({ title, colour, stamp }) => [title, colour, !stamp]);
+    this.rearrange({ ...field, panes });
+    // A pulse brings the pixels along with the screen, and hands them over next.
+    queueMicrotask(() => [...this.panes.values()].some((pane) => pane.isBehind) && this.fetch());
   }
 
   newPane(words) {
@@ -167,28 +173,32 @@ class Stage {
     else this.draw();
   }
 
-  async look(ask, label) {
+  /** What Python must know to send the pixels that are lacking; null while there is no room for any. */
+  get look() {
     const { camera, panes } = this;
-    if (camera.width <= 1) return;
-    const held = [...panes.values()].map((pane) => pane.shown?.key ?? "");
-    const look = {
+    if (camera.width <= 1) return null;
+    return {
       stage: this.stage.key,
-      held,
+      held: [...panes.values()].map((pane) => pane.shown?.key ?? ""),
       ...this.slice,
       window: camera.window,
       scale: camera.scale * devicePixelRatio,
     };
-    const fresh = (await ask({ label, look }).catch(() => null)) ?? [];
-    await Promise.all(fresh.map((pixels) => this.panes.get(pixels.title)?.receive(pixels, this.stage.heat)));
-    if (fresh.length) this.draw();
   }
 
-  draw() {
+  receive(fresh) {
+    const panes = fresh.map(({ title }) => this.panes.get(title));
+    fresh.forEach((pixels, index) => panes[index]?.receive(pixels, this.stage.heat));
+    if (fresh.length) this.draw(this.pair ? undefined : panes);
+  }
+
+  draw(only) {
     if (!this.visible) return;
     const { camera, pair } = this;
     setText(this.zoom, `${Math.round(100 * camera.scale)} %`);
     this.grid.classList.toggle("painting", Boolean(this.painter) && this.painter.tool !== "pan");
     for (const pane of this.visible) {
+      if (only && !only.includes(pane)) continue;
       const context = pane.begin(camera);
       pane.drawOn(context, camera);
       pair?.[1].drawOn(context, camera, camera.toPicture((this.divider.value / 100) * camera.width, 0)[0]);
@@ -216,7 +226,7 @@ export function Pictures(_, ask) {
       observer.disconnect();
       observer.observe(stage.box);
     }
-    stage.update(field);
+    (ask.stage = stage).update(field);
   };
   return { element, update };
 }
