@@ -122,9 +122,7 @@ class LimitedMemoryBFGS:
 
     def __init__(self) -> None:
         self._pairs: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_MEMORY)
-        self._last: tuple[np.ndarray, np.ndarray] | None = (
-            None  # the last move, and the loss's gradient before
-        )
+        self._last: tuple[np.ndarray, np.ndarray] | None = None  # a move, and the loss's gradient before it
         self._lengths: list[int] = []
 
     def step(self, point: Point, objective: Objective) -> Point:
@@ -145,8 +143,10 @@ class LimitedMemoryBFGS:
         move = self._direction(gradient, inverses)
         value, slope = objective(point), float(np.vdot(gradient, move))
         for _ in range(_HALVINGS):
-            trial = objective.point(self._split(stacked + move))
-            if objective(trial) <= value + 1e-4 * min(slope, 0):
+            with np.errstate(over="ignore", invalid="ignore"):  # a move that long is simply refused
+                trial = objective.point(self._split(stacked + move))
+                is_lower = objective(trial) <= value + 1e-4 * min(slope, 0)
+            if is_lower:
                 self._last = (move, loss_gradient)
                 return trial
             move, slope = move / 2, slope / 2

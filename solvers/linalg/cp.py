@@ -16,6 +16,7 @@ Factors = tuple[np.ndarray, ...]
 
 _CHUNK = 1 << 18  # numbers gathered at a time
 _DENSE_ABOVE = 0.015  # the share observed at which dense products overtake gathered ones
+_COMPILED_ABOVE = 500_000  # entries; with fewer, a run is over before compiling has paid
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +58,23 @@ def others_gram(factors: Factors, mode: int) -> np.ndarray:
 def sample(factors: Factors, data: Observations) -> np.ndarray:
     """The tensor at the observed entries."""
     tensor = CP(factors)
+    if _is_long(data):
+        from solvers.linalg import cp_kernels
+
+        values = np.empty(data.count, factors[0].dtype)
+        cp_kernels.sample(*_stacked(factors), data.positions, values)
+        return values
     return data.gather(tensor.dense()) if data.share > _DENSE_ABOVE else tensor.at(data.positions)
 
 
 def pull_back(factors: Factors, data: Observations, slopes: np.ndarray, modes: Sequence[int]) -> Factors:
     """The gradient of `slopes @ sample(factors, data)` in the factors of `modes`."""
+    if _is_long(data):
+        from solvers.linalg import cp_kernels
+
+        stacked, starts = _stacked(factors)
+        cp_kernels.pull_back(stacked, starts, data.positions, slopes, total := np.zeros_like(stacked))
+        return tuple(total[starts[mode] : starts[mode + 1]] for mode in modes)
     if data.share > _DENSE_ABOVE:
         return _pull_back_dense(factors, data.scatter(slopes), modes)
     gradients = tuple(np.zeros_like(factors[mode]) for mode in modes)
@@ -71,6 +84,15 @@ def pull_back(factors: Factors, data: Observations, slopes: np.ndarray, modes: S
             adder = csc_array((slopes[span], indices[mode], np.arange(count + 1)), (len(gradient), count))
             gradient += adder @ reduce(np.multiply, rows[:mode] + rows[mode + 1 :])
     return gradients
+
+
+def _is_long(data: Observations) -> bool:
+    """Whether to use the compiled loops. A picture never waits for a compiler."""
+    return not data.gridded and data.count > _COMPILED_ABOVE
+
+
+def _stacked(factors: Factors) -> tuple[np.ndarray, np.ndarray]:
+    return np.ascontiguousarray(np.vstack(factors)), np.cumsum([0, *map(len, factors)])
 
 
 def _pull_back_dense(factors: Factors, tensor: np.ndarray, modes: Sequence[int]) -> Factors:

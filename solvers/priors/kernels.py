@@ -1,7 +1,4 @@
-"""The compiled loops of the patch prior. Importing this loads Numba, so import it late.
-
-Unsigned indices spare the checks for negative ones, which would keep a loop from being vectorised.
-"""
+"""The compiled loops of the patch prior. Importing this loads Numba, so import it late."""
 
 from __future__ import annotations
 
@@ -13,22 +10,14 @@ from llvmlite import ir
 from numba import extending
 from numba.core import cgutils
 
+from solvers.linalg.compiling import compiled, uint64
+
 _LANES = 16
 
-# Inside compiled code these mean something other than their annotations say.
-uint64: Any = numba.uint64
-intrinsic: Any = extending.intrinsic
+intrinsic: Any = extending.intrinsic  # inside compiled code it means something other than it is annotated
 
 
-def _compiled(function: Any) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # there is no folder that the cache may be written to
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled
 def distances(
     guide: np.ndarray, offsets: np.ndarray, own: np.ndarray, lines: np.ndarray, out: np.ndarray
 ) -> None:
@@ -42,7 +31,7 @@ def distances(
                     out[group, line, step] += difference * difference
 
 
-@_compiled
+@compiled
 def accumulate(
     total: np.ndarray,
     count: np.ndarray,
@@ -91,7 +80,7 @@ def _subtract_rows_above(context: Any, work: Any, row: Any, column: Any) -> Any:
     return numba.void(work, numba.intp, numba.intp), generate
 
 
-@_compiled
+@compiled
 def _factor(work: np.ndarray, size: int, growth: int) -> None:
     """Turn [A B] into [U  U^-T B], where U'U = A. Only the upper triangle of A counts.
 
@@ -119,7 +108,7 @@ def workspace(size: int) -> np.ndarray:
     return flat[-flat.ctypes.data // 4 % _LANES :][: size * width].reshape(size, width)
 
 
-@_compiled
+@compiled
 def inverse_factors(matrices: np.ndarray, work: np.ndarray) -> None:
     """Replace each positive definite matrix by a V such that V'V is its inverse."""
     size = matrices.shape[1]
@@ -135,7 +124,7 @@ def inverse_factors(matrices: np.ndarray, work: np.ndarray) -> None:
                 matrices[index, row, column] = work[row, uint64(size) + column]
 
 
-@_compiled
+@compiled
 def solve_chosen(
     matrices: np.ndarray,
     tilts: np.ndarray,

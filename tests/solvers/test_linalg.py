@@ -1,5 +1,7 @@
 """Each structured product against TensorLy's unfoldings and NumPy's SVD, for orders 2 to 5."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import tensorly as tl
@@ -92,14 +94,16 @@ def test_svd_falls_back_when_lapack_does_not_converge(monkeypatch):
     close(left * sigma @ right, np.arange(6.0).reshape(2, 3), atol=1e-12)
 
 
-@pytest.mark.parametrize("dense_above", [0, 1])
+@pytest.mark.parametrize(("dense_above", "compiled_above"), [(0, np.inf), (1, np.inf), (1, 0)])
 @given(shapes)
-def test_cp_sampling_and_its_gradient(dense_above, shape):
+def test_cp_sampling_and_its_gradient(dense_above, compiled_above, shape):
     rng = np.random.default_rng(0)
     factors, data = tuple(rng.normal(size=(n, 3)) for n in shape), some_entries(shape, rng)
     whole, modes = tl.cp_to_tensor((None, list(factors))), range(len(shape))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cp, "_DENSE_ABOVE", dense_above)
+        patch.setattr(cp, "_COMPILED_ABOVE", compiled_above)
+        data = replace(data, gridded=False)
         close(cp.sample(factors, data), whole[data.observed], atol=1e-10)
         gradients = cp.pull_back(factors, data, data.values, modes)
     for mode in modes:
