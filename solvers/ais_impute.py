@@ -23,6 +23,7 @@ from solvers.momentum import Momentum
 from solvers.observations import Observations
 from solvers.penalties import Penalty, Regulariser
 from solvers.step import CONVERGED, ITERATION_LIMIT, Step, Steps
+from solvers.stride import Stride
 
 PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=1.5)
 _REFIT_ITERATIONS = 10
@@ -59,14 +60,24 @@ def ais_impute(
     schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
     shrinkers = [Shrinker(mode, seed, exact=exact_svd, warm=start is not None) for mode in modes]
     current = previous = _Iterate.of(shrunk, data)
-    inertia = Momentum(momentum)
+    inertia, stride = Momentum(momentum), Stride(data, momentum)
+
+    def ahead(weight: float) -> np.ndarray:
+        return current.predicted + weight * (current.predicted - previous.predicted)
 
     def descend(weight: float) -> _Iterate:
-        push = -step * fit.gradient(current.predicted + weight * (current.predicted - previous.predicted))
         points = [extrapolate((a,), (b,), weight) for a, b in zip(current.parts, previous.parts, strict=True)]
-        targets = (current.operator(point, pattern, push) for point in points)
-        jobs = zip(shrinkers, targets, regularisers, strict=True)
-        return _Iterate.of(tuple(shrink(target, each, step, dtype) for shrink, target, each in jobs), data)
+        for factor in stride.trials():
+            push = -factor * step * fit.gradient(ahead(weight))
+            jobs = zip(shrinkers, points, regularisers, strict=True)
+            shrunk = tuple(
+                shrink(current.operator(point, pattern, push), each, factor * step, dtype)
+                for shrink, point, each in jobs
+            )
+            following = _Iterate.of(shrunk, data)
+            if stride.is_long:
+                stride.judge(following.parts, sum(points, ()), following.predicted - ahead(weight))
+        return following
 
     def cost(iterate: _Iterate) -> float:
         return iterate.objective(fit, regularisers)
@@ -80,7 +91,7 @@ def ais_impute(
         following, objective = inertia.step(descend, cost, current)
         previous, current = current, following
         move = math.sqrt(squared_norm((*current.parts, *(p.scaled(-1) for p in previous.parts))) / data.size)
-        schedule.advance(current.predicted)
+        schedule.advance(current.predicted, stride.factor)
         done = settled and schedule.converged(move, tol)
         last = Step(
             PartSum(current.parts, fit.offset),

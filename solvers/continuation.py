@@ -93,7 +93,7 @@ class Continuation:
         self._best = Scale(level, math.inf)
         self._recent = deque([math.inf], maxlen=pace.patience)
         self._progress, self._calm = 0.0, 0
-        self._speed = min(fit.data.share / _SPARSE_BELOW, 1)
+        self._stride = 1.0
         self._first_move, self._least_move, self._damping = 0.0, math.inf, 1.0
         if scale is None:
             fit.hold_out(np.random.default_rng(seed))
@@ -145,8 +145,12 @@ class Continuation:
         for_noise = 1.1 * noise * min(1, self.pace.trust * noise / max(unexplained, _SMALLEST))
         return max(for_noise, self.pace.floor * unexplained, _SMALLEST)
 
-    def advance(self, predicted: np.ndarray) -> None:
-        """Set the next iteration's level, given this one's estimate at the observed entries."""
+    def advance(self, predicted: np.ndarray, stride: float = 1.0) -> None:
+        """Set the next iteration's level, given this one's estimate at the observed entries.
+
+        `stride` is the multiple of the papers' step that the solver takes.
+        """
+        self._stride = stride
         self._iteration += 1
         self.held_out_error = self.fit.held_out_error(predicted)
         if self.scale is None:
@@ -168,6 +172,10 @@ class Continuation:
             self._progress = max(self._progress, 0.7 + 0.3 * done)
         self._calm = self._calm + 1 if move <= enough else 0
         return tol > 0 and self._calm >= _CALM
+
+    @property
+    def _speed(self) -> float:
+        return min(self._stride * self.fit.data.share / _SPARSE_BELOW, 1)
 
     @property
     def _unexplained(self) -> float:

@@ -25,6 +25,7 @@ from solvers.momentum import Momentum
 from solvers.observations import Observations
 from solvers.penalties import Penalty, Regulariser
 from solvers.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Step, Steps
+from solvers.stride import Stride
 
 PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=0.5)
 _ROBUST_PACE = replace(PACE, floor=0.4, ceiling=2.5)  # any weaker, and the outliers are fitted too
@@ -70,11 +71,23 @@ def nort(
     shrinkers = [Shrinker(mode, seed, warm=start is not None) for mode in modes]
     current = previous = model.average(shrunk)
     inertia = Momentum(momentum)
+    stride = Stride(data, momentum and len(modes) == 1 and not model.graphs)  # else the step is in the model
+
+    def ahead(weight: float) -> np.ndarray:
+        return current.predicted + weight * (current.predicted - previous.predicted)
 
     def descend(weight: float) -> _Iterate:
-        target = model.gradient_step(current, previous, weight, fit, step)
-        pairs = zip(shrinkers, regularisers, strict=True)
-        return model.average(tuple(shrink(target, regulariser, step, dtype) for shrink, regulariser in pairs))
+        for factor in stride.trials():
+            target = model.gradient_step(
+                current, previous, weight, fit.gradient(ahead(weight)), factor * step
+            )
+            pairs = zip(shrinkers, regularisers, strict=True)
+            shrunk = tuple(shrink(target, each, factor * step, dtype) for shrink, each in pairs)
+            following = model.average(shrunk)
+            if stride.is_long:
+                point = extrapolate(current.parts, previous.parts, weight)
+                stride.judge(following.parts, point, following.predicted - ahead(weight))
+        return following
 
     def cost(iterate: _Iterate) -> float:
         return iterate.objective(fit, regularisers, step)
@@ -88,7 +101,7 @@ def nort(
         following, objective = inertia.step(descend, cost, current)
         previous, current = current, following
         move = current.distance(previous) / math.sqrt(data.size)
-        schedule.advance(current.predicted)
+        schedule.advance(current.predicted, stride.factor)
         done = settled and schedule.converged(move, tol)
         yield Step(
             current.estimate(fit.offset),
@@ -174,10 +187,12 @@ class _Model:
         return _Iterate(shrunk, parts, mean, self.data.gather(mean), deviations / count, roughness)
 
     def gradient_step(
-        self, current: _Iterate, previous: _Iterate, weight: float, fit: DataFit, step: float
+        self, current: _Iterate, previous: _Iterate, weight: float, push: np.ndarray, step: float
     ) -> Operator:
-        """A step down the smooth terms from `current + weight * (current - previous)`."""
-        push = fit.gradient(current.predicted + weight * (current.predicted - previous.predicted))
+        """A step down the smooth terms from `current + weight * (current - previous)`.
+
+        `push` is the loss's gradient there, and is overwritten.
+        """
         push *= -step
         if current.tensor is None:
             point = extrapolate(current.parts, previous.parts, weight)
