@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy.fft
 import pandas as pd
 from sklearn.metrics.pairwise import haversine_distances
 from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
@@ -101,6 +102,7 @@ def cifar(seeds: range) -> Iterator[Row]:
     """Five folds measure, and within each, three folds tune. The first seed alone is used."""
     with np.load(datasets.table("cifar10_1000.npz")) as file:
         images, labels = file["images"] / 255, file["labels"]
+    colours = scipy.fft.dct(images - images.mean(axis=0), axis=3, norm="ortho")
     strengths = {"strength": [0.4, 1.2, 3.6]}
     contenders = {
         "`LowRankClassifier`, `mcp`": (tcstudio.LowRankClassifier("mcp"), strengths, images, "0.771"),
@@ -110,6 +112,12 @@ def cifar(seeds: range) -> Iterator[Row]:
             {"C": np.logspace(-3, 0, 7)},
             images.reshape(len(images), -1),
             "0.676",
+        ),
+        "linear SVM, colours standardised likewise": (
+            SVC(kernel="linear"),
+            {"C": np.logspace(-5, -2, 7)},
+            (colours / colours.std(axis=(0, 1, 2))).reshape(len(images), -1),
+            "",
         ),
     }
     folds = StratifiedKFold(5, shuffle=True, random_state=seeds[0])

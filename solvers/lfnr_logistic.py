@@ -1,6 +1,6 @@
 """LFNR's classifier: logistic regression whose coefficient tensor has low transformed rank.
 
-Xia, Ng and Zhang, section 4.3. A faint ridge keeps the coefficients bounded, in place of the paper's box.
+Xia, Ng and Zhang, section 4.3. A ridge keeps the coefficients bounded, in place of the paper's box.
 """
 
 from __future__ import annotations
@@ -16,10 +16,9 @@ from solvers.losses import Logistic
 from solvers.momentum import Momentum
 from solvers.penalties import Penalty, Regulariser
 
-_KNEE = 16.0  # the penalty's unit, in weights; with less, a nonconvex penalty overfits few samples
+_KNEE = 4.0  # the penalty's unit, in what its weight takes off a coefficient; with less it overfits
 _DEFAULT_SHARE = 0.025  # of the weight at which every coefficient is zero
 _DECAY = 0.9
-RIDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,26 +37,31 @@ def fit_logistic(
     basis: Transform,
     *,
     strength: float,
+    ridge: float,
     max_iter: int,
     tol: float,
 ) -> tuple[Coefficients, Regulariser, int]:
     """Minimise the mean logistic loss plus the penalty (eq. 28), by proximal steps with momentum.
 
-    `samples` is (n, slices, rows, cols), centred and with a spread near 1; `signs` are -1 and +1.
+    `samples` is (n, slices, rows, cols), centred and with a spread near 1; `signs` are -1 and +1. `ridge`
+    multiplies their largest variance in any direction over n: faint for independent entries, where the rank
+    does the work, and strong for photos, whose entries move together.
     Returns the coefficients, the regulariser they minimise, and the iterations taken.
     """
     loss, flat, shape = Logistic(), samples.reshape(len(samples), -1), samples.shape[1:]
-    step = 1 / (loss.curvature * max(_spectral_norm(flat) ** 2 / len(flat), 1) + RIDGE)
+    variance = max(_spectral_norm(flat) ** 2 / len(flat), 1)
+    ridge *= variance / len(flat)
+    step = 1 / (loss.curvature * variance + ridge)
     first_gradient = (signs @ flat).reshape(shape) / (2 * len(flat))
     weight = max(float(svd(basis.forward(first_gradient))[1].max()), 1e-12)
     target = strength * _DEFAULT_SHARE * weight
-    final = Regulariser(penalty, target, _KNEE * target)
+    final = Regulariser(penalty, target, _KNEE * target / (loss.curvature + ridge))
     current = previous = Coefficients(np.zeros(shape), 0.0, np.zeros((len(basis.multiplicity), 1)))
 
     def descend(inertia: float) -> Coefficients:
         stack = current.stack + inertia * (current.stack - previous.stack)
         slopes = loss.derivative(flat @ stack.reshape(-1) + current.intercept, signs) / len(flat)
-        moved = stack - step * ((slopes @ flat).reshape(shape) + RIDGE * stack)
+        moved = stack - step * ((slopes @ flat).reshape(shape) + ridge * stack)
         left, sigma, right = svd(basis.forward(moved))
         sigma = regulariser.shrink(sigma, step)
         intercept = current.intercept - slopes.sum() / loss.curvature  # centred samples make it independent
@@ -66,7 +70,7 @@ def fit_logistic(
     def objective(point: Coefficients) -> float:
         misfit = loss.value(flat @ point.stack.reshape(-1) + point.intercept, signs).mean()
         penalised = basis.multiplicity @ [regulariser.total(sigma) for sigma in point.sigma]
-        return float(misfit + penalised + RIDGE * norm(point.stack) ** 2 / 2)
+        return float(misfit + penalised + ridge * norm(point.stack) ** 2 / 2)
 
     momentum, iteration, calm = Momentum(), 0, 0
     while iteration < max_iter and calm < 4:

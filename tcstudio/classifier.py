@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +21,8 @@ from solvers.penalties import Penalty
 from tcstudio.errors import InputError
 from tcstudio.settings import Choice
 
+_FAINTEST = 0.1  # of the strongest slice; a fainter one is mostly noise, and is not raised to match
+
 
 class LowRankClassifier(ClassifierMixin, BaseEstimator):
     """Logistic regression whose coefficients form a tensor of low tubal rank (Xia, Ng and Zhang).
@@ -33,6 +36,8 @@ class LowRankClassifier(ClassifierMixin, BaseEstimator):
         Any that the method "lfnr" takes.
     strength : float
         A multiple of the strength derived from the data. At 40, no coefficient is left.
+    ridge : float
+        A multiple of the ridge derived from the data, which keeps all coefficients small.
     shape : float, optional
         The penalty's shape.
     transform_name : {"dct", "fft", "learned"}
@@ -55,12 +60,13 @@ class LowRankClassifier(ClassifierMixin, BaseEstimator):
         penalty: str | Penalty = "mcp",
         *,
         strength: float = 1.0,
+        ridge: float = 1.0,
         shape: float | None = None,
         transform_name: str = "dct",
         max_iter: int = 2000,
         tol: float = 1e-3,
     ) -> None:
-        self.penalty, self.strength, self.shape = penalty, strength, shape
+        self.penalty, self.strength, self.ridge, self.shape = penalty, strength, ridge, shape
         self.transform_name, self.max_iter, self.tol = transform_name, max_iter, tol
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
@@ -71,14 +77,11 @@ class LowRankClassifier(ClassifierMixin, BaseEstimator):
         if len(self.classes_) < 2:
             raise InputError("y has only one class, and a classifier needs at least two.")
         centre = samples.mean(axis=0)
-        spread = float((samples - centre).std()) or 1.0
-        stacks = _stacked((samples - centre) / spread)
+        stacks = _stacked(samples - centre)
         wanted = self.classes_[1:] if len(self.classes_) == 2 else self.classes_
         fits = [_fit_one(stacks, np.where(labels == label, 1.0, -1.0), **options) for label in wanted]
 
-        coefficients = (
-            np.stack([np.moveaxis(stack, 0, 2).reshape(centre.shape) for stack, _, _ in fits]) / spread
-        )
+        coefficients = np.stack([np.moveaxis(stack, 0, 2).reshape(centre.shape) for stack, _, _ in fits])
         intercepts = np.array([fit[1] for fit in fits]) - np.tensordot(coefficients, centre, centre.ndim)
         self.coef_, self.intercept_ = (
             (coefficients, intercepts) if fits[1:] else (coefficients[0], intercepts[0])
@@ -113,6 +116,8 @@ class LowRankClassifier(ClassifierMixin, BaseEstimator):
         """Checked against the catalogue's entry for lfnr."""
         if isinstance(self.strength, str):
             raise InputError("strength must be a number: tune it with scikit-learn's GridSearchCV.")
+        if not (isinstance(self.ridge, Real) and 0 <= self.ridge < math.inf):
+            raise InputError(f"ridge must be a number of at least 0, not {self.ridge!r}.")
         given = {
             "strength": self.strength,
             "transform": self.transform_name,
@@ -121,7 +126,7 @@ class LowRankClassifier(ClassifierMixin, BaseEstimator):
         }
         shape = {} if self.shape is None else {"shape": self.shape}
         checked = Choice.checked("lfnr", self.penalty, given | shape, ()).solver_keywords()
-        return {name: checked[name] for name in (*given, "penalty")}
+        return {name: checked[name] for name in (*given, "penalty")} | {"ridge": self.ridge}
 
 
 def _stacked(samples: np.ndarray) -> np.ndarray:
@@ -135,9 +140,20 @@ def _fit_one(
 ) -> tuple[np.ndarray, float, int]:
     slices = stacks.shape[1]
     basis: Transform = Fourier(slices) if transform == "fft" else Orthogonal.cosine((slices,), stacks.dtype)
-    found, _, iterations = fit_logistic(stacks, signs, penalty, basis, **options)
+    fit = _fit_standardised(stacks, signs, penalty, basis, **options)
     if transform == "learned":
-        found, _, iterations = fit_logistic(
-            stacks, signs, penalty, Orthogonal.learned(found.stack), **options
-        )
-    return found.stack, found.intercept, iterations
+        return _fit_standardised(stacks, signs, penalty, Orthogonal.learned(fit[0]), **options)
+    return fit
+
+
+def _fit_standardised(
+    stacks: np.ndarray, signs: np.ndarray, penalty: Penalty, basis: Transform, **options: Any
+) -> tuple[np.ndarray, float, int]:
+    """Give each transformed slice one spread, or brightness would drown out colour. No rank changes."""
+    count, slices, rows, columns = stacks.shape
+    transformed = basis.forward(stacks.swapaxes(0, 1).reshape(slices, -1, columns))
+    spreads = transformed.std(axis=(1, 2), keepdims=True)
+    spreads = np.maximum(spreads, _FAINTEST * spreads.max() or 1.0)
+    even = basis.inverse(transformed / spreads).reshape(slices, count, rows, columns).swapaxes(0, 1)
+    found, _, iterations = fit_logistic(even, signs, penalty, basis, **options)
+    return basis.inverse(basis.forward(found.stack) / spreads), found.intercept, iterations

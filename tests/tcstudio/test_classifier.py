@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+import scipy.fft
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import check_estimator
 
-from solvers.lfnr_logistic import RIDGE, fit_logistic
+from solvers.lfnr_logistic import fit_logistic
 from solvers.linalg.tubal import Orthogonal
 from solvers.penalties import Nuclear
 from tcstudio import InputError, LowRankClassifier
@@ -43,10 +44,11 @@ def test_the_convex_fit_meets_its_optimality_conditions():
     samples = rng.normal(size=(80, 2, 5, 4))
     samples -= samples.mean(axis=0)
     signs = np.sign(samples[:, 0, 0, 0] + rng.normal(0.5, 1, 80))
-    options = {"strength": 8, "max_iter": 2000, "tol": 1e-9}
+    options = {"strength": 8, "ridge": 2, "max_iter": 2000, "tol": 1e-9}
     found, regulariser, _ = fit_logistic(samples, signs, Nuclear(), Orthogonal(np.eye(2)), **options)
     slopes = -signs * expit(-signs * (np.tensordot(samples, found.stack, 3) + found.intercept)) / 80
-    gradient = np.tensordot(slopes, samples, 1) + RIDGE * found.stack
+    ridge = 2 * np.linalg.eigvalsh(np.cov(samples.reshape(80, -1).T, bias=True))[-1] / 80
+    gradient = np.tensordot(slopes, samples, 1) + ridge * found.stack
     nuclear_norm = np.linalg.svd(found.stack, compute_uv=False).sum()
     assert slopes.sum() == pytest.approx(0, abs=1e-7)
     assert np.linalg.svd(gradient, compute_uv=False).max() == pytest.approx(regulariser.weight, rel=1e-5)
@@ -62,8 +64,29 @@ def test_it_works_in_a_grid_search_whatever_the_units(pictures):
     np.testing.assert_allclose(again.decision_function(255 * samples + 7), scores, atol=1e-6)
 
 
+@pytest.mark.parametrize("transform", ["dct", "fft"])
+def test_a_class_shown_by_faint_colour_is_found_under_strong_brightness(transform):
+    rng = np.random.default_rng(0)
+    tint = rng.normal(size=(600, 6, 6, 1))
+    samples = 8 * rng.normal(size=tint.shape) + tint * [1, 0, -1]
+    labels = tint.sum(axis=(1, 2, 3)) > 0
+    model = LowRankClassifier(transform_name=transform, strength=10).fit(samples[:200], labels[:200])
+    assert model.score(samples[200:], labels[200:]) > 0.88
+    slices = {"dct": scipy.fft.dct, "fft": scipy.fft.fft}[transform](model.coef_, axis=2).transpose(2, 0, 1)
+    assert np.linalg.matrix_rank(slices, tol=1e-9).max() <= 2
+
+
+def test_grey_pictures_stored_as_colour_give_equal_bands(pictures):
+    samples, labels, _ = pictures
+    coefficients = LowRankClassifier().fit(samples[:100, ..., [0, 0, 0]], labels[:100]).coef_
+    assert np.abs(coefficients).max() > 0.01
+    np.testing.assert_allclose(coefficients, coefficients[..., [0, 0, 0]], atol=1e-9)
+
+
 def test_bad_input_names_its_cause(pictures):
     samples, labels, _ = pictures
+    with pytest.raises(InputError, match="ridge must be a number of at least 0, not -1"):
+        LowRankClassifier(ridge=-1).fit(samples, labels)
     with pytest.raises(InputError, match="Did you mean 'mcp'"):
         LowRankClassifier("mpc").fit(samples, labels)
     with pytest.raises(InputError, match=r"shape \(12, 3, 10\)"):
