@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from solvers.observations import Observations
 from solvers.step import UnsuitableError
@@ -118,19 +117,37 @@ def fill_lost_frames(planes: np.ndarray, observed: np.ndarray) -> None:
 
 
 def _local_means(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Fill the gaps of `values`, which hold zero, in place."""
     if observed.all() or max(values.shape[2:]) == 1:
         return values
-    counts = _halve(observed.astype(np.float32))
+    counts = _halve(observed.view(np.uint8))
     coarse = _local_means(_halve(values) / np.maximum(counts, 1), counts > 0)
-    fine = coarse.repeat(2, axis=2).repeat(2, axis=3)[:, :, : values.shape[2], : values.shape[3]]
-    return np.where(observed, values, ndimage.uniform_filter(fine, (1, 1, 3, 3), mode="nearest"))
+    fine = _double(_double(coarse, COLUMNS), ROWS)[:, :, : values.shape[2], : values.shape[3]]
+    fine *= ~observed
+    values += fine
+    return values
 
 
 def _halve(planes: np.ndarray) -> np.ndarray:
     """Sum squares of two by two."""
-    padded = np.pad(planes, [(0, 0), (0, 0), (0, planes.shape[2] % 2), (0, planes.shape[3] % 2)])
-    rows = padded[:, :, ::2] + padded[:, :, 1::2]
+    if any(odd := [length % 2 for length in planes.shape[2:]]):
+        planes = np.pad(planes, [(0, 0), (0, 0), (0, odd[0]), (0, odd[1])])
+    rows = planes[:, :, ::2] + planes[:, :, 1::2]
     return rows[..., ::2] + rows[..., 1::2]
+
+
+def _double(planes: np.ndarray, axis: int) -> np.ndarray:
+    """Split each pixel in two along `axis`, each half a third of the way to its neighbour."""
+    shape = list(planes.shape)
+    shape[axis] *= 2
+    doubled = np.empty(shape, planes.dtype)
+    coarse, fine = planes.swapaxes(0, axis), doubled.swapaxes(0, axis)
+    third = coarse[1:] - coarse[:-1]
+    third /= 3
+    np.add(coarse[:-1], third, out=fine[1:-1:2])
+    np.subtract(coarse[1:], third, out=fine[2::2])
+    fine[0], fine[-1] = coarse[0], coarse[-1]
+    return doubled
 
 
 def _interpolate(stack: np.ndarray, present: np.ndarray) -> None:

@@ -61,18 +61,21 @@ class Kriging:
         direction, before = np.zeros((), np.float32), 1.0
         for done in range(1, _STEPS + 1):
             residual = gradient * missing
-            guess = model.apply(model.preconditioner, residual) * missing if residual.any() else residual
+            guess = model.apply(model.preconditioner, residual) if missing.any() else residual
+            guess *= missing
             size = float(np.vdot(guess, residual))
             solved = size <= TINY
             if not solved:
-                direction, before = guess + size / before * direction, size
+                direction *= size / before
+                direction, before = np.add(guess, direction, out=guess), size
                 curvature = model.apply(model.precision, direction)
                 length = size / float(np.vdot(direction, curvature))
-                filled -= length * direction
-                gradient -= length * curvature
+                filled -= np.multiply(direction, length, out=residual)
+                gradient -= np.multiply(curvature, length, out=curvature)
             self.objective = (float(np.vdot(filled, gradient)) / filled.size + model.log_variance) / 2
             denoised = filled - model.noise_variance * gradient if model.noise_variance else filled
-            self.planes = denoised * self._scale + self._mean
+            planes = denoised * self._scale
+            self.planes = np.add(planes, self._mean, out=planes)
             yield 1.0 if solved else done / _STEPS
             if solved:
                 return

@@ -58,7 +58,13 @@ class SpectralModel:
     def apply(self, weights: np.ndarray, planes: np.ndarray) -> np.ndarray:
         """Multiply each coefficient of `planes` by its weight."""
         rotated = mix_bands(self.basis.T, planes)
-        self._each(rotated, lambda part, bands: self._inverse(self._forward(part) * weights[:, bands]))
+
+        def weigh(part: np.ndarray, bands: slice) -> np.ndarray:
+            coefficients = self._forward(part)
+            coefficients *= weights[:, bands]
+            return self._inverse(coefficients)
+
+        self._each(rotated, weigh)
         return mix_bands(self.basis, rotated)
 
     def _forward(self, planes: np.ndarray) -> np.ndarray:
