@@ -41,7 +41,7 @@ class PatchGroups:
         self._rng = np.random.default_rng(seed)
         self.view = choose_view(grid, pilot, strength * grid.data.noise**2)
         self._previous = self.view.clip(pilot)
-        self._grid = grid
+        self._grid, self._made = grid, 0
         self.objective, self.rank, self.passes = 0.0, 0, self.view.effort.passes
         energies, vectors = np.linalg.eigh(edge_products(self._previous.transpose(0, 3, 1, 2)))
         energies = np.maximum(energies, 0) + 1e-12
@@ -81,7 +81,11 @@ class PatchGroups:
         if chunks:
             self.objective = log_variance / len(corners) / 2
             self.rank = self._typical_rank(pixels, guide, corners[:: len(corners) // 16 + 1])
-        self.planes = view.planes((total / count[:, None]).reshape(clip.shape))
+        estimate = (total / count[:, None]).reshape(clip.shape)
+        self._made += 1
+        if self._made == self.passes:
+            estimate += np.float32(view.effort.steadying) * (clip - estimate)
+        self.planes = view.planes(estimate)
         if not view.noise_variance:
             np.copyto(self.planes, grid.values, where=grid.observed)
         yield 1.0

@@ -33,6 +33,9 @@ class Effort(NamedTuple):
     ridge : float
         How much a patch may have outside its group's subspace.
     passes : int
+    steadying : float
+        The share of the estimate that the last pass leaves as it was. Where few patches overlap, a pass
+        depends on how its lattice fell, and two of them err less than one.
     """
 
     members: int
@@ -40,12 +43,13 @@ class Effort(NamedTuple):
     guides: int
     ridge: float
     passes: int
+    steadying: float = 0.0
 
 
 _PICTURE = Effort(members=56, solved=20, guides=2, ridge=0.2, passes=6)
 _VOLUME = Effort(members=48, solved=20, guides=1, ridge=0.07, passes=5)
 _VIDEO = Effort(members=48, solved=20, guides=1, ridge=0.1, passes=7)
-_SPECTRUM = Effort(members=56, solved=5, guides=3, ridge=0.1, passes=4)
+_SPECTRUM = Effort(members=56, solved=5, guides=3, ridge=0.1, passes=4, steadying=0.25)
 
 
 class EntryView:

@@ -103,11 +103,12 @@ def test_a_lost_band_is_the_mean_of_its_neighbours(method):
     )
 
 
-def test_a_cube_gains_from_its_patches(photo):
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cube_gains_from_its_patches(photo, seed):
     cube = photo[:48, :48] @ np.random.default_rng(0).random((3, 16), np.float32)
     damaged = Damage(missing_entries=0.85, noise=0.02).apply(cube).values
-    plain, patched = (psnr(recovered(damaged, method, noise=0.02), cube) for method in ("smooth", "nonlocal"))
-    assert patched > plain + 0.5
+    plain = psnr(recovered(damaged, "smooth", noise=0.02), cube)
+    assert psnr(recovered(damaged, "nonlocal", noise=0.02, seed=seed), cube) > plain + 0.5
 
 
 @pytest.mark.parametrize("outliers", [0, 0.05])
