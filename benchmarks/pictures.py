@@ -46,7 +46,6 @@ def _record(page: Page) -> None:
     last.save(FOLDER / "studio.png", optimize=True)
     size = _GIF_WIDTH, _GIF_WIDTH * last.height // last.width
     small = [frame.resize(size, Image.Resampling.LANCZOS) for frame, _ in frames]
-    # One palette for all, so that only changes are stored.
     # One palette for all the frames, so that only what changes is stored.
     palette = Image.fromarray(np.vstack([np.array(frame) for frame in small[-3:]])).quantize(
         255, Image.Quantize.FASTOCTREE
