@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -19,7 +17,7 @@ from solvers.priors.global_rank import GlobalRank
 from solvers.priors.grid import PlanesEstimate
 from solvers.priors.kriging import Kriging
 from solvers.priors.recovery import Recovery, at_most, during
-from solvers.step import CONVERGED, Spread, Step, Steps
+from solvers.step import CONVERGED, Spread, Step, Steps, mapped
 from solvers.ungridded import ungridded
 
 _SMOOTH, _GLOBAL, _NONLOCAL = "smooth low rank", "global low rank", "non-local low rank"
@@ -28,8 +26,6 @@ _MOST_HELD = 100_000
 _FEWEST_HELD = 8
 _DECISIVE = 0.4  # with this share of the smooth prior's error, global low rank leaves patches no chance
 _FINAL_ROUNDS, _FINAL_STEPS = 2, 25  # of the smooth prior and the global one, once they have all entries
-
-_End = TypeVar("_End")
 
 
 def auto(
@@ -44,18 +40,6 @@ def auto(
     if data.gridded and len(data.shape) <= 4:
         return (yield from at_most(_Contest(data, strength, seed, spread).run(), max_iter))
     return (yield from at_most(ungridded(data, strength=strength, seed=seed), max_iter))
-
-
-def _mapped(
-    steps: Generator[Step, None, _End], change: Callable[[Step], Step]
-) -> Generator[Step, None, _End]:
-    with closing(steps):
-        while True:
-            try:
-                step = next(steps)
-            except StopIteration as end:
-                return end.value
-            yield change(step)
 
 
 class _Contest:
@@ -84,7 +68,7 @@ class _Contest:
         blend.enter(_SMOOTH, smooth.planes)
 
         trial = self._global.trial(recovery.grid, held, smooth.planes)
-        ratio = yield from _mapped(trial, lambda step: self._wait(step, 0.15, 0.25, f"trying {_GLOBAL}"))
+        ratio = yield from mapped(trial, lambda step: self._wait(step, 0.15, 0.25, f"trying {_GLOBAL}"))
         if ratio < _DECISIVE:
             return (yield from self._global_alone(ratio))
         if ratio < math.inf:
@@ -137,8 +121,8 @@ class _Contest:
             f"entries was {ratio:.2g} times that of {_SMOOTH}."
         )
 
-        steps = _mapped(self._global.run(grid.data), partial(replace, explanation=story))
-        reason = yield from _mapped(steps, lambda step: replace(step, progress=0.25 + 0.74 * step.progress))
+        steps = mapped(self._global.run(grid.data), partial(replace, explanation=story))
+        reason = yield from mapped(steps, lambda step: replace(step, progress=0.25 + 0.74 * step.progress))
         last = replace(self._global.latest, explanation=story)
         yield replace(last, estimate=PlanesEstimate(grid, self._global.planes(grid)), progress=1.0)
         return reason

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -97,6 +98,20 @@ Steps = Generator[Step, None, str]
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """Like the built-in `map`, but the caller may run the items on several threads."""
+
+
+_End = TypeVar("_End")
+
+
+def mapped(steps: Generator[Step, None, _End], change: Callable[[Step], Step]) -> Generator[Step, None, _End]:
+    """The same run, ending for the same reason, with each step changed."""
+    with closing(steps):
+        while True:
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                return end.value
+            yield change(step)
 
 
 class UnsuitableError(ValueError):

@@ -12,7 +12,7 @@ from solvers.fit import prediction_error
 from solvers.holdout import hold_out
 from solvers.losses import LOSSES
 from solvers.observations import Observations
-from solvers.step import Step, Steps
+from solvers.step import Step, Steps, mapped
 
 _HELD_SHARE = 0.08
 _MOST_HELD = 100_000
@@ -47,13 +47,12 @@ class Split:
 
 def conclude(steps: Steps, done: float, story: str, **fields: Any) -> Steps:
     """Stream the run on all entries, which fills the progress bar from `done` on, with the `story` so far."""
-    while True:
-        try:
-            step = next(steps)
-        except StopIteration as end:
-            return str(end.value)
+
+    def told(step: Step) -> Step:
         explanation = f"{story} {step.explanation}".strip()
-        yield replace(step, progress=_within((done, 1.0), step), explanation=explanation, **fields)
+        return replace(step, progress=_within((done, 1.0), step), explanation=explanation, **fields)
+
+    return mapped(steps, told)
 
 
 def _within(span: tuple[float, float], step: Step) -> float:

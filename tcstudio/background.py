@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import threading
 import time
@@ -10,7 +9,7 @@ from contextlib import closing
 from typing import Literal
 
 from tcstudio.engine import Run
-from tcstudio.errors import InputError
+from tcstudio.errors import describe_failure
 from tcstudio.problem import Problem
 from tcstudio.result import Result
 
@@ -92,13 +91,8 @@ class BackgroundRun(Run):
             finally:
                 if self.latest is not None:
                     self.outcome = self.result()
-        except InputError as error:
-            self.error = str(error)
-        except MemoryError:
-            self.error = "The run ran out of memory: crop or scale the data, or take fewer bands or frames."
         except Exception as error:
-            logging.getLogger(__name__).exception("The solver failed")
-            self.error = f"The solver failed: {str(error) or type(error).__name__}"
+            self.error = describe_failure(error, "crop or scale the data, or take fewer bands or frames")
         finally:
             self._ended.set()
 

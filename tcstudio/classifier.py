@@ -83,9 +83,8 @@ class LowRankClassifier(ClassifierMixin, BaseEstimator):
 
         coefficients = np.stack([np.moveaxis(stack, 0, 2).reshape(centre.shape) for stack, _, _ in fits])
         intercepts = np.array([fit[1] for fit in fits]) - np.tensordot(coefficients, centre, centre.ndim)
-        self.coef_, self.intercept_ = (
-            (coefficients, intercepts) if fits[1:] else (coefficients[0], intercepts[0])
-        )
+        self.coef_: np.ndarray = coefficients if fits[1:] else coefficients[0]
+        self.intercept_ = intercepts if fits[1:] else intercepts[0]
         self.n_iter_ = max(fit[2] for fit in fits)
         if self.n_iter_ == self.max_iter:
             warnings.warn(

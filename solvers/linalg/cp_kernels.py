@@ -14,7 +14,7 @@ from solvers.linalg.compiling import compiled, uint64
 @compiled
 def _enter_fibre(
     stacked: np.ndarray, starts: np.ndarray, position: int, rows: np.ndarray, shared: np.ndarray
-) -> int:
+) -> np.int64:
     """Fill in the fibre's `rows` and their product, and return the position at which it begins."""
     length = uint64(starts[-1] - starts[-2])
     rest = uint64(position) // length

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import logging
 import tempfile
-import threading
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
 from tcstudio.case import WINDOW, Case
-from tcstudio.errors import InputError
 from tcstudio.io.loading import Reading
 from tcstudio.io.masks import Mask
 from tcstudio.io.piecewise import Box, Piecewise
 from tcstudio.io.window import Window
-from tcstudio.lab.turns import Turn
+from tcstudio.lab.chores import Chore
 from tcstudio.painting import painted
 from tcstudio.problem import check_settings
 from tcstudio.scene import mode_names
@@ -30,7 +28,7 @@ class _Stopped(BaseException):
     """Passes through the readers and writers, which would blame any Exception on the file."""
 
 
-class FullFile:
+class FullFile(Chore):
     """Starts at once, and works in tiles from the file to one called `name` in a temporary folder.
 
     Given the `earlier` attempt, it goes on from that one's tiles if the data and the settings are the same.
@@ -56,53 +54,32 @@ class FullFile:
         self.case = case
         self.progress = ("opening the file", 0.0)
         self.finished: files.Finished | None = None
-        self.error: str | None = None
-        self.state = "running"
-        self.turn = Turn(session, lambda: self.state, pooled=True)
         self._folder: tempfile.TemporaryDirectory[str] = (
             earlier._folder
             if earlier and not earlier.finished
             else tempfile.TemporaryDirectory(prefix="tcstudio-", ignore_cleanup_errors=True)
         )
-        arguments = dict(settings), Path(self._folder.name, name), executor
-        self._thread = threading.Thread(target=self._work, args=arguments, name="tcstudio-full", daemon=True)
-        self._thread.start()
-
-    @property
-    def is_over(self) -> bool:
-        return not self._thread.is_alive()
-
-    def stop(self) -> None:
-        self.state = "stopping"
+        work = partial(self._work, dict(settings), Path(self._folder.name, name), executor)
+        super().__init__(work, session, "tcstudio-full", "use the command line with smaller tiles")
 
     def _work(self, settings: Mapping[str, Any], output: Path, executor: object) -> None:
         source = self.case.source
         keywords = {name: value for name, value in source.reading.items() if name not in WINDOW}
-        try:
-            with self.turn, ExitStack() as resources:
-                self._report(*self.progress)
-                reading = Reading.begin(source.files, resources, missing=source.mask or None, **keywords)
-                method = check_settings(settings, mode_names(len(reading.shape))).method
-                grid = files.grid_for(reading, method, "auto", output)
-                assert grid is not None
-                self.finished = files.recover_file(
-                    _with_paint(reading, self.case),
-                    output,
-                    grid.sides,
-                    settings,
-                    overwrite=True,
-                    executor=executor,
-                    report=self._report,
-                )
-        except _Stopped:
-            pass
-        except InputError as error:
-            self.error = str(error)
-        except MemoryError:
-            self.error = "The full file ran out of memory: use the command line with smaller tiles."
-        except Exception as error:
-            logging.getLogger(__name__).exception("The full file failed")
-            self.error = f"The solver failed: {str(error) or type(error).__name__}"
+        with suppress(_Stopped), ExitStack() as resources:
+            self._report(*self.progress)
+            reading = Reading.begin(source.files, resources, missing=source.mask or None, **keywords)
+            method = check_settings(settings, mode_names(len(reading.shape))).method
+            grid = files.grid_for(reading, method, "auto", output)
+            assert grid is not None
+            self.finished = files.recover_file(
+                _with_paint(reading, self.case),
+                output,
+                grid.sides,
+                settings,
+                overwrite=True,
+                executor=executor,
+                report=self._report,
+            )
 
     def _report(self, phase: str, share: float) -> None:
         self.progress = phase, share

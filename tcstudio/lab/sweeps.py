@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,9 +11,8 @@ import numpy as np
 
 from tcstudio.case import Case
 from tcstudio.entries import Entries
-from tcstudio.errors import InputError
+from tcstudio.lab.chores import Chore
 from tcstudio.lab.trials import measured
-from tcstudio.lab.turns import Turn
 from tcstudio.problem import Problem, prepare
 
 STRENGTHS = (1.0, 100.0, 0.1, 10.0, 0.3, 30.0, 3.0)  # coarse to fine, so that a curve's shape shows early
@@ -45,35 +42,18 @@ class Point:
     rank: float
 
 
-class Sweep:
+class Sweep(Chore):
     """Starts at once, on `executor` or the local pool. `points` grows as the trials end."""
 
     def __init__(self, trials: Sequence[Trial], session: object, executor: object = None) -> None:
-        self.total, self._executor = len(trials), executor
+        self.total = len(trials)
         self.points: list[Point] = []
-        self.error: str | None = None
-        self.state = "running"
-        self.turn = Turn(session, lambda: self.state, pooled=True)
-        self._thread = threading.Thread(target=self._work, args=(trials,), name="tcstudio-sweep", daemon=True)
-        self._thread.start()
+        work = partial(self._work, trials, executor)
+        super().__init__(work, session, "tcstudio-sweep", "crop or scale the data")
 
-    @property
-    def is_over(self) -> bool:
-        return not self._thread.is_alive()
-
-    def stop(self) -> None:
-        self.state = "stopping"
-
-    def _work(self, trials: Sequence[Trial]) -> None:
-        try:
-            with self.turn:
-                for found in measured([trial.build for trial in trials], self._executor, self.turn.wait):
-                    self.points = [Point(trials[n].line, trials[n].x, *pair) for n, pair in found.items()]
-        except InputError as error:
-            self.error = str(error)
-        except Exception as error:
-            logging.getLogger(__name__).exception("The sweep failed")
-            self.error = f"The solver failed: {str(error) or type(error).__name__}"
+    def _work(self, trials: Sequence[Trial], executor: object) -> None:
+        for found in measured([trial.build for trial in trials], executor, self.turn.wait):
+            self.points = [Point(trials[n].line, trials[n].x, *pair) for n, pair in found.items()]
 
 
 def strength_trials(case: Case, settings: Mapping[str, Any], penalties: Sequence[str]) -> list[Trial]:
