@@ -108,8 +108,8 @@ def tensorly(repeats: range) -> Iterator[Row]:
         )
 
     fits: dict[str, dict[object, Callable[[], np.ndarray]]] = {
-        "CP": {r: partial(cp, r) for r in (50, 90)},
-        "Tucker": {(r, r, 6): partial(tuck, (r, r, 6)) for r in (20, 35)},
+        "CP": {r: partial(cp, r) for r in (40, 50, 60, 70, 90)},
+        "Tucker": {(r, r, b): partial(tuck, (r, r, b)) for r in (20, 25, 30) for b in (6, 9)},
     }
     for name, by_rank in fits.items():
         runs = {rank: _whole(fit, repeats[:1]) for rank, fit in by_rank.items()}

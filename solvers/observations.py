@@ -40,7 +40,8 @@ class Observations:
         cls, values: np.ndarray, observed: np.ndarray, *, noise: float = 0.0, outliers: bool = False
     ) -> Observations:
         """Take the entries of `values` where `observed` is true."""
-        return cls(values.shape, np.flatnonzero(observed), values[observed], noise, outliers)
+        positions = np.flatnonzero(observed)
+        return cls(values.shape, positions, values.take(positions), noise, outliers)
 
     @property
     def size(self) -> int:

@@ -50,7 +50,9 @@ def known_entries(data: Scene | Entries, observed: ArrayLike | None, name: str =
         present = ~np.isnan(values)
         if observed is not None:
             present &= broadcast_observed(observed, values.shape)
-        known = Known(values.shape, np.flatnonzero(present), values[present])
+        positions = np.flatnonzero(present)
+        picked = values.take(positions) if values.flags.c_contiguous else values[present]  # take would copy
+        known = Known(values.shape, positions, picked)
     if not len(known.values):
         raise InputError(f"Nothing is observed: every entry of {name} is NaN or marked missing.")
     infinite = np.isinf(known.values)

@@ -11,6 +11,8 @@ from solvers.observations import Observations
 from solvers.step import UnsuitableError
 
 FRAMES, BANDS, ROWS, COLUMNS = range(4)
+FEW_BANDS = 4  # as in a colour picture; more make a spectrum or a volume
+_PIECE = 300_000  # entries that fit the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +39,14 @@ class Grid:
             raise UnsuitableError("This method needs a picture, cube or video: use 'auto' or 'nort'.")
         values, observed = _to_planes(data.scatter(data.values.astype(np.float32))), _to_planes(data.observed)
         present = np.asarray(observed.any(axis=(FRAMES, ROWS, COLUMNS)))
-        return cls(data, values.compress(present, BANDS), observed.compress(present, BANDS), present)
+        return cls(data, _bands(values, present), _bands(observed, present), present)
 
     def without(self, entries: np.ndarray) -> Grid:
         return replace(self, observed=self.observed & ~entries)
 
     def planes(self, tensor: np.ndarray) -> np.ndarray:
         """A new array of planes from a tensor in the caller's layout."""
-        return _to_planes(tensor).compress(self.present, BANDS).astype(np.float32, copy=False)
+        return _bands(_to_planes(tensor), self.present).astype(np.float32, copy=False)
 
     def tensor(self, planes: np.ndarray) -> np.ndarray:
         """A new tensor in the caller's layout, with lost bands interpolated."""
@@ -86,6 +88,10 @@ def _to_planes(tensor: np.ndarray) -> np.ndarray:
     return tensor.reshape(clip).transpose(0, 3, 1, 2)
 
 
+def _bands(planes: np.ndarray, present: np.ndarray) -> np.ndarray:
+    return planes.copy() if present.all() else planes.compress(present, BANDS)
+
+
 def mix_bands(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
     """Multiply the vector of bands at each pixel by `matrix`."""
     frames, bands, rows, columns = planes.shape
@@ -105,7 +111,10 @@ def edge_products(planes: np.ndarray) -> np.ndarray:
 
 def rough_fill(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """Fill gaps with local means, over as wide an area as it takes, and lost frames linearly in time."""
-    planes = _local_means(values * observed, observed)
+    planes = values * observed
+    count = max(_PIECE // planes[:, 0].size, 1)
+    for first in range(0, planes.shape[BANDS], count):
+        _local_means(planes[:, first : first + count], observed[:, first : first + count])
     fill_lost_frames(planes, observed)
     return planes
 

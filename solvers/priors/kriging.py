@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.penalties import Penalty
-from solvers.priors.grid import BANDS, Grid, edge_products, mix_bands, rough_fill
+from solvers.priors.grid import BANDS, FEW_BANDS, Grid, edge_products, mix_bands, rough_fill
 from solvers.priors.spectrum import TINY, SpectralModel
 from solvers.step import Spread
 
@@ -36,7 +36,7 @@ class Kriging:
     ) -> None:
         self.planes = _first_fill(grid) if start is None else start
         frames, bands = self.planes.shape[:2]
-        self.rounds = (6 if frames == 1 and bands <= 4 else 10) + 4 * grid.data.outliers
+        self.rounds = (6 if frames == 1 and bands <= FEW_BANDS else 10) + 4 * grid.data.outliers
         self.objective = 0.0
         self._mean = self.planes.mean(axis=(0, 2, 3), keepdims=True)
         self._scale = np.ones_like(self._mean)
@@ -88,13 +88,26 @@ class Kriging:
 
 def _first_fill(grid: Grid) -> np.ndarray:
     """What the other bands predict for each, plus local means of that prediction's errors."""
-    planes = rough_fill(grid.values, grid.observed)
-    if planes.shape[BANDS] == 1:
-        return planes
-    products = edge_products(planes)
+    rough = rough_fill(grid.values, grid.observed)
+    bands = rough.shape[BANDS]
+    if bands == 1:
+        return rough
+    products = edge_products(rough)
     precision = np.linalg.inv(products + np.diag(_RIDGE * np.diag(products) + TINY))
-    predicted = planes - mix_bands(precision / np.diag(precision)[:, None], planes)
-    return predicted + rough_fill(grid.values - predicted, grid.observed)
+    regression = np.eye(bands, dtype=np.float32) - precision / np.diag(precision)[:, None]
+
+    def sharpened(planes: np.ndarray) -> np.ndarray:
+        predicted = mix_bands(regression, planes)
+        predicted += rough_fill(grid.values - predicted, grid.observed)
+        return predicted
+
+    planes = sharpened(rough)
+    if bands <= FEW_BANDS or grid.data.outliers:
+        return planes
+    # Each of many bands passes on only a part of its detail, so go as far again and repeat.
+    planes *= 2
+    planes -= rough
+    return sharpened(planes)
 
 
 def _gap_volume(observed: np.ndarray) -> float:
@@ -103,4 +116,7 @@ def _gap_volume(observed: np.ndarray) -> float:
     partial = np.flatnonzero(planes.any(axis=(1, 2)) & ~planes.all(axis=(1, 2)))
     sample = planes[partial[:: len(partial) // 4 + 1]]
     depths = [ndimage.distance_transform_cdt(~plane)[~plane] for plane in sample]
-    return float(np.mean(np.concatenate(depths) ** 3.0)) if depths else 1.0
+    if not depths:
+        return 1.0
+    counts = np.bincount(np.concatenate(depths))
+    return float(np.average(np.arange(len(counts)) ** 3.0, weights=counts))

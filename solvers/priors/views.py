@@ -9,10 +9,9 @@ import numpy as np
 from scipy import ndimage
 
 from solvers.priors import conditioning
-from solvers.priors.grid import BANDS, COLUMNS, FRAMES, ROWS, Grid, edge_products, mix_bands
+from solvers.priors.grid import BANDS, COLUMNS, FEW_BANDS, FRAMES, ROWS, Grid, edge_products, mix_bands
 from solvers.priors.patches import Patches
 
-_FEW_BANDS = 4
 _MOSTLY = 0.55  # with a larger share observed, solving for the missing entries is the cheaper way
 _STILL = 0.3  # the squared motion, in pixels, at which a place counts as half still
 _OVERFIT = 1.5  # what the main components miss, over what they seem to on the entries that the pilot fitted
@@ -135,7 +134,7 @@ View = EntryView | SubspaceView
 def choose_view(grid: Grid, pilot: np.ndarray, noise_variance: float) -> View:
     """Few bands are taken as they are, slices of a volume like frames, and a spectrum by its components."""
     frames, bands = pilot.shape[:2]
-    if bands <= _FEW_BANDS:
+    if bands <= FEW_BANDS:
         return EntryView(grid, pilot, noise_variance, volume=False)
     products = edge_products(pilot)
     if frames == 1 and _is_volume(products):
