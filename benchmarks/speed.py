@@ -87,9 +87,18 @@ def _median(timings: list[Timing]) -> Timing:
     return Timing(seconds, megabytes, all(timing.reached for timing in timings))
 
 
-def _biharmonic(case: Case) -> np.ndarray:
-    bands = np.moveaxis(case.damaged, 2, 0)
+def _inpainted(damaged: np.ndarray) -> np.ndarray:
+    bands = np.moveaxis(damaged, 2, 0)
     return np.stack([inpaint_biharmonic(np.nan_to_num(band), np.isnan(band)) for band in bands], axis=2)
+
+
+def _biharmonic(case: Case, repeats: range) -> tuple[Timing, np.ndarray]:
+    """In the precision that is quicker on one band: subnormal numbers make float32 slow on some cores."""
+    quicker = min(
+        (case.damaged.astype(kind) for kind in (np.float32, np.float64)),
+        key=lambda damaged: _whole(partial(_inpainted, damaged[..., :1]), repeats[:1])[0].seconds,
+    )
+    return _whole(partial(_inpainted, quicker), repeats)
 
 
 def tensorly(repeats: range) -> Iterator[Row]:
@@ -125,7 +134,7 @@ def biharmonic(repeats: range) -> Iterator[Row]:
     peer, matching, whole, theirs = "`inpaint_biharmonic`", [], [], []
     for name in (*datasets.STANDARD_PHOTOS, "astronaut"):
         case = Case.sampled(datasets.photo(name), 0.2, 0, 0)
-        timing, values = _whole(partial(_biharmonic, case), repeats)
+        timing, values = _biharmonic(case, repeats)
         theirs.append(timing)
         matching.append(_to_match(case, values, repeats))
         whole.append(_whole(partial(lambda case: case.recover().values, case), repeats)[0])
@@ -133,9 +142,7 @@ def biharmonic(repeats: range) -> Iterator[Row]:
     yield _row("`auto` finished, photos 20 %", peer, _median(whole), _median(theirs), 0.5)
     case = cases.balloons(0.1, 0)
     ours, _ = _whole(lambda: case.recover().values, repeats)
-    yield _row(
-        "`auto` finished, Balloons 10 %", peer, ours, _whole(partial(_biharmonic, case), repeats)[0], 1
-    )
+    yield _row("`auto` finished, Balloons 10 %", peer, ours, _biharmonic(case, repeats)[0], 1)
 
 
 def nort_synthetic(repeats: range) -> Iterator[Row]:

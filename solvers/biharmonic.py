@@ -25,7 +25,8 @@ def biharmonic(data: Observations) -> Steps:
     yield Step(DenseEstimate(grid.tensor(planes)), 0.0, 0.0, 0.0, phase="filling in local means")
     for done, index in enumerate(todo, start=1):
         if not observed[index].all():
-            planes[index] = inpaint_biharmonic(values[index], ~observed[index])
+            # In float32 its LU factors fill with subnormal numbers, on which Intel cores are slow.
+            planes[index] = inpaint_biharmonic(values[index].astype(np.float64), ~observed[index])
         if (len(todo) - done) % -(-len(todo) // _MOST_STEPS) == 0:
             fill_lost_frames(planes, observed)
             estimate = DenseEstimate(grid.tensor(planes))
