@@ -19,18 +19,18 @@ Row = tuple[str, str, str, str]
 
 
 def _row(name: str, sizes: Sequence[Any], **keywords: Any) -> Row:
-    tcstudio.recover(sizes[0], **keywords)  # loads libraries and compiled kernels
     measured = []
     for data in sizes:
+        tcstudio.recover(data, **keywords)  # loads libraries, and the compiled kernels that this size uses
         with peak_memory() as peak:
             began = clock()
             iterations = len(tcstudio.recover(data, **keywords).history["iteration"])
             measured.append((clock() - began, peak.megabytes, iterations))
     small, large = (
-        f"{seconds:.2g} s, {memory:.0f} MB, {count} iterations" for seconds, memory, count in measured
+        f"{seconds:.3g} s, {memory:.0f} MB, {count} iterations" for seconds, memory, count in measured
     )
-    time_ratio, memory_ratio, _ = np.divide(measured[1], measured[0])
-    return name, small, large, f"{time_ratio:.1f}x the time, {memory_ratio:.1f}x the memory"
+    time, memory, count = np.divide(measured[1], measured[0])
+    return name, small, large, f"time {time:.1f}x, an iteration {time / count:.1f}x, memory {memory:.1f}x"
 
 
 def cube(seeds: range) -> Iterator[Row]:
