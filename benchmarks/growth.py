@@ -12,8 +12,8 @@ import numpy as np
 import tcstudio
 from benchmarks import cases, datasets
 from benchmarks.measuring import clock, peak_memory, print_table
-from solvers.linalg.unfolding import contract, mode_product
-from tcstudio.methods import METHODS
+from tcstudio.methods.builtin import METHODS
+from tcstudio.solvers.linalg.unfolding import contract, mode_product
 
 Row = tuple[str, str, str, str]
 

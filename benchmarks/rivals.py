@@ -13,15 +13,16 @@ import numpy as np
 
 from benchmarks import textbook
 from benchmarks.cases import Case, rms
-from solvers import ais_impute, lfnr, nort
-from solvers.continuation import Continuation, Pace
-from solvers.fit import DataFit
-from solvers.losses import Square
-from solvers.modes import mode_regularisers
-from solvers.penalties import LogSum, Mcp, Nuclear
-from solvers.step import Step, Steps
-from tcstudio.engine import Run
-from tcstudio.problem import Problem, prepare
+from tcstudio.engine.problem import Problem, prepare
+from tcstudio.engine.run import Run
+from tcstudio.solvers.core.datafit import DataFit
+from tcstudio.solvers.core.losses import Square
+from tcstudio.solvers.core.penalties import LogSum, Mcp, Nuclear
+from tcstudio.solvers.core.step import Step, Steps
+from tcstudio.solvers.lowrank import ais_impute, nort
+from tcstudio.solvers.lowrank.lfnr import completion as lfnr
+from tcstudio.solvers.selection.continuation import Continuation, Pace
+from tcstudio.solvers.selection.mode_weights import mode_regularisers
 
 Runner = Callable[[], Iterator[Callable[[], bool]]]
 """Starts a run. After each iteration it yields a test of the goal, which is made off the clock."""

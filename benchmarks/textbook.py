@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 import tensorly as tl
 
-from solvers.observations import Observations
-from solvers.penalties import Nuclear, Regulariser
+from tcstudio.solvers.core.observations import Observations
+from tcstudio.solvers.core.penalties import Nuclear, Regulariser
 
 Resize = Callable[[np.ndarray], float]
 

@@ -4,18 +4,24 @@ The names in `__all__` are the public API. Every submodule is private.
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+# The repository's solvers/ is imported as tcstudio.solvers, so that a user's solvers.py cannot hide it.
+# A wheel holds it there, and a clone has a symbolic link. This serves a clone that could not make the link.
+if not (Path(__file__).parent / "solvers").is_dir():
+    __path__.append(str(Path(__file__).parents[1]))
+
 from tcstudio.api import recover
-from tcstudio.damage import Damage
-from tcstudio.entries import Entries
-from tcstudio.errors import InputError, RecoveryWarning
+from tcstudio.base.errors import InputError, RecoveryWarning
+from tcstudio.damage.spec import Damage
+from tcstudio.data.entries import Entries
+from tcstudio.data.geodesic_affinity import place_affinity
+from tcstudio.data.scene import Scene
+from tcstudio.engine.result import Result
+from tcstudio.experiment.recipe import replay
 from tcstudio.io import load
-from tcstudio.recipe import replay
-from tcstudio.result import Result
-from tcstudio.samples import sample
-from tcstudio.scene import Scene
-from tcstudio.tables.places import place_affinity
+from tcstudio.io.samples import sample
 
 if TYPE_CHECKING:
     from tcstudio.classifier import LowRankClassifier

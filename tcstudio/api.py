@@ -9,15 +9,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from solvers.penalties import Penalty
-from tcstudio.engine import Run
-from tcstudio.entries import Entries
-from tcstudio.errors import InputError, RecoveryWarning
-from tcstudio.inputs import Data, as_scene
-from tcstudio.problem import prepare
-from tcstudio.result import Result
-from tcstudio.scene import Scene
-from tcstudio.snapshot import Snapshot
+from tcstudio.base.errors import InputError, RecoveryWarning
+from tcstudio.data.entries import Entries
+from tcstudio.data.scene import Scene
+from tcstudio.data.validation import Data, as_scene
+from tcstudio.engine.problem import prepare
+from tcstudio.engine.result import Result
+from tcstudio.engine.run import Run
+from tcstudio.engine.snapshot import Snapshot
+from tcstudio.solvers.core.penalties import Penalty
 from tcstudio.tiling.arrays import grid_for, recover_in_tiles
 from tcstudio.tiling.sizing import Tile
 

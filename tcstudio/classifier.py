@@ -15,11 +15,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from solvers.lfnr_logistic import fit_logistic
-from solvers.linalg.tubal import Fourier, Orthogonal, Transform
-from solvers.penalties import Penalty
-from tcstudio.errors import InputError
-from tcstudio.settings import Choice
+from tcstudio.base.errors import InputError
+from tcstudio.methods.config import Choice
+from tcstudio.solvers.core.penalties import Penalty
+from tcstudio.solvers.linalg.tubal import Fourier, Orthogonal, Transform
+from tcstudio.solvers.lowrank.lfnr.logistic import fit_logistic
 
 _FAINTEST = 0.1  # of the strongest slice; a fainter one is mostly noise, and is not raised to match
 

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 from scipy.sparse import csc_array
 
-from solvers.observations import Observations
+from ..core.observations import Observations
 
 Factors = tuple[np.ndarray, ...]
 
@@ -59,7 +59,7 @@ def sample(factors: Factors, data: Observations) -> np.ndarray:
     """The tensor at the observed entries."""
     tensor = CP(factors)
     if _is_long(data):
-        from solvers.linalg import cp_kernels
+        from . import cp_kernels
 
         values = np.empty(data.count, factors[0].dtype)
         cp_kernels.sample(*_stacked(factors), data.positions, values)
@@ -70,7 +70,7 @@ def sample(factors: Factors, data: Observations) -> np.ndarray:
 def pull_back(factors: Factors, data: Observations, slopes: np.ndarray, modes: Sequence[int]) -> Factors:
     """The gradient of `slopes @ sample(factors, data)` in the factors of `modes`."""
     if _is_long(data):
-        from solvers.linalg import cp_kernels
+        from . import cp_kernels
 
         stacked, starts = _stacked(factors)
         cp_kernels.pull_back(stacked, starts, data.positions, slopes, total := np.zeros_like(stacked))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from solvers.linalg.compiling import compiled, uint64
+from .compiling import compiled, uint64
 
 
 @compiled

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.linalg.unfolding import contract, contract_precisely, mode_product, unfold
+from .unfolding import contract, contract_precisely, mode_product, unfold
 
 _CHUNK = 1 << 17  # numbers gathered at a time, few enough to stay in the cache
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import coo_array
 
-from solvers.linalg.low_rank import Part, matrix_index
-from solvers.linalg.unfolding import contract, fold, matrix_size, mode_product, unfold
-from solvers.observations import Observations
+from ..core.observations import Observations
+from .low_rank import Part, matrix_index
+from .unfolding import contract, fold, matrix_size, mode_product, unfold
 
 _INDEX_CHUNK = 1 << 15
 _SPARSE_COST = 45  # time for one gathered multiply-add, in multiply-adds of a dense matrix product

@@ -6,19 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.linalg.low_rank import Part
-from solvers.linalg.operators import Dense, Operator
-from solvers.linalg.unfolding import (
-    contract,
-    contract_precisely,
-    matrix_size,
-    mode_product,
-    norm,
-    svd,
-    unfold,
-)
-from solvers.penalties import Regulariser
-from solvers.step import Spectrum
+from ..core.penalties import Regulariser
+from ..core.step import Spectrum
+from .low_rank import Part
+from .operators import Dense, Operator
+from .unfolding import contract, contract_precisely, matrix_size, mode_product, norm, svd, unfold
 
 _SPARE = 3
 _COLD_POWER_STEPS = 3

@@ -9,8 +9,8 @@ from typing import Protocol
 import numpy as np
 import scipy.fft
 
-from solvers.linalg.unfolding import contract_precisely, mode_product
-from solvers.observations import Observations
+from ..core.observations import Observations
+from .unfolding import contract_precisely, mode_product
 
 
 class Stacking:

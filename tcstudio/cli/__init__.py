@@ -16,8 +16,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from tcstudio.base.errors import InputError
 from tcstudio.cli import console
-from tcstudio.errors import InputError
 
 COMMANDS = {
     "recover": "Fill what is missing in a file, and save the result in the same form.",

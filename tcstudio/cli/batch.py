@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict
 
-from tcstudio.batch import FAILED, Batch, Row
 from tcstudio.cli import console, method_flags, reading, running, tiled
 from tcstudio.cli.progress import Progress
-from tcstudio.executors import cluster
 from tcstudio.io.layout import spell_shape
 from tcstudio.io.sources import separate_inputs
+from tcstudio.tiling.batch import FAILED, Batch, Row
+from tcstudio.tiling.executors import cluster
 
 _HEADER = ("input", "status", "shape", "missing", "tiles", "seconds", "output, or what went wrong")
 

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tcstudio import metrics
+from tcstudio.base.errors import InputError
 from tcstudio.cli import console, method_flags, running
-from tcstudio.entries import Entries
-from tcstudio.errors import InputError
+from tcstudio.data import metrics
+from tcstudio.data.entries import Entries
+from tcstudio.data.geodesic_affinity import place_affinity
+from tcstudio.data.tables.labels import Labels, locate
+from tcstudio.data.tables.reading import read_columns
+from tcstudio.data.tables.text import Column
+from tcstudio.engine.problem import prepare
+from tcstudio.engine.result import Result
+from tcstudio.experiment.recipe import Steering
+from tcstudio.io import tables as writing
 from tcstudio.io.layout import spell_shape
-from tcstudio.problem import prepare
-from tcstudio.recipe import Steering
-from tcstudio.result import Result
-from tcstudio.tables import writing
-from tcstudio.tables.labels import Labels, locate
-from tcstudio.tables.places import place_affinity
-from tcstudio.tables.reading import read_columns
-from tcstudio.tables.text import Column
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -12,8 +12,8 @@ import numpy as np
 
 from tcstudio import io
 from tcstudio.cli import console, reading
+from tcstudio.data.scene import Scene, mode_names
 from tcstudio.io.layout import spell_shape
-from tcstudio.scene import Scene, mode_names
 
 _MOST_DECODED = 120_000_000  # entries; past this, reading the values takes more than a few seconds
 

@@ -7,8 +7,8 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from contextlib import suppress
 from typing import Any
 
-from tcstudio.methods import METHODS, PENALTIES
-from tcstudio.options import Option
+from tcstudio.base.options import Option
+from tcstudio.methods.builtin import METHODS, PENALTIES
 
 _COMMON = ("method", "penalty", "noise", "outliers", "seed")
 

@@ -10,7 +10,7 @@ import time
 from tqdm import tqdm
 
 from tcstudio.cli import console
-from tcstudio.snapshot import Snapshot
+from tcstudio.engine.snapshot import Snapshot
 
 _SECONDS_BETWEEN_LINES = 10.0
 _LAYOUT = "{percentage:3.0f}%|{bar:24}| {elapsed} {desc}"

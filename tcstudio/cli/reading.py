@@ -6,9 +6,9 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from tcstudio import io
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
+from tcstudio.data.scene import Scene
 from tcstudio.io.sources import Source, fingerprint
-from tcstudio.scene import Scene
 
 _KEYWORDS = ("variable", "axes", "crop", "scale", "frames", "bands", "invert_missing", "missing_value")
 

@@ -8,12 +8,12 @@ from contextlib import ExitStack
 import numpy as np
 
 from tcstudio import io
+from tcstudio.base.errors import InputError
+from tcstudio.base.memory import check_run_memory
 from tcstudio.cli import console, method_flags, reading, running, tiled
-from tcstudio.errors import InputError
+from tcstudio.data.scene import mode_names
+from tcstudio.engine.problem import check_settings, prepare
 from tcstudio.io.loading import Reading, keywords_like
-from tcstudio.memory import check_run_memory
-from tcstudio.problem import check_settings, prepare
-from tcstudio.scene import mode_names
 
 
 def add_arguments(parser: ArgumentParser) -> None:

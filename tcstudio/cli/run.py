@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from tcstudio.cli import running
-from tcstudio.recipe import Recipe
+from tcstudio.experiment.recipe import Recipe
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 
 from tcstudio import io
+from tcstudio.base.errors import InputError
+from tcstudio.base.memory import run_memory, spell_bytes
 from tcstudio.cli import console
 from tcstudio.cli.progress import Progress
-from tcstudio.engine import Run
-from tcstudio.errors import InputError
+from tcstudio.data.scene import Scene
+from tcstudio.engine.problem import Problem
+from tcstudio.engine.result import Result
+from tcstudio.engine.run import Run
+from tcstudio.experiment.recipe import Steering
 from tcstudio.io.layout import spell_shape
-from tcstudio.memory import run_memory, spell_bytes
-from tcstudio.problem import Problem
-from tcstudio.recipe import Steering
-from tcstudio.result import Result
-from tcstudio.scene import Scene
 
 NOTHING_MISSING = (
     "warning: Nothing is marked as missing, so the result equals the input. "

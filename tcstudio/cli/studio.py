@@ -7,8 +7,8 @@ from importlib import metadata
 from pathlib import Path
 
 from tcstudio import io
+from tcstudio.base.errors import InputError
 from tcstudio.cli import console
-from tcstudio.errors import InputError
 
 _LAST_PORT = 65_535
 

@@ -8,15 +8,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Any
 
+from tcstudio.base.errors import InputError
 from tcstudio.cli import console, running
 from tcstudio.cli.progress import Progress
-from tcstudio.errors import InputError
-from tcstudio.executors import cluster
 from tcstudio.io.layout import spell_shape
 from tcstudio.io.loading import Reading
-from tcstudio.methods import Method
+from tcstudio.methods.builtin import Method
 from tcstudio.tiling import files
 from tcstudio.tiling.arrays import FINISHED
+from tcstudio.tiling.executors import cluster
 from tcstudio.tiling.grid import Grid
 from tcstudio.tiling.sizing import Tile, spell_grid, why_tiled
 

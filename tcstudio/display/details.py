@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcstudio.case import Case
+from tcstudio.damage.strokes import clip_shape
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Series
-from tcstudio.painting import clip_shape
-from tcstudio.snapshot import Snapshot
+from tcstudio.engine.snapshot import Snapshot
+from tcstudio.experiment.scenario import Case
 
 Entry = tuple[int, int, int, int]
 """A frame, a row, a column and a band."""

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from tcstudio.display.pictures import ERROR_SPAN, Cut, Tone, heat, natural
-from tcstudio.snapshot import Snapshot
+from tcstudio.engine.snapshot import Snapshot
 
 
 @dataclass(frozen=True, eq=False)

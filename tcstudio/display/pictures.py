@@ -11,9 +11,9 @@ from functools import reduce
 import numpy as np
 from PIL import Image, ImageColor
 
-from tcstudio.painting import clip_shape
-from tcstudio.scene import Scene
-from tcstudio.snapshot import Snapshot
+from tcstudio.damage.strokes import clip_shape
+from tcstudio.data.scene import Scene
+from tcstudio.engine.snapshot import Snapshot
 
 ERROR_SPAN = 0.1
 """The error that gets the brightest colour, as a share of the displayed range."""

@@ -8,10 +8,10 @@ from itertools import cycle
 
 import numpy as np
 
-from solvers.tuning import lowest_point
+from tcstudio.data.metrics import RANK_THRESHOLD
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Rule, Series, short
-from tcstudio.metrics import RANK_THRESHOLD
-from tcstudio.snapshot import Snapshot
+from tcstudio.engine.snapshot import Snapshot
+from tcstudio.solvers.selection.grid_search import lowest_point
 
 Columns = Mapping[str, np.ndarray]
 

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from html import escape
 from typing import TYPE_CHECKING
 
+from tcstudio.data.scene import Scene
 from tcstudio.display.panes import ErrorPane, Pane, SparsePane
 from tcstudio.display.pictures import Tone, png_base64
 from tcstudio.display.plots import INK, RUN_COLOURS, Plot
 from tcstudio.display.progress import progress_plots
 from tcstudio.display.svg import svg_url
-from tcstudio.scene import Scene
 
 if TYPE_CHECKING:
-    from tcstudio.result import Result
+    from tcstudio.engine.result import Result
 
 _SIDE = 512
 _CELL = "margin: 0; flex: 0 1 230px; font-size: 13px"

@@ -7,11 +7,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from solvers.linalg.unfolding import singular_values
-from solvers.penalties import Nuclear, Penalty
+from tcstudio.data.scene import Scene, mode_names
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Rule, Series
-from tcstudio.scene import Scene, mode_names
-from tcstudio.snapshot import Snapshot
+from tcstudio.engine.snapshot import Snapshot
+from tcstudio.solvers.core.penalties import Nuclear, Penalty
+from tcstudio.solvers.linalg.unfolding import singular_values
 
 _SIGMA = np.linspace(0, 6, 121)
 _LARGEST = 2e7  # entries; beyond this a full spectrum would hold up the page

@@ -9,14 +9,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
+from tcstudio.data.scene import Scene
 from tcstudio.io.layout import as_video
 from tcstudio.io.limits import check_entries
 from tcstudio.io.output import Origin, Output, extent
 from tcstudio.io.piecewise import Piecewise
 from tcstudio.io.stored import Metadata
 from tcstudio.io.writers import Writer, are_alike
-from tcstudio.scene import Scene
 
 _SLACK = 0.25  # noise, and a recovery's overshoot, stray past black and white
 

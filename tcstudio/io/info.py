@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.layout import NAMES, Layout, Shape, other_readings, parse_axes, spell_shape
 from tcstudio.io.sources import Source, open_source
 from tcstudio.io.stored import Stored, spell_variables

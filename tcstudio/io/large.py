@@ -15,7 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
+from tcstudio.data.scene import Scene
 from tcstudio.io.layout import FRAMES, NAMES, Shape
 from tcstudio.io.limits import check_disk
 from tcstudio.io.loading import Reading
@@ -23,7 +24,6 @@ from tcstudio.io.piecewise import Box, Piecewise, shape_of
 from tcstudio.io.raw import RawFile
 from tcstudio.io.readers import decoding
 from tcstudio.io.stored import Index
-from tcstudio.scene import Scene
 
 
 @dataclass(frozen=True)

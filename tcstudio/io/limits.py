@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
+from tcstudio.base.memory import available_memory, spell_bytes
 from tcstudio.io.layout import Shape, spell_shape
-from tcstudio.memory import available_memory, spell_bytes
 
 MAX_ENTRIES = 2_000_000_000  # a whole AVIRIS flight line has about 1.7 billion
 MAX_PIXELS = 300_000_000  # the largest phone cameras take 200 million

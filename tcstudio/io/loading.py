@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
+from tcstudio.data.scene import Scene
 from tcstudio.io.alpha import kept_opacity
 from tcstudio.io.info import choose_layout, inspect, reading_notes
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, NAMES, PLANE, ROWS, Layout, Shape
@@ -21,7 +22,6 @@ from tcstudio.io.readers import decoding
 from tcstudio.io.sources import Source, open_source
 from tcstudio.io.stored import Metadata, Stored, is_real
 from tcstudio.io.window import Crop, Span, Window
-from tcstudio.scene import Scene
 
 _TAKE_LESS = "Read a part of it with crop, scale, frames or bands"
 

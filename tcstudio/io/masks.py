@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
+from tcstudio.data.scene import Scene
 from tcstudio.io.layout import BANDS, VIDEO, Layout, as_video, spell_shape
 from tcstudio.io.output import Origin
 from tcstudio.io.window import Window
-from tcstudio.scene import Scene
 
 _ARRAY_FORMATS = ("NPY", "NPZ", "MAT", "HDF5", "NIfTI", "ENVI")
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.formats import envi, gif, hdf5, heic, matlab, nifti, numpy_files, picture, png, tiff, video
 from tcstudio.io.stored import Stored, names_a_format
 

@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
+from tcstudio.data.scene import Scene
 from tcstudio.io.encoding import encode, origin_of, picture_range
 from tcstudio.io.layout import FRAMES, as_video, spell_shape
 from tcstudio.io.piecewise import Piecewise
 from tcstudio.io.writers import WRITERS, Writer, writer_for
-from tcstudio.scene import Scene
 
 _ZIP = ".zip"
 

@@ -11,7 +11,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io import readers
 from tcstudio.io.formats import archive, envi, stack
 from tcstudio.io.limits import MAX_FILES

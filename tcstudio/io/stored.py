@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import Axes, Shape, guess_axes, spell_shape
 from tcstudio.io.limits import check_entries

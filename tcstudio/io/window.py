@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, NAMES, ROWS, Layout, Shape
 
 Span = slice | range | str | int | Sequence[int | None]

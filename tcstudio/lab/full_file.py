@@ -12,15 +12,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from tcstudio.case import WINDOW, Case
+from tcstudio.damage.strokes import painted
+from tcstudio.data.scene import mode_names
+from tcstudio.engine.problem import check_settings
+from tcstudio.experiment.scenario import WINDOW, Case
 from tcstudio.io.loading import Reading
 from tcstudio.io.masks import Mask
 from tcstudio.io.piecewise import Box, Piecewise
 from tcstudio.io.window import Window
-from tcstudio.lab.chores import Chore
-from tcstudio.painting import painted
-from tcstudio.problem import check_settings
-from tcstudio.scene import mode_names
+from tcstudio.lab.background_task import Chore
 from tcstudio.tiling import files
 
 

@@ -9,13 +9,13 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from tcstudio.background import BackgroundRun
-from tcstudio.case import Case
-from tcstudio.engine import STOPPED
-from tcstudio.lab.turns import Turn
-from tcstudio.recipe import Recipe, Steering
-from tcstudio.result import Result
-from tcstudio.snapshot import Snapshot
+from tcstudio.engine.background import BackgroundRun
+from tcstudio.engine.result import Result
+from tcstudio.engine.run import STOPPED
+from tcstudio.engine.snapshot import Snapshot
+from tcstudio.experiment.recipe import Recipe, Steering
+from tcstudio.experiment.scenario import Case
+from tcstudio.lab.scheduler import Turn
 
 _FILM_BYTES = 100_000_000
 _FILM_FRAMES = 128

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.case import Case, percent
-from tcstudio.damage import Damage
+from tcstudio.damage.spec import Damage
+from tcstudio.data.scene import Scene
 from tcstudio.display.panes import Pane
 from tcstudio.display.plots import INK, RUN_COLOURS, Plot, Rule, Series
 from tcstudio.display.progress import race_plot
 from tcstudio.display.spectra import spectrum
-from tcstudio.lab import generated
+from tcstudio.experiment.scenario import Case, percent
+from tcstudio.io.samples import sample
+from tcstudio.lab import synthetic as generated
 from tcstudio.lab.job import Job
-from tcstudio.samples import sample
-from tcstudio.scene import Scene
 
 
 @dataclass(frozen=True)

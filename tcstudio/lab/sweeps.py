@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.case import Case
-from tcstudio.entries import Entries
-from tcstudio.lab.chores import Chore
+from tcstudio.data.entries import Entries
+from tcstudio.engine.problem import Problem, prepare
+from tcstudio.experiment.scenario import Case
+from tcstudio.lab.background_task import Chore
 from tcstudio.lab.trials import measured
-from tcstudio.problem import Problem, prepare
 
 STRENGTHS = (1.0, 100.0, 0.1, 10.0, 0.3, 30.0, 3.0)  # coarse to fine, so that a curve's shape shows early
 SHARES = (0.3, 0.05, 0.8, 0.1, 0.5, 0.2)

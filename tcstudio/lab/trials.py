@@ -9,8 +9,8 @@ from itertools import chain
 
 import numpy as np
 
-from tcstudio.executors import Abandoned, completed, result_of
-from tcstudio.problem import Problem
+from tcstudio.engine.problem import Problem
+from tcstudio.tiling.executors import Abandoned, completed, result_of
 from tcstudio.tiling.sizing import peak_memory
 from tcstudio.tiling.task import run_to_end
 

@@ -10,17 +10,17 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from solvers.tuning import lowest_point
-from tcstudio.case import Case, Source
-from tcstudio.damage import Damage
+from tcstudio.base.errors import InputError
+from tcstudio.damage.spec import Damage
+from tcstudio.data.scene import mode_names
 from tcstudio.display.plots import RUN_COLOURS
-from tcstudio.errors import InputError
+from tcstudio.engine.problem import check_settings
+from tcstudio.experiment.recipe import Steering
+from tcstudio.experiment.scenario import Case, Source
 from tcstudio.lab.full_file import FullFile
 from tcstudio.lab.job import Job
-from tcstudio.methods import METHODS
-from tcstudio.problem import check_settings
-from tcstudio.recipe import Steering
-from tcstudio.scene import mode_names
+from tcstudio.methods.builtin import METHODS
+from tcstudio.solvers.selection.grid_search import lowest_point
 
 FIRST_SAMPLE = "astronaut"
 TRIAL_DAMAGE = Damage(missing_entries=0.6)

@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcstudio import metrics
-from tcstudio.engine import STOPPED
-from tcstudio.entries import Entries, check_indices, real_array
-from tcstudio.errors import InputError, RecoveryWarning
-from tcstudio.executors import check_executor
-from tcstudio.inputs import Data, as_scene, broadcast_observed
+from tcstudio.base.errors import InputError, RecoveryWarning
+from tcstudio.data import metrics
+from tcstudio.data.entries import Entries, check_indices, real_array
+from tcstudio.data.scene import Scene, mode_names
+from tcstudio.data.validation import Data, as_scene, broadcast_observed
+from tcstudio.engine.problem import check_settings
+from tcstudio.engine.result import Result
+from tcstudio.engine.run import STOPPED
 from tcstudio.io.piecewise import Box, Piecewise
-from tcstudio.problem import check_settings
-from tcstudio.result import Result
-from tcstudio.scene import Scene, mode_names
+from tcstudio.tiling.executors import check_executor
 from tcstudio.tiling.grid import Grid
 from tcstudio.tiling.measures import Yardstick
 from tcstudio.tiling.mosaic import Tiles

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.layout import Shape
 from tcstudio.io.piecewise import shape_of
 from tcstudio.tiling.grid import Grid, Place

@@ -14,12 +14,12 @@ from typing import Any, cast
 import numpy as np
 
 from tcstudio import io
+from tcstudio.data.scene import Scene
 from tcstudio.io.large import Scratch, load_piecewise
 from tcstudio.io.limits import check_disk
 from tcstudio.io.loading import Reading, with_extent
 from tcstudio.io.piecewise import Box, Piecewise, shape_of
-from tcstudio.methods import Method
-from tcstudio.scene import Scene
+from tcstudio.methods.builtin import Method
 from tcstudio.tiling.checkpoint import Checkpoint, begun_grid
 from tcstudio.tiling.grid import Grid
 from tcstudio.tiling.measures import Yardstick

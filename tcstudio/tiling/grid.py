@@ -10,9 +10,9 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from tcstudio.data.scene import mode_names
 from tcstudio.io.layout import Shape
 from tcstudio.io.piecewise import Box
-from tcstudio.scene import mode_names
 
 Place = tuple[int, ...]
 """A tile's number along each axis."""

@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tcstudio import metrics
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
+from tcstudio.data import metrics
+from tcstudio.data.scene import mode_names
 from tcstudio.io.layout import Shape
 from tcstudio.io.piecewise import Piecewise, shape_of
-from tcstudio.scene import mode_names
 from tcstudio.tiling.grid import Grid
 from tcstudio.tiling.survey import Survey
 

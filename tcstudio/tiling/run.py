@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from solvers.losses import LABEL_LOSSES, ROBUST_LOSSES
-from tcstudio.errors import InputError
-from tcstudio.executors import Abandoned, completed, result_of
+from tcstudio.base.errors import InputError
+from tcstudio.data.scaling import Scaling
+from tcstudio.data.scene import mode_names
+from tcstudio.engine.problem import check_settings, prepare
 from tcstudio.io.piecewise import Piecewise
-from tcstudio.problem import check_settings, prepare
-from tcstudio.scaling import Scaling
-from tcstudio.scene import mode_names
+from tcstudio.solvers.core.losses import LABEL_LOSSES, ROBUST_LOSSES
+from tcstudio.tiling.executors import Abandoned, completed, result_of
 from tcstudio.tiling.grid import Grid, Place
 from tcstudio.tiling.mosaic import Tiles, mosaic
 from tcstudio.tiling.sizing import check_tile_memory, peak_memory, spell_grid

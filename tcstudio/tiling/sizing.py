@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 from numbers import Integral
 
-from tcstudio import memory
-from tcstudio.errors import InputError
+from tcstudio.base import memory
+from tcstudio.base.errors import InputError
 from tcstudio.io.layout import Shape, spell_shape
-from tcstudio.methods import Method
+from tcstudio.methods.builtin import Method
 from tcstudio.tiling.grid import Grid
 
 Tile = int | Sequence[int] | str | bool | None

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.piecewise import Piecewise
 from tcstudio.tiling.grid import Grid, Place
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from solvers.observations import Observations
-from solvers.priors.grid import Grid, rough_fill
-from tcstudio.engine import Run
-from tcstudio.executors import Abandoned
-from tcstudio.problem import Problem, prepare
-from tcstudio.scaling import Scaling
-from tcstudio.snapshot import Snapshot
-from tcstudio.workers import single_threaded_blas
+from tcstudio.base.threads import single_threaded_blas
+from tcstudio.data.scaling import Scaling
+from tcstudio.engine.problem import Problem, prepare
+from tcstudio.engine.run import Run
+from tcstudio.engine.snapshot import Snapshot
+from tcstudio.solvers.core.observations import Observations
+from tcstudio.solvers.spatial.planes import Grid, rough_fill
+from tcstudio.tiling.executors import Abandoned
 
 
 @dataclass(frozen=True, eq=False)

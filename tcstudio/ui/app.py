@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.lab.job import Job
-from tcstudio.lab.link import to_query
+from tcstudio.lab.url_state import to_query
 from tcstudio.lab.workspace import Workspace
 from tcstudio.ui.fields import Tabs
 from tcstudio.ui.page import Screen

@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 
 
 @dataclass(frozen=True)

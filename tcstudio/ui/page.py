@@ -17,13 +17,13 @@ from typing import Any, Protocol
 import param
 from panel.custom import Children, JSComponent
 
+from tcstudio.base.errors import InputError
 from tcstudio.display.plots import Plot
-from tcstudio.errors import InputError
 from tcstudio.ui.assets import script, styles
 from tcstudio.ui.charts import Chart
 from tcstudio.ui.fields import Control, Download, Field, Upload
-from tcstudio.ui.pacing import Detail, Pacer
 from tcstudio.ui.pictures import Pictures
+from tcstudio.ui.throttle import Detail, Pacer
 from tcstudio.ui.transfer import Transfers, without_folders
 
 

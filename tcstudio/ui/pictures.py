@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
+from tcstudio.damage.strokes import clip_shape
+from tcstudio.data.scene import Scene
 from tcstudio.display.panes import Pane
 from tcstudio.display.pictures import HEAT, Cut, Tone
-from tcstudio.painting import clip_shape
-from tcstudio.scene import Scene
 from tcstudio.ui.fields import Control
 
 _WHOLE_BELOW = 400 * 400  # pixels; a larger picture is sent only as far and as fine as the screen shows it

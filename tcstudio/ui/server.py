@@ -15,8 +15,8 @@ from typing import Any
 import panel as pn
 from tornado.websocket import WebSocketClosedError
 
-from tcstudio.case import Source
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
+from tcstudio.experiment.scenario import Source
 from tcstudio.ui.sections.data import first_look
 from tcstudio.ui.studio import Studio
 

@@ -10,20 +10,20 @@ import numpy as np
 import panel as pn
 from numpy.typing import ArrayLike
 
-from tcstudio.case import Case, Source
-from tcstudio.damage import Damage
-from tcstudio.entries import Entries, real_array
-from tcstudio.errors import InputError
-from tcstudio.executors import check_executor
-from tcstudio.inputs import as_scene, broadcast_observed
-from tcstudio.lab.link import from_query
+from tcstudio.base.errors import InputError
+from tcstudio.damage.spec import Damage
+from tcstudio.data.entries import Entries, real_array
+from tcstudio.data.scene import Scene
+from tcstudio.data.validation import as_scene, broadcast_observed
+from tcstudio.engine.result import Result
+from tcstudio.experiment.scenario import Case, Source
+from tcstudio.io.samples import SAMPLES, sample
+from tcstudio.lab.url_state import from_query
 from tcstudio.lab.workspace import Workspace
-from tcstudio.result import Result
-from tcstudio.samples import SAMPLES, sample
-from tcstudio.scene import Scene
+from tcstudio.tiling.executors import check_executor
 from tcstudio.ui.app import App
 from tcstudio.ui.page import Page
-from tcstudio.ui.tidy import tidy_soon
+from tcstudio.ui.release_memory import tidy_soon
 
 _NOTEBOOK_HEIGHTS = {"viewer": 400, "penalty": 380}
 _NOTEBOOK_HEIGHT = 700

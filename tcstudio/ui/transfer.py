@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 
 MAX_UPLOAD_BYTES = 4 * 10**9
 MAX_UPLOAD_FILES = 10_000

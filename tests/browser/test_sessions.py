@@ -9,7 +9,7 @@ import websocket
 from playwright.sync_api import expect
 
 import tcstudio
-from tcstudio.lab.turns import SESSIONS_AT_ONCE
+from tcstudio.lab.scheduler import SESSIONS_AT_ONCE
 from tests.browser.driving import ENDLESS, PATIENCE, serving, until
 
 FAULTY_APP = """

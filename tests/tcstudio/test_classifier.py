@@ -6,10 +6,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import check_estimator
 
-from solvers.lfnr_logistic import fit_logistic
-from solvers.linalg.tubal import Orthogonal
-from solvers.penalties import Nuclear
 from tcstudio import InputError, LowRankClassifier
+from tcstudio.solvers.core.penalties import Nuclear
+from tcstudio.solvers.linalg.tubal import Orthogonal
+from tcstudio.solvers.lowrank.lfnr.logistic import fit_logistic
 
 
 @pytest.fixture(scope="module")

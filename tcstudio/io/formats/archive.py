@@ -8,7 +8,7 @@ import zipfile
 from contextlib import ExitStack
 from pathlib import Path, PureWindowsPath
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.limits import MAX_FILES, check_expansion
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.formats.envi_header import Header, braces, is_header, items, numbers, parse, word
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import CUBE, PLANE

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 
 Header = dict[str, str]
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.layout import BANDS, CUBE, FRAMES
 from tcstudio.io.limits import check_expansion
 from tcstudio.io.output import Origin, Output

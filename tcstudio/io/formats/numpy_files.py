@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.layout import Shape, guess_axes, spell_shape
 from tcstudio.io.limits import check_expansion
 from tcstudio.io.output import Output

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.layout import BANDS, FRAMES, PLANE, Layout, spell_shape
 from tcstudio.io.stored import Index, Stored
 

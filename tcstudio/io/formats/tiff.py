@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.alpha import mask_transparent
 from tcstudio.io.formats import picture, tiff_metadata, tiff_pieces
 from tcstudio.io.geo import Georeference

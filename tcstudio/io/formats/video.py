@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.errors import InputError
+from tcstudio.base.errors import InputError
 from tcstudio.io.layout import VIDEO
 from tcstudio.io.limits import MAX_PIXELS, check_pixels
 from tcstudio.io.output import Output

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tcstudio.case import Case
+from tcstudio.damage.strokes import clip_shape
+from tcstudio.experiment.scenario import Case
 from tcstudio.lab.workspace import Workspace
-from tcstudio.painting import clip_shape
 from tcstudio.ui.fields import Button, Field, Group, Select, Slider, row
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from tcstudio import io
-from tcstudio.case import WINDOW, Case, Source
+from tcstudio.experiment.scenario import WINDOW, Case, Source
 from tcstudio.io.layout import spell_shape
+from tcstudio.io.samples import SAMPLES
 from tcstudio.lab.workspace import Workspace
-from tcstudio.samples import SAMPLES
 from tcstudio.ui.fields import Button, Field, Group, Note, Select, Text, Toggle, Upload, row
 
 _WINDOW_FIELDS = {

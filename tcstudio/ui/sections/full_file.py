@@ -12,7 +12,7 @@ from tcstudio.lab.full_file import FullFile
 from tcstudio.lab.workspace import Workspace
 from tcstudio.tiling.files import Finished
 from tcstudio.ui.fields import Button, Download, Field, Note, Status, row
-from tcstudio.ui.sections.transport import queued
+from tcstudio.ui.sections.run_controls import queued
 from tcstudio.ui.transfer import safe_name, without_folders
 
 

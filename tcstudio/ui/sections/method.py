@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any
 
-from solvers.penalties import Penalty
+from tcstudio.base.options import Option
 from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.display.spectra import penalty_plots
 from tcstudio.display.svg import svg_url
-from tcstudio.duration import rough_duration
 from tcstudio.lab.workspace import Workspace
-from tcstudio.methods import METHODS, PENALTIES
-from tcstudio.options import Option
+from tcstudio.methods.builtin import METHODS, PENALTIES
+from tcstudio.methods.cost import rough_duration
+from tcstudio.solvers.core.penalties import Penalty
 from tcstudio.ui.fields import Button, Chips, Field, Group, Note, Select, Sketch, Slider, Text, Toggle, row
 
 _LABELS = {

@@ -9,17 +9,17 @@ from functools import partial
 from pathlib import Path
 
 from tcstudio import io
-from tcstudio.case import Case, Source
+from tcstudio.base.errors import InputError
+from tcstudio.base.spreadsheet import write_csv
 from tcstudio.display import exports, report
 from tcstudio.display.panes import Pane
 from tcstudio.display.pictures import Tone
 from tcstudio.display.progress import reading
-from tcstudio.errors import InputError
+from tcstudio.experiment.export_script import as_python
+from tcstudio.experiment.recipe import Recipe
+from tcstudio.experiment.scenario import Case, Source
 from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
-from tcstudio.recipe import Recipe
-from tcstudio.script import as_python
-from tcstudio.spreadsheet import write_csv
 from tcstudio.ui.fields import Copy, Download, Field, Group, Note, Upload
 from tcstudio.ui.transfer import safe_name
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from tcstudio.case import Case, percent
 from tcstudio.display.panes import Pane
 from tcstudio.display.progress import reading
+from tcstudio.experiment.scenario import Case, percent
 from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
 from tcstudio.ui.fields import Note

@@ -9,21 +9,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tcstudio.base.errors import InputError
+from tcstudio.base.spreadsheet import write_csv
 from tcstudio.display.plots import INK
 from tcstudio.display.progress import METRICS, latest, quality_metrics, race_plot, reading
-from tcstudio.errors import InputError
+from tcstudio.engine.problem import check_settings
 from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
-from tcstudio.methods import METHODS
-from tcstudio.problem import check_settings
-from tcstudio.spreadsheet import write_csv
+from tcstudio.methods.builtin import METHODS
 from tcstudio.ui.fields import Button, Download, Field, Group, Note, Select, Table, Tabs, Toggle, row
 from tcstudio.ui.page import Screen
 from tcstudio.ui.pictures import Gallery
 from tcstudio.ui.sections.damage import damage_section
 from tcstudio.ui.sections.data import data_section
 from tcstudio.ui.sections.method import data_fields
-from tcstudio.ui.sections.transport import status, transport
+from tcstudio.ui.sections.run_controls import status, transport
 from tcstudio.ui.views.common import damaged_pane, job_notes, run_pane, workspace_notes
 
 _METHODS = {name: name for name in METHODS}

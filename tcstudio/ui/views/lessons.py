@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from tcstudio.base.errors import InputError
 from tcstudio.display.panes import Pane
 from tcstudio.display.plots import RUN_COLOURS
-from tcstudio.errors import InputError
 from tcstudio.lab.job import Job
 from tcstudio.lab.lessons import LESSONS, Experiment
 from tcstudio.lab.workspace import Workspace
 from tcstudio.ui.fields import Button, Field, Group, Note, Slider, Tabs, row
 from tcstudio.ui.page import Screen
 from tcstudio.ui.pictures import Gallery
-from tcstudio.ui.sections.transport import status
+from tcstudio.ui.sections.run_controls import status
 from tcstudio.ui.views.common import damaged_pane, job_notes, run_pane
 
 

@@ -7,17 +7,17 @@ from functools import partial
 from typing import Any
 
 from tcstudio import io
-from tcstudio.case import Case
+from tcstudio.damage.strokes import Stroke, clip_shape
+from tcstudio.data.scene import Scene
 from tcstudio.display.details import Entry, error_plots, pixel_plots
 from tcstudio.display.panes import ErrorPane, Pane, SparsePane
 from tcstudio.display.plots import RUN_COLOURS, Plot, Rule
 from tcstudio.display.progress import progress_plots, reading
 from tcstudio.display.spectra import spectrum_plots
+from tcstudio.engine.snapshot import Snapshot
+from tcstudio.experiment.scenario import Case
 from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
-from tcstudio.painting import Stroke, clip_shape
-from tcstudio.scene import Scene
-from tcstudio.snapshot import Snapshot
 from tcstudio.ui.fields import Download, Field, Group, Note, Select, Slider, Status, Tabs, row
 from tcstudio.ui.page import Screen
 from tcstudio.ui.pictures import Gallery
@@ -25,8 +25,8 @@ from tcstudio.ui.sections.damage import damage_section
 from tcstudio.ui.sections.data import data_section, full_size_button
 from tcstudio.ui.sections.full_file import apply_button, full_file_fields
 from tcstudio.ui.sections.method import method_section
+from tcstudio.ui.sections.run_controls import status, transport
 from tcstudio.ui.sections.share import write_result
-from tcstudio.ui.sections.transport import status, transport
 from tcstudio.ui.views.common import damaged_pane, job_notes, workspace_notes
 
 _CHARTS = {"progress": "Progress", "spectra": "Singular values", "inspect": "Inspect"}

@@ -9,20 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-from tcstudio.case import Case, percent
+from tcstudio.base.spreadsheet import write_csv
 from tcstudio.display.plots import Plot, Series
+from tcstudio.experiment.scenario import Case, percent
 from tcstudio.io.layout import spell_shape
 from tcstudio.lab import sweeps
 from tcstudio.lab.sweeps import Sweep
 from tcstudio.lab.workspace import Workspace
-from tcstudio.methods import METHODS
-from tcstudio.spreadsheet import write_csv
+from tcstudio.methods.builtin import METHODS
 from tcstudio.ui.fields import Button, Chips, Download, Field, Grid, Group, Note, Select, Status, Tabs, row
 from tcstudio.ui.page import Screen
 from tcstudio.ui.sections.damage import damage_section
 from tcstudio.ui.sections.data import data_section
 from tcstudio.ui.sections.method import data_fields
-from tcstudio.ui.sections.transport import queued
+from tcstudio.ui.sections.run_controls import queued
 from tcstudio.ui.views.common import workspace_notes
 from tcstudio.ui.views.penalty import COLOURS
 

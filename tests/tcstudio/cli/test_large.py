@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 import tcstudio
-from tcstudio import memory
+from tcstudio.base import memory
 
 QUICK = "--method smooth --max-iter 2"
 PHOTO = tcstudio.sample("astronaut").values

@@ -14,9 +14,9 @@ from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
 import tcstudio
-from tcstudio import memory
+from tcstudio.base import memory
 from tcstudio.cli import running
-from tcstudio.methods import METHODS
+from tcstudio.methods.builtin import METHODS
 from tests.tcstudio.io.small_files import CLIP, HOLE, RGB, pillow
 
 QUICK = "--method nort --max-iter 5"

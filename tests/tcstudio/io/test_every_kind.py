@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tcstudio import io, load
-from tcstudio.scene import mode_names
+from tcstudio.data.scene import mode_names
 from tests.tcstudio.io.small_files import KINDS, LOSSLESS, expected, make, refill
 
 pytestmark = pytest.mark.filterwarnings("ignore::tcstudio.RecoveryWarning")

@@ -1,8 +1,8 @@
 import numpy as np
 
-from tcstudio.case import Case, Source
+from tcstudio.damage.strokes import Stroke
+from tcstudio.experiment.scenario import Case, Source
 from tcstudio.lab.full_file import FullFile
-from tcstudio.painting import Stroke
 
 
 def test_paint_reaches_the_frames_and_bands_it_was_meant_for(tmp_path):

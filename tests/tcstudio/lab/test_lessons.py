@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tcstudio
-from tcstudio.lab import generated
+from tcstudio.lab import synthetic as generated
 from tcstudio.lab.lessons import LESSONS
 
 

@@ -10,12 +10,13 @@ import pytest
 
 import tcstudio
 from tcstudio import Damage, InputError
-from tcstudio.case import Case, Source
+from tcstudio.experiment.scenario import Case, Source
+from tcstudio.io.samples import SAMPLES
 from tcstudio.lab import job as job_module
-from tcstudio.lab import sweeps, turns, workspace
-from tcstudio.lab.link import from_query, to_query
+from tcstudio.lab import scheduler as turns
+from tcstudio.lab import sweeps, workspace
+from tcstudio.lab.url_state import from_query, to_query
 from tcstudio.lab.workspace import Workspace
-from tcstudio.samples import SAMPLES
 
 ENDLESS = {"method": "nort", "tol": 0, "max_iter": 10**6}
 SHORT = {"method": "nort", "max_iter": 12}

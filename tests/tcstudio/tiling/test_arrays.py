@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import tcstudio
-from tcstudio import Entries, InputError, RecoveryWarning, memory, recover
-from tcstudio.executors import completed
+from tcstudio import Entries, InputError, RecoveryWarning, recover
+from tcstudio.base import memory
 from tcstudio.tiling import run
+from tcstudio.tiling.executors import completed
 from tcstudio.tiling.grid import Grid
 from tcstudio.tiling.mosaic import mosaic
 

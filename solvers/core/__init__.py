@@ -1,0 +1,1 @@
+"""What every solver shares: observations, steps, penalties, losses and the data-fit term."""

@@ -1,0 +1,53 @@
+"""The default recovery where neighbours along an axis need not be alike, as in a table of labels."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ..core.observations import Observations
+from ..core.penalties import LogSum, SchattenP
+from ..core.step import Step, Steps, UnsuitableError
+from ..lowrank.enr.solver import enr
+from ..lowrank.nort import nort
+from ..selection.mode_weights import chosen_modes
+from ..selection.validation import Split, conclude
+
+_MOST_COMPARED = 500_000  # entries; past this, NORT's many short steps take minutes
+_TRIAL_SHARE = 0.4  # of the progress bar, for each model
+_CP, _UNFOLDINGS = "low CP rank (enr)", "low rank of the unfoldings (nort with lsp)"
+
+
+def ungridded(data: Observations, *, strength: float = 1.0, seed: int = 0) -> Steps:
+    """Try ENR and NORT without some entries, and finish the one that predicts those better."""
+    models = {
+        _CP: partial(enr, penalty=SchattenP(), strength=strength, seed=seed),
+        _UNFOLDINGS: partial(nort, penalty=LogSum(), strength=strength, seed=seed),
+    }
+    if data.count > _MOST_COMPARED or not _can_unfold(data):
+        story = (
+            f"Used {_CP}, the cheapest model for data this large, with its strength set on held-out entries."
+        )
+        return (yield from conclude(models[_CP](data), 0.0, story))
+    split = Split(data, seed)
+    if not split.test.count:
+        story = f"Used {_UNFOLDINGS}, since there are too few entries to hold any out and compare models."
+        return (yield from conclude(models[_UNFOLDINGS](data), 0.0, story))
+
+    trials: dict[str, tuple[float, Step]] = {}
+    for number, (name, solve) in enumerate(models.items()):
+        span = (number * _TRIAL_SHARE, (number + 1) * _TRIAL_SHARE)
+        trials[name] = yield from split.judge(solve(split.train), span, phase=f"trying {name}")
+    best, other = sorted(trials, key=lambda name: trials[name][0])
+    margin = 1 - trials[best][0] / trials[other][0] if trials[other][0] else 0.0
+    story = (
+        f"Chose {best}: on {split.test.count:,} held-out entries its error was {margin:.1%} below that of "
+        f"{other}. Neighbours along an axis were not assumed to be alike."
+    )
+    return (yield from conclude(models[best](data, start=trials[best][1]), 2 * _TRIAL_SHARE, story))
+
+
+def _can_unfold(data: Observations) -> bool:
+    try:
+        return bool(chosen_modes(data, None))
+    except UnsuitableError:
+        return False

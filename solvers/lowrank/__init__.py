@@ -1,0 +1,1 @@
+"""The papers' low-rank models, each readable beside its text."""

@@ -1,0 +1,1 @@
+"""CP factors with Euclidean-norm regularisation (Fan et al.)."""

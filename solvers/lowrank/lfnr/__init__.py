@@ -1,0 +1,1 @@
+"""Nonconvex low rank of the slices of a transformed tensor (Xia et al.)."""

@@ -1,0 +1,1 @@
+"""Parts of first-order methods: momentum, line search and schedules for lambda."""

@@ -1,1 +1,0 @@
-"""The parts of `smooth`, `nonlocal` and `auto`, which rely on neighbours in a picture being alike."""

@@ -1,0 +1,1 @@
+"""Model selection: lambda and the mode weights, chosen on held-out entries."""

@@ -1,0 +1,34 @@
+"""Biharmonic interpolation of each band and frame: the baseline that any prior has to beat."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.observations import Observations
+from ..core.step import CONVERGED, DenseEstimate, Step, Steps
+from .planes import Grid, fill_lost_frames, rough_fill
+
+_MOST_STEPS = 40  # each one copies the whole tensor
+
+
+def biharmonic(data: Observations) -> Steps:
+    """Run scikit-image's `inpaint_biharmonic` on one plane after another. It removes no noise.
+
+    A plane with nothing observed is interpolated linearly from the frames, or else the bands, beside it.
+    """
+    from skimage.restoration import inpaint_biharmonic
+
+    grid = Grid.of(data)
+    values, observed = grid.values, grid.observed
+    planes, known = rough_fill(values, observed), observed.any(axis=(2, 3))
+    todo = [tuple(index) for index in np.argwhere(known)]
+    yield Step(DenseEstimate(grid.tensor(planes)), 0.0, 0.0, 0.0, phase="filling in local means")
+    for done, index in enumerate(todo, start=1):
+        if not observed[index].all():
+            # In float32 its LU factors fill with subnormal numbers, on which Intel cores are slow.
+            planes[index] = inpaint_biharmonic(values[index].astype(np.float64), ~observed[index])
+        if (len(todo) - done) % -(-len(todo) // _MOST_STEPS) == 0:
+            fill_lost_frames(planes, observed)
+            estimate = DenseEstimate(grid.tensor(planes))
+            yield Step(estimate, 0.0, 0.0, done / len(todo), phase="interpolating")
+    return CONVERGED

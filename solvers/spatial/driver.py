@@ -1,0 +1,143 @@
+"""What `smooth`, `nonlocal` and `auto` share: running a prior, finding outliers, and reporting steps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from itertools import count
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core.holdout import typical_error
+from ..core.observations import Observations
+from ..core.step import ITERATION_LIMIT, Step, Steps
+from .gaussian_field.kriging import Kriging
+from .outliers import OutlierFinder
+from .planes import Grid, PlanesEstimate
+
+if TYPE_CHECKING:
+    from .patches.groups import PatchGroups
+
+_STALLED = 0.995  # of the last pass's held-out error
+_LARGE = 1_000_000  # entries; with more, a whole round of the smooth prior is too long to go without a step
+
+
+class Recovery:
+    """One run on a grid.
+
+    Attributes
+    ----------
+    grid : Grid
+    trusted : Grid
+        Without the entries that are held out or suspect.
+    """
+
+    def __init__(self, data: Observations) -> None:
+        self.grid = self.trusted = Grid.of(data)
+        self._finder = OutlierFinder(self.grid) if data.outliers else None
+        self._limits = _saturation(data)
+        self._held = np.zeros(0, np.intp)
+        self._shown: np.ndarray | None = None
+        self._step: Step | None = None
+
+    def hold(self, entries: np.ndarray) -> None:
+        """Keep these entries, and no others, from the priors."""
+        self._held = np.flatnonzero(entries)
+        self._retrust()
+
+    @property
+    def held(self) -> np.ndarray:
+        """The held-out places in the flattened planes, less those that seem to be outliers."""
+        return self._held[~self._finder.suspect.take(self._held)] if self._finder else self._held
+
+    def residual(self, planes: np.ndarray) -> np.ndarray:
+        held = self.held
+        return planes.take(held) - self.grid.values.take(held)
+
+    def error(self, planes: np.ndarray) -> float | None:
+        return typical_error(self.residual(planes), outliers=False) if len(self.held) else None
+
+    def smooth(self, prior: Kriging, rounds: int) -> Iterator[Step]:
+        """Run the smooth prior. Each step's progress is the share of these rounds that is done."""
+        if self._step is None and prior.planes.size > _LARGE:
+            yield replace(self.step(prior.planes, 0.0, 0.0), phase="filling in local means")
+        for done in range(rounds):
+            for share in prior.round(self.trusted):
+                if share == 1 and self._finder and done < rounds - 1:
+                    self._finder.judge(prior.left_out_residual(self.trusted))
+                    self._retrust()
+                if share == 1 or prior.planes.size > _LARGE:
+                    ranks = {"derivative rank": prior.rank}
+                    step = self.step(prior.planes, prior.objective, (done + share) / rounds)
+                    yield replace(step, named_ranks=ranks, phase="fitting the smooth model")
+
+    def group(self, prior: PatchGroups, passes: int) -> Iterator[Step]:
+        """Run the patch prior, and stop early if the held-out error no longer falls."""
+        for done in range(passes):
+            before = self.error(prior.planes)
+            for share in prior.sweep(self.trusted):
+                # The prior has no objective or rank of its own until its first pass ends.
+                objective = prior.objective or (self._step.objective if self._step else 0.0)
+                step = self.step(prior.planes, objective, (done + share) / passes)
+                ranks = {"patch group rank": prior.rank} if prior.objective else {}
+                yield replace(step, named_ranks=ranks, phase="matching patches")
+            if done and before and step.held_out_error and step.held_out_error > _STALLED * before:
+                return
+
+    def step(self, planes: np.ndarray, objective: float, progress: float) -> Step:
+        """A step that shows `planes`."""
+        if self._step is None or planes is not self._shown:
+            move = planes if self._shown is None else planes - self._shown
+            self._shown = planes
+            self._step = Step(
+                PlanesEstimate(self.grid, planes, self._limits),
+                objective,
+                math.sqrt(np.vdot(move, move) / move.size),
+                progress,
+                held_out_error=self.error(planes),
+                sparse=self._gross_errors(planes),
+            )
+        return replace(self._step, objective=objective, progress=progress)
+
+    def _gross_errors(self, planes: np.ndarray) -> np.ndarray | None:
+        if self._finder is None:
+            return None
+        return self.grid.data.gather(self.grid.tensor((self.grid.values - planes) * self._finder.suspect))
+
+    def _retrust(self) -> None:
+        doubtful = self._finder.suspect.copy() if self._finder else np.zeros(self.grid.observed.shape, bool)
+        doubtful.put(self._held, True)
+        self.trusted = self.grid.without(doubtful)
+
+
+def _saturation(data: Observations) -> tuple[float, float]:
+    """The least and the greatest value, each if so many entries have it that nothing can lie beyond."""
+    low, high = float(data.values.min()), float(data.values.max())
+    often = max(5, data.count // 10_000)
+    return (
+        low if np.count_nonzero(data.values == low) >= often else -math.inf,
+        high if np.count_nonzero(data.values == high) >= often else math.inf,
+    )
+
+
+def during(steps: Iterator[Step], begin: float, end: float) -> Iterator[Step]:
+    """Map the progress of one stage onto its part of the whole run."""
+    for step in steps:
+        yield replace(step, progress=begin + (end - begin) * step.progress)
+
+
+def at_most(steps: Steps, max_iter: int | None) -> Steps:
+    """Cut a run short after `max_iter` steps, unless the last of them completes it."""
+    with closing(steps):
+        for taken in count(1):
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                return end.value
+            yield step
+            if taken == max_iter and step.progress < 1:
+                break
+    return ITERATION_LIMIT

@@ -1,0 +1,122 @@
+"""The most likely fill under a `SpectralModel`, by preconditioned conjugate gradients."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.penalties import Penalty
+from ...core.step import Spread
+from ..planes import BANDS, FEW_BANDS, Grid, edge_products, mix_bands, rough_fill
+from .spectrum import TINY, SpectralModel
+
+_STEPS = 4  # of conjugate gradients, between two fits of the model
+_REACH = 2.0
+_RIDGE = 0.02  # in the first fill's regression of each band on the others
+_RANK_THRESHOLD = 0.05
+
+
+class Kriging:
+    """Alternately learns the model and improves the fill.
+
+    Attributes
+    ----------
+    planes : ndarray
+        The estimate. It is replaced, never written to.
+    rounds : int
+        How many rounds such data takes to settle.
+    objective : float
+        The negative log-likelihood of the fill, for each entry and up to a constant.
+    """
+
+    def __init__(
+        self, grid: Grid, penalty: Penalty, strength: float, spread: Spread, start: np.ndarray | None = None
+    ) -> None:
+        self.planes = _first_fill(grid) if start is None else start
+        frames, bands = self.planes.shape[:2]
+        self.rounds = (6 if frames == 1 and bands <= FEW_BANDS else 10) + 4 * grid.data.outliers
+        self.objective = 0.0
+        self._mean = self.planes.mean(axis=(0, 2, 3), keepdims=True)
+        self._scale = np.ones_like(self._mean)
+        if not grid.data.noise:  # evening out the bands would make their noise uneven
+            detail = np.diag(edge_products(self.planes)).reshape(self._mean.shape) + TINY
+            self._scale = np.sqrt(detail / detail.mean() + 1e-4)
+        self._filled = self._gradient = (self.planes - self._mean) / self._scale
+        self._model = SpectralModel(grid.observed, strength * grid.data.noise**2, penalty, strength, spread)
+        self._reach = _REACH * _gap_volume(grid.observed)
+
+    @property
+    def rank(self) -> int:
+        """The numerical rank of the derivatives, unfolded along the bands."""
+        sigma = self._model.singular_values
+        return int(np.count_nonzero(sigma > _RANK_THRESHOLD * sigma[0]))
+
+    def round(self, grid: Grid) -> Iterator[float]:
+        """Refit the model and take a few steps, yielding the share done after each."""
+        model, missing = self._model, ~grid.observed
+        filled = self._filled = np.where(missing, self._filled, (grid.values - self._mean) / self._scale)
+        gradient = self._gradient = model.learn(filled, self._reach)
+        direction, before = np.zeros((), np.float32), 1.0
+        for done in range(1, _STEPS + 1):
+            residual = gradient * missing
+            guess = model.apply(model.preconditioner, residual) if missing.any() else residual
+            guess *= missing
+            size = float(np.vdot(guess, residual))
+            solved = size <= TINY
+            if not solved:
+                direction *= size / before
+                direction, before = np.add(guess, direction, out=guess), size
+                curvature = model.apply(model.precision, direction)
+                length = size / float(np.vdot(direction, curvature))
+                filled -= np.multiply(direction, length, out=residual)
+                gradient -= np.multiply(curvature, length, out=curvature)
+            self.objective = (float(np.vdot(filled, gradient)) / filled.size + model.log_variance) / 2
+            denoised = filled - model.noise_variance * gradient if model.noise_variance else filled
+            planes = denoised * self._scale
+            self.planes = np.add(planes, self._mean, out=planes)
+            yield 1.0 if solved else done / _STEPS
+            if solved:
+                return
+
+    def left_out_residual(self, grid: Grid) -> np.ndarray:
+        """Each value less what the others predict for it; approximate for those that `grid` observes."""
+        predicted = self._gradient * (self._model.left_out_variance() * self._scale)
+        return np.where(grid.observed, predicted, grid.values - self.planes)
+
+
+def _first_fill(grid: Grid) -> np.ndarray:
+    """What the other bands predict for each, plus local means of that prediction's errors."""
+    rough = rough_fill(grid.values, grid.observed)
+    bands = rough.shape[BANDS]
+    if bands == 1:
+        return rough
+    products = edge_products(rough)
+    precision = np.linalg.inv(products + np.diag(_RIDGE * np.diag(products) + TINY))
+    regression = np.eye(bands, dtype=np.float32) - precision / np.diag(precision)[:, None]
+
+    def sharpened(planes: np.ndarray) -> np.ndarray:
+        predicted = mix_bands(regression, planes)
+        predicted += rough_fill(grid.values - predicted, grid.observed)
+        return predicted
+
+    planes = sharpened(rough)
+    if bands <= FEW_BANDS or grid.data.outliers:
+        return planes
+    # Each of many bands passes on only a part of its detail, so go as far again and repeat.
+    planes *= 2
+    planes -= rough
+    return sharpened(planes)
+
+
+def _gap_volume(observed: np.ndarray) -> float:
+    """The mean cubed distance from a lost entry to a known one: how much longer a step wide gaps need."""
+    planes = observed.reshape(-1, *observed.shape[2:])
+    partial = np.flatnonzero(planes.any(axis=(1, 2)) & ~planes.all(axis=(1, 2)))
+    sample = planes[partial[:: len(partial) // 4 + 1]]
+    depths = [ndimage.distance_transform_cdt(~plane)[~plane] for plane in sample]
+    if not depths:
+        return 1.0
+    counts = np.bincount(np.concatenate(depths))
+    return float(np.average(np.arange(len(counts)) ** 3.0, weights=counts))

@@ -1,0 +1,1 @@
+"""Gaussian conditioning on groups of similar patches."""

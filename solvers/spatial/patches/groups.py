@@ -1,0 +1,125 @@
+"""One pass of the patch prior: group similar patches, model each group, and average the estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ...core.step import Spread
+from ..planes import Grid, edge_products
+from . import kernels
+from .views import choose_view
+
+_CHUNK = 12  # groups in one task; their covariances should fit the cache
+_BATCH = 64  # tasks between two yields
+_WHITE = 0.015  # white noise that any patch may have, as a share of the mean squared edge
+_COLOUR = 0.7
+_MOMENTUM = 0.7
+_FALLOFF = 0.5  # how fast a member's weight falls with its distance
+_FLAT_BONUS = 0.4  # estimates from groups that vary little are surer
+
+
+class PatchGroups:
+    """Improves a complete estimate, the pilot, pass by pass.
+
+    Attributes
+    ----------
+    planes : ndarray
+        The estimate. It is replaced, never written to.
+    objective : float
+        The mean logarithm of the groups' spread.
+    rank : int
+        That of a typical group.
+    passes : int
+        How many passes such data takes to settle.
+    """
+
+    def __init__(self, grid: Grid, pilot: np.ndarray, strength: float, seed: int, spread: Spread) -> None:
+        self.planes, self._spread, self._strength = pilot, spread, strength
+        self._rng = np.random.default_rng(seed)
+        self.view = choose_view(grid, pilot, strength * grid.data.noise**2)
+        self._previous = self.view.clip(pilot)
+        self._grid, self._made = grid, 0
+        self.objective, self.rank, self.passes = 0.0, 0, self.view.effort.passes
+        energies, vectors = np.linalg.eigh(edge_products(self._previous.transpose(0, 3, 1, 2)))
+        energies = np.maximum(energies, 0) + 1e-12
+        self._detail = float(energies.mean())
+        self._guides = vectors[:, ::-1][:, : self.view.effort.guides].T
+        # A group has fewer patches than a patch has entries. What lies outside their span is taken to be
+        # rough, and a little more colourful than the pilot, which has lost some colour detail.
+        colours = (vectors * (energies / self._detail) ** _COLOUR) @ vectors.T
+        places = np.indices(self.view.patches.size).reshape(3, -1)
+        apart = np.linalg.norm(places[:, :, None] - places[:, None], axis=0)
+        self._ridge = np.kron(np.exp(-apart), colours).astype(np.float32)
+
+    def sweep(self, grid: Grid) -> Iterator[float]:
+        """Make a pass, yielding the share done now and then. `planes` changes just before the last yield."""
+        view, patches = self.view, self.view.patches
+        if grid is not self._grid:
+            view.observe(grid)
+            self._grid = grid
+        clip = view.clip(self.planes)
+        pixels = (clip + np.float32(_MOMENTUM) * (clip - self._previous)).reshape(-1, clip.shape[3])
+        guide = np.ascontiguousarray(self._guides @ clip.reshape(pixels.shape).T)
+        self._previous = clip
+        strides = [side - (side > 4) for side in patches.size]
+        corners = patches.cover(view.needed, strides, self._rng)
+        chunks = np.array_split(corners, -(-len(corners) // _CHUNK)) if len(corners) else []
+        # The last estimate keeps one vote, which steadies the pixels that few groups reach.
+        total, count = clip.reshape(pixels.shape).copy(), np.ones(len(pixels), np.float32)
+        log_variance = 0.0
+        for first in range(0, len(chunks), _BATCH):
+            if first:
+                yield first / len(chunks)
+            batch = chunks[first : first + _BATCH]
+            for members, expected, variance in self._spread(partial(self._estimate, pixels, guide), batch):
+                trust = np.repeat((variance / self._detail) ** -_FLAT_BONUS, len(members) // len(variance))
+                kernels.accumulate(total, count, members, patches.offsets, expected, trust)
+                log_variance += float(np.log(variance).sum())
+        if chunks:
+            self.objective = log_variance / len(corners) / 2
+            self.rank = self._typical_rank(pixels, guide, corners[:: len(corners) // 16 + 1])
+        estimate = (total / count[:, None]).reshape(clip.shape)
+        self._made += 1
+        if self._made == self.passes:
+            estimate += np.float32(view.effort.steadying) * (clip - estimate)
+        self.planes = view.planes(estimate)
+        if not view.noise_variance:
+            np.copyto(self.planes, grid.values, where=grid.observed)
+        yield 1.0
+
+    def _groups(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each group's members, its mean, and its patches less that mean and weighted by likeness."""
+        members, distances = self.view.patches.match(guide, corners, self.view.effort.members)
+        typical = distances[:, [distances.shape[1] // 4]] + np.float32(1e-6 * self._detail)
+        distances[:, 0] = distances[:, :2].max(axis=1)  # a patch is no better a sample for matching itself
+        weights = np.exp(-_FALLOFF * (distances - distances[:, :1]) / typical)
+        weights /= weights.sum(axis=1, keepdims=True)
+        group = self.view.patches.gather(pixels, members)
+        mean = weights[:, None] @ group
+        group -= mean
+        group *= np.sqrt(weights)[..., None]
+        return members, mean, group
+
+    def _typical_rank(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> int:
+        """The median count of a group's singular values above a tenth of its largest."""
+        sigma = np.linalg.svd(self._groups(pixels, guide, corners)[2], compute_uv=False)
+        return int(np.median(np.count_nonzero(sigma > 0.1 * sigma[:, :1], axis=1)))
+
+    def _estimate(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The corners of the patches estimated, those estimates, and each group's variance."""
+        patches, effort = self.view.patches, self.view.effort
+        members, mean, group = self._groups(pixels, guide, corners)
+        covariance = group.swapaxes(1, 2) @ group.copy()
+        diagonal = np.einsum("gii->gi", covariance)
+        variance = diagonal.mean(axis=1) + np.float32(_WHITE * self._detail)
+        diagonal += (_WHITE * self._detail + 1e-5 * variance)[:, None]
+        for matrix, size in zip(
+            covariance, effort.ridge / self._strength * np.sqrt(variance * self._detail), strict=True
+        ):
+            matrix += size * self._ridge
+        members, own = members[:, : effort.solved], group[:, : effort.solved]
+        expected = self.view.expect(covariance, mean, own, members) + mean
+        return members.reshape(-1), expected.reshape(members.size, len(patches.offsets), -1), variance

@@ -1,0 +1,178 @@
+"""Ways to present planes to the patch prior, as a clip with few channels."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..planes import BANDS, COLUMNS, FEW_BANDS, FRAMES, ROWS, Grid, edge_products, mix_bands
+from . import conditioning
+from .block_matching import Patches
+
+_MOSTLY = 0.55  # with a larger share observed, solving for the missing entries is the cheaper way
+_STILL = 0.3  # the squared motion, in pixels, at which a place counts as half still
+_OVERFIT = 1.5  # what the main components miss, over what they seem to on the entries that the pilot fitted
+_REST_KEPT = 0.8  # of the lesser components, which are partly that overfit
+
+
+class Effort(NamedTuple):
+    """How a view's groups are formed and used.
+
+    Attributes
+    ----------
+    members : int
+        The patches in a group.
+    solved : int
+        How many of them, the nearest first, are estimated from it.
+    guides : int
+        In how many principal components patches are compared.
+    ridge : float
+        How much a patch may have outside its group's subspace.
+    passes : int
+    steadying : float
+        The share of the estimate that the last pass leaves as it was. Where few patches overlap, a pass
+        depends on how its lattice fell, and two of them err less than one.
+    """
+
+    members: int
+    solved: int
+    guides: int
+    ridge: float
+    passes: int
+    steadying: float = 0.0
+
+
+_PICTURE = Effort(members=56, solved=20, guides=2, ridge=0.2, passes=6)
+_VOLUME = Effort(members=48, solved=20, guides=1, ridge=0.07, passes=5)
+_VIDEO = Effort(members=48, solved=20, guides=1, ridge=0.1, passes=7)
+_SPECTRUM = Effort(members=56, solved=5, guides=3, ridge=0.1, passes=4, steadying=0.25)
+
+
+class EntryView:
+    """Each entry of the clip is an entry of the data. With `volume`, the bands serve as its frames.
+
+    What stays put in a video is taken out first, since a few frames know it less well than all of them.
+    """
+
+    def __init__(self, grid: Grid, pilot: np.ndarray, noise_variance: float, volume: bool) -> None:
+        self._order = (1, 2, 3, 0) if volume else (0, 2, 3, 1)
+        self.noise_variance = noise_variance
+        self._still = _still_part(pilot)
+        clip = self.clip(pilot)
+        self.patches = _patches(clip.shape)
+        self.effort = _PICTURE if len(clip) == 1 else _VOLUME if volume else _VIDEO
+        self._values = self.clip(grid.values).reshape(-1, clip.shape[3])
+        self.observe(grid)
+
+    def observe(self, grid: Grid) -> None:
+        observed = np.ascontiguousarray(grid.observed.transpose(self._order))
+        self.needed = np.asarray(~observed.all(axis=3) | bool(self.noise_variance))
+        self._observed = observed.reshape(self._values.shape)
+
+    def clip(self, planes: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray((planes - self._still).transpose(self._order))
+
+    def planes(self, clip: np.ndarray) -> np.ndarray:
+        return np.add(clip.transpose(np.argsort(self._order)), self._still, order="C")
+
+    def expect(
+        self, covariance: np.ndarray, mean: np.ndarray, own: np.ndarray, corners: np.ndarray
+    ) -> np.ndarray:
+        values, observed = (self.patches.gather(x, corners) for x in (self._values, self._observed))
+        given = conditioning.given_most if observed.mean() > _MOSTLY else conditioning.given_few
+        return given(covariance, own, values - mean, observed, self.noise_variance)
+
+
+class SubspaceView:
+    """The channels are the leading principal components of many bands. The rest comes from the pilot."""
+
+    effort = _SPECTRUM
+
+    def __init__(self, grid: Grid, pilot: np.ndarray, noise_variance: float, basis: np.ndarray) -> None:
+        self.noise_variance, self._basis = noise_variance, basis
+        self._mean = pilot.mean(axis=(0, 2, 3), keepdims=True)
+        clip = self.clip(pilot)
+        self.patches = _patches(clip.shape)
+        main = mix_bands(basis, clip.transpose(0, 3, 1, 2)) + self._mean
+        self._rest = _REST_KEPT * (pilot - main) + self._mean
+        misfit = np.square((grid.values - main) * grid.observed).sum(axis=(0, 2, 3))
+        misfit /= np.maximum(grid.observed.sum(axis=(0, 2, 3)), 1)
+        floor = max(noise_variance, 1e-4 * float(np.diag(edge_products(pilot)).mean()), 1e-8)
+        self._trust = (1 / np.maximum(_OVERFIT * misfit, floor)).astype(np.float32)
+        self.observe(grid)
+
+    def observe(self, grid: Grid) -> None:
+        bands = len(self._basis)
+        self.needed = np.asarray(~grid.observed.all(axis=BANDS) | bool(self.noise_variance))
+        trust = np.moveaxis(grid.observed, BANDS, -1).reshape(-1, bands) * self._trust
+        values = np.moveaxis(grid.values - self._mean, BANDS, -1).reshape(-1, bands)
+        self._information = trust @ (self._basis[:, :, None] * self._basis[:, None]).reshape(bands, -1)
+        self._evidence = (trust * values) @ self._basis
+
+    def clip(self, planes: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(np.moveaxis(mix_bands(self._basis.T, planes - self._mean), BANDS, -1))
+
+    def planes(self, clip: np.ndarray) -> np.ndarray:
+        return mix_bands(self._basis, np.moveaxis(clip, -1, BANDS)) + self._rest
+
+    def expect(
+        self, covariance: np.ndarray, mean: np.ndarray, own: np.ndarray, corners: np.ndarray
+    ) -> np.ndarray:
+        rank = self._basis.shape[1]
+        information = self.patches.gather(self._information, corners).reshape(*corners.shape, -1, rank, rank)
+        evidence = self.patches.gather(self._evidence, corners)
+        evidence -= (information @ mean.reshape(len(mean), 1, -1, rank, 1)).reshape(evidence.shape)
+        return conditioning.given_mixtures(covariance, own, evidence, information)
+
+
+View = EntryView | SubspaceView
+
+
+def choose_view(grid: Grid, pilot: np.ndarray, noise_variance: float) -> View:
+    """Few bands are taken as they are, slices of a volume like frames, and a spectrum by its components."""
+    frames, bands = pilot.shape[:2]
+    if bands <= FEW_BANDS:
+        return EntryView(grid, pilot, noise_variance, volume=False)
+    products = edge_products(pilot)
+    if frames == 1 and _is_volume(products):
+        return EntryView(grid, pilot, noise_variance, volume=True)
+    rank = 6 if frames > 1 else 9 if bands <= 64 else 14
+    leading = np.linalg.eigh(products).eigenvectors[:, ::-1][:, :rank]
+    return SubspaceView(grid, pilot, noise_variance, np.ascontiguousarray(leading))
+
+
+def _is_volume(products: np.ndarray) -> bool:
+    """Whether edges drift from band to band, as through slices; in a spectrum they stay where they are."""
+    sizes = np.sqrt(np.diag(products)) + 1e-10
+    alike = np.abs(products) / np.outer(sizes, sizes)
+    apart = np.abs(np.subtract.outer(*[np.arange(len(alike))] * 2))
+    return bool(alike[apart == 1].mean() > 3 * alike[apart >= max(len(alike) / 3, 4)].mean())
+
+
+def _still_part(pilot: np.ndarray) -> np.ndarray:
+    """A video's median frame, faded out wherever things move by more than a fraction of a pixel."""
+    if len(pilot) == 1:
+        return np.zeros((), np.float32)
+    median = np.median(pilot, axis=FRAMES, keepdims=True)
+    detail = sum(ndimage.correlate1d(median, [-0.5, 0, 0.5], axis) ** 2 for axis in (ROWS, COLUMNS))
+    detail, motion = (
+        ndimage.uniform_filter(np.mean(x, axis=BANDS, keepdims=True), (3, 1, 9, 9))
+        for x in (detail, (pilot - median) ** 2)
+    )
+    stillness = 1 / (1 + (motion / (_STILL * detail + 1e-6)) ** 2)
+    return median * stillness.mean(axis=FRAMES, keepdims=True)
+
+
+def _patches(shape: tuple[int, ...]) -> Patches:
+    """Patches of 100 to 200 entries, spanning several frames if there are any."""
+    frames, _, _, channels = shape
+    if frames == 1:
+        side = int(np.clip(math.isqrt(150 // channels), 3, 8))
+        size, window = (1, side, side), (1, 33, 32)
+    else:
+        side = int(np.clip(math.cbrt(200 / channels), 3, 5))
+        size, window = (side, side, side), (13, 7, 8)
+    return Patches.fitted(shape, size, window)

@@ -1,0 +1,1 @@
+"""Runs that can be stored and repeated: scenarios, recipes and exported scripts."""

@@ -1,0 +1,217 @@
+"""A run written down as JSON, and `replay`, which repeats it."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from tcstudio.base.errors import InputError, RecoveryWarning
+from tcstudio.damage.spec import Damage
+from tcstudio.damage.strokes import Stroke
+from tcstudio.data.entries import Entries, real_array
+from tcstudio.data.scene import Scene
+from tcstudio.data.validation import Data, as_scene
+from tcstudio.engine.result import Result
+from tcstudio.engine.run import Run
+from tcstudio.engine.snapshot import Snapshot
+from tcstudio.experiment.scenario import READING, Case, Source, checksum, damage_settings
+
+FORMAT, VERSION = "tcstudio recipe", 1
+_LARGEST_FILE = 20_000_000
+_NOT_SETTINGS = {"data", "scene", "observed", "reference", "callback"}
+
+
+@dataclass(frozen=True)
+class Steering:
+    """What was done by hand during a run: options changed after some iterations, and an early stop."""
+
+    changes: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    stop_after: int | None = None
+
+    def follow(self, run: Run, snapshots: Iterable[Snapshot]) -> Generator[Snapshot, None, None]:
+        """Pass on the run's snapshots, and do the same to it at the same moments."""
+        for snapshot in snapshots:
+            yield snapshot
+            if snapshot.iteration == self.stop_after:
+                return
+            if snapshot.iteration in self.changes:
+                run.adjust(**self.changes[snapshot.iteration])
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """`settings` are keywords for `recover`. Files are stored by name alone, never by path."""
+
+    source: Source
+    sha256: str | None
+    damage: Damage
+    strokes: tuple[Stroke, ...]
+    settings: Mapping[str, Any]
+    steering: Steering = field(default_factory=Steering)
+
+    @classmethod
+    def of(cls, case: Case, settings: Mapping[str, Any], steering: Steering | None = None) -> Recipe:
+        try:
+            json.dumps(settings)
+        except TypeError:
+            raise InputError(
+                "A penalty or graph of your own cannot be written down: use studio.result.settings in Python."
+            ) from None
+        source = replace(case.source, reference=())
+        return cls(source, checksum(case.scene), case.damage, case.strokes, settings, steering or Steering())
+
+    def to_dict(self) -> dict[str, Any]:
+        source = {
+            "sample": self.source.sample,
+            "files": [path.name for path in self.source.files],
+            "mask": [path.name for path in self.source.mask],
+            "reading": dict(self.source.reading),
+            "sha256": self.sha256,
+        }
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "source": {key: value for key, value in source.items() if value},
+            "damage": damage_settings(self.damage),
+            "painting": [asdict(stroke) for stroke in self.strokes],
+            "settings": dict(self.settings),
+            "changes": [{"after": at, "options": dict(new)} for at, new in self.steering.changes.items()],
+            "stop_after": self.steering.stop_after,
+        }
+
+    def to_json(self) -> str:
+        """One line for each top-level key."""
+        lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict().items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    @classmethod
+    def read(cls, path: Path) -> Recipe:
+        try:
+            if path.stat().st_size > _LARGEST_FILE:
+                raise ValueError("it is too large")
+            return cls.from_dict(json.loads(path.read_bytes()))
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"{path} cannot be read ({error.strerror}): check the name.") from error
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path.name} is not a recipe ({error}): save one from the studio.") from error
+
+    @classmethod
+    def from_dict(cls, stored: Any) -> Recipe:
+        if not isinstance(stored, Mapping) or stored.get("format") != FORMAT:
+            raise InputError("This is not a tcstudio recipe: save one from the studio's Share menu.")
+        if stored.get("version") != VERSION:
+            raise InputError(
+                f"This recipe has version {stored.get('version')!r}, and only {VERSION} can be read: "
+                "update tcstudio."
+            )
+        origin, damage, settings = (_part(stored, key, dict) for key in ("source", "damage", "settings"))
+        reading = _part(origin, "reading", dict)
+        unknown = reading.keys() - set(READING) | damage.keys() - {item.name for item in fields(Damage)}
+        if unknown := unknown | settings.keys() & _NOT_SETTINGS:
+            raise InputError(
+                f"The recipe has {', '.join(sorted(unknown))}, which it cannot use: remove that."
+            )
+        files, mask = (_names(_part(origin, key, list)) for key in ("files", "mask"))
+        changes = _part(stored, "changes", list)
+        return cls(
+            Source(_part(origin, "sample", str) or None, files, reading, mask),
+            _part(origin, "sha256", str) or None,
+            Damage(**damage),
+            tuple(map(Stroke.parse, _part(stored, "painting", list))),
+            settings,
+            Steering(
+                {_part(change, "after", int): _part(change, "options", dict) for change in changes},
+                _part(stored, "stop_after", int) or None,
+            ),
+        )
+
+    def case(self, scene: Scene, source: Source) -> Case:
+        """The recipe's damage and paint on `scene`, which must be the data that it was made with."""
+        if self.sha256 not in (None, checksum(scene)):
+            if source.sample is None:
+                raise InputError(
+                    f"{scene.name} does not hold the values that this recipe was made with: "
+                    "use the same file, or remove sha256 from the recipe to apply it to this one."
+                )
+            message = (
+                f"The sample {source.sample} decodes differently here, so the result may differ a little."
+            )
+            warnings.warn(message, RecoveryWarning, stacklevel=2)
+        return Case(scene, source).but(damage=self.damage, strokes=self.strokes)
+
+    def find_case(self, folders: Sequence[Path], data: Data | str | os.PathLike[str] | None = None) -> Case:
+        """Read the source from the first of `folders` that has it, unless `data` stands in for it."""
+        source = self.source
+        if isinstance(data, Entries):
+            raise InputError("A recipe applies to an array or a file, not to Entries.")
+        if data is not None and not isinstance(data, str | os.PathLike):
+            scene = as_scene(data)
+            return self.case(replace(scene, values=real_array(scene.values, "the data")), Source())
+        if data is not None:
+            source, folders = replace(source, sample=None, files=[Path(data)]), [Path(data).parent, *folders]
+        elif source.sample is None and not source.files:
+            raise InputError("This recipe was made with data from Python: pass that data as well.")
+        else:
+            source = replace(source, files=_find(source.files, folders))
+        source = replace(source, mask=_find(source.mask, folders))
+        return self.case(source.read(), source)
+
+
+def replay(
+    recipe: str | os.PathLike[str] | Mapping[str, Any], data: Data | str | os.PathLike[str] | None = None
+) -> Result:
+    """Repeat a run that was saved from the studio.
+
+    Parameters
+    ----------
+    recipe : path or dict
+        A recipe file, or its parsed JSON.
+    data : path, Scene or array, optional
+        The input. By default the recipe's sample, or its files beside the recipe or in the current folder.
+
+    Raises
+    ------
+    InputError
+        If the recipe cannot be read, or the input is not the one that it was made with.
+    """
+    if isinstance(recipe, str | os.PathLike):
+        steps, folders = Recipe.read(Path(recipe)), [Path(recipe).parent, Path()]
+    else:
+        steps, folders = Recipe.from_dict(recipe), [Path()]
+    run = Run(steps.find_case(folders, data).problem(steps.settings))
+    for message in run.problem.warnings:
+        warnings.warn(message, RecoveryWarning, stacklevel=2)
+    with closing(run.snapshots()) as snapshots:
+        for _ in steps.steering.follow(run, snapshots):
+            pass
+    return run.result()
+
+
+def _part(stored: Any, key: str, kind: type) -> Any:
+    """An entry of the right JSON type; an empty one if it is absent."""
+    value = stored.get(key) if isinstance(stored, Mapping) else ...
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"The recipe's {key!r} is malformed: save the recipe again.")
+    return kind() if value is None else value
+
+
+def _names(names: list[Any]) -> list[Path]:
+    for name in names:
+        if not isinstance(name, str) or name in ("", "..") or PureWindowsPath(name).name != name:
+            raise InputError(f"The recipe names the file {name!r}: it may hold only plain names, not paths.")
+    return [Path(name) for name in names]
+
+
+def _find(names: Sequence[Path], folders: Sequence[Path]) -> list[Path]:
+    for folder in folders:
+        if all(os.path.exists(folder / name) for name in names):  # noqa: PTH110 (Path's raises on long names)
+            return [folder / name for name in names]
+    raise InputError(f"The recipe needs {names[0]}: put it beside the recipe.")

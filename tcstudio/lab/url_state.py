@@ -1,0 +1,51 @@
+"""The settings of a sample as the query of a URL, such as sample=brick&damage.blocks=8&method=nort."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+from urllib.parse import urlencode
+
+from tcstudio.base.errors import InputError
+from tcstudio.damage.spec import Damage
+from tcstudio.experiment.scenario import Case, Source, damage_settings
+from tcstudio.lab.workspace import FIRST_SAMPLE, TRIAL_DAMAGE
+from tcstudio.methods.builtin import METHODS
+
+_DAMAGE = "damage."
+_SETTINGS = {"method", "penalty", "shape", "noise", "outliers", "seed"}
+
+
+def to_query(case: Case, settings: Mapping[str, Any], **more: Any) -> str:
+    """Empty for anything but a sample."""
+    if case.source.sample is None:
+        return ""
+    damage = {_DAMAGE + name: value for name, value in damage_settings(case.damage).items()}
+    values = {"sample": case.source.sample, **damage, **settings, **more}
+    plain = {
+        name: value for name, value in values.items() if isinstance(value, str | int | float | list | tuple)
+    }
+    return urlencode({k: v if isinstance(v, str) else json.dumps(v) for k, v in plain.items()}, safe=",:")
+
+
+def from_query(query: Mapping[str, str]) -> tuple[Case, dict[str, Any]]:
+    """The case and the settings. Other keys, such as those that mail programs add, are left alone."""
+    known = _SETTINGS.union(*(method.options for method in METHODS.values())) - {"affinity"}
+    settings = {name: _parse(text) for name, text in query.items() if name in known}
+    damage = {
+        name.removeprefix(_DAMAGE): _parse(text) for name, text in query.items() if name.startswith(_DAMAGE)
+    }
+    if unknown := damage.keys() - {item.name for item in fields(Damage)}:
+        raise InputError(f"There is no damage called {min(unknown)!r}.")
+    source = Source(query.get("sample", FIRST_SAMPLE))
+    case = Case(source.read(), source)
+    return case.but(damage=Damage(**damage) if damage else TRIAL_DAMAGE), settings
+
+
+def _parse(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text
