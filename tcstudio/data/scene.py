@@ -37,6 +37,8 @@ class Scene:
         Frames a second.
     notes : tuple of str
         Each choice made while reading, in plain words.
+    origin : object
+        What saving needs to write it back in the same form. Its contents may change between releases.
     """
 
     values: np.ndarray
@@ -45,7 +47,7 @@ class Scene:
     wavelengths: tuple[float, ...] | None = None
     frame_rate: float | None = None
     notes: tuple[str, ...] = ()
-    _origin: Any = None  # what tcstudio.io needs to write it back in the same form
+    origin: Any = None
 
     def __repr__(self) -> str:
         shape = np.shape(self.values)

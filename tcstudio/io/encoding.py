@@ -11,31 +11,32 @@ import numpy as np
 
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
+from tcstudio.io.format import Format
+from tcstudio.io.formats import are_alike
 from tcstudio.io.layout import as_video
 from tcstudio.io.limits import check_entries
 from tcstudio.io.output import Origin, Output, extent
 from tcstudio.io.piecewise import Piecewise
 from tcstudio.io.stored import Metadata
-from tcstudio.io.writers import Writer, are_alike
 
 _SLACK = 0.25  # noise, and a recovery's overshoot, stray past black and white
 
 
 def origin_of(scene: Scene) -> Origin | None:
     """The scene's origin, unless its values have since been given another shape."""
-    origin: Origin | None = scene._origin
+    origin: Origin | None = scene.origin
     if origin is None or np.ndim(scene.values) != len(origin.layout.scene_axes):
         return None
     return origin if as_video(scene.values).shape[1:] == origin.window.shape[1:] else None
 
 
-def encode(scene: Scene, writer: Writer) -> Output:
+def encode(scene: Scene, writer: Format) -> Output:
     origin = origin_of(scene)
     alike = origin is not None and are_alike(origin.format, writer)
     meta = replace(
         origin.meta if origin else Metadata(), wavelengths=scene.wavelengths, frame_rate=scene.frame_rate
     )
-    if origin is None or origin.format != writer.format:
+    if origin is None or origin.format != writer.name:
         meta = replace(meta, gain=None, nodata=None if meta.gain else meta.nodata)
     if not alike:
         meta = replace(meta, details=None, has_alpha=meta.has_alpha and writer.gaps == "alpha")
@@ -50,46 +51,46 @@ def encode(scene: Scene, writer: Writer) -> Output:
     return replace(output, origin=origin if alike else None)
 
 
-def _encode_pieces(values: Piecewise, convert: Callable[[np.ndarray], Output], writer: Writer) -> Output:
+def _encode_pieces(values: Piecewise, convert: Callable[[np.ndarray], Output], writer: Format) -> Output:
     """Nothing may be missing, since the number type is settled before any piece is seen."""
     form = convert(np.zeros((1,) * values.ndim, values.dtype))
     encoded = Piecewise(values.shape, form.values.dtype, lambda box: convert(values.fetch(box)).values)
     if writer.takes_pieces:
         return replace(form, values=cast(np.ndarray, encoded))
-    check_entries(encoded.shape, encoded.dtype, f"{writer.format} is written whole: use .tif or .npy")
+    check_entries(encoded.shape, encoded.dtype, f"{writer.name} is written whole: use .tif or .npy")
     return replace(form, values=np.asarray(encoded))
 
 
-def picture_range(scene: Scene, writer: Writer) -> tuple[float, float] | None:
+def picture_range(scene: Scene, writer: Format) -> tuple[float, float] | None:
     """The values of black and white, or None if a picture cannot show the scene in its own units."""
     if scene.value_range:
         return scene.value_range
     origin = origin_of(scene)
     low, high = origin.extent if origin else extent(np.asarray(scene.values), exact=False)
     if origin and origin.dtype.kind in "iu" and not origin.meta.gain:  # whole numbers stay as they are
-        white = 65535.0 if writer.format == "PNG" and origin.dtype.itemsize > 1 else 255.0
+        white = 65535.0 if writer.name == "PNG" and origin.dtype.itemsize > 1 else 255.0
         return (0.0, white) if low >= 0 and high <= white else None
     fitting = (white for white in (1.0, 255.0) if -_SLACK * high <= low and high <= white * (1 + _SLACK))
     return next(((0.0, white) for white in fitting), None)
 
 
-def _encode_picture(scene: Scene, writer: Writer, meta: Metadata, values: np.ndarray) -> Output:
+def _encode_picture(scene: Scene, writer: Format, meta: Metadata, values: np.ndarray) -> Output:
     black, white = picture_range(scene, writer) or (0.0, 255.0)
     dtype = np.uint16 if white - black > 255 and "uint16" in writer.dtypes else np.uint8
-    shallow = writer.format == "PNG" and meta.details is not None and white < 255  # 1, 2 or 4 bits stay so
+    shallow = writer.name == "PNG" and meta.details is not None and white < 255  # 1, 2 or 4 bits stay so
     top = white if shallow else np.iinfo(dtype).max
     missing = np.isnan(values)
     transparent = np.atleast_3d(missing).max(axis=-1) if missing.any() else None
     if transparent is not None and writer.gaps != "alpha":
         raise InputError(
-            f"{writer.format} cannot mark missing entries: recover them first, or use .tif or .npy."
+            f"{writer.name} cannot mark missing entries: recover them first, or use .tif or .npy."
         )
     levels = (np.where(missing, black, values) - black) * (top / (white - black))
     values = np.rint(np.clip(top - levels if meta.white_is_zero else levels, 0, top)).astype(dtype)
     return Output(values, replace(meta, value_range=(0.0, top)), transparent=transparent)
 
 
-def _encode_numbers(scene: Scene, writer: Writer, meta: Metadata, values: np.ndarray) -> Output:
+def _encode_numbers(scene: Scene, writer: Format, meta: Metadata, values: np.ndarray) -> Output:
     origin = origin_of(scene)
     wanted = origin.dtype if origin and origin.meta.gain == meta.gain else values.dtype
     missing = np.isnan(values)

@@ -95,7 +95,7 @@ def load(
 
 def load_like(source: Source, scene: Scene, *, variable: str | None = None) -> Scene:
     """Read a file that goes with a loaded scene, such as its reference, with the same axes and window."""
-    return load(source, **keywords_like(source, scene._origin, variable))
+    return load(source, **keywords_like(source, scene.origin, variable))
 
 
 def keywords_like(source: Source, origin: Origin | Reading, variable: str | None) -> dict[str, Any]:
@@ -203,8 +203,8 @@ class Reading:
 
 def with_extent(scene: Scene, values: np.ndarray) -> Scene:
     """Note the range of a loaded scene's values, from all of them or a sample that has both ends."""
-    origin: Origin = scene._origin
-    return replace(scene, _origin=replace(origin, extent=extent(values, origin.dtype.kind != "f")))
+    origin: Origin = scene.origin
+    return replace(scene, origin=replace(origin, extent=extent(values, origin.dtype.kind != "f")))
 
 
 def _as_mask(missing: Source | Scene | np.ndarray) -> Scene:

@@ -28,7 +28,7 @@ class Mask:
 
     @classmethod
     def fitted(cls, mask: Scene, invert: bool, layout: Layout, window: Window) -> Mask:
-        origin: Origin | None = mask._origin
+        origin: Origin | None = mask.origin
         marked, notes = _marked(mask), []
         if origin and origin.layout.shape == layout.shape and origin.layout.scene_shape == marked.shape:
             marked = layout.to_video(origin.layout.to_stored(marked))  # stored like the data, so read like it
@@ -59,7 +59,7 @@ class Mask:
 
 
 def _is_picture(mask: Scene) -> bool:
-    return bool(mask.value_range) and not (mask._origin and mask._origin.format in _ARRAY_FORMATS)
+    return bool(mask.value_range) and not (mask.origin and mask.origin.format in _ARRAY_FORMATS)
 
 
 def _ink(mask: Scene, invert: bool) -> str:
@@ -70,7 +70,7 @@ def _ink(mask: Scene, invert: bool) -> str:
 
 def _is_layer(mask: Scene) -> bool:
     """Whether the mask is strokes on a transparent layer, with no black and white to tell apart."""
-    if not (mask._origin and mask._origin.meta.has_alpha and np.isnan(mask.values).any()):
+    if not (mask.origin and mask.origin.meta.has_alpha and np.isnan(mask.values).any()):
         return False
     light = np.fmax.reduce(np.atleast_3d(mask.values), axis=-1)
     return not np.fmin.reduce(light, axis=None) < np.fmax.reduce(light, axis=None) / 2
@@ -81,9 +81,9 @@ def _marked(mask: Scene) -> np.ndarray:
     drawn = ~np.isnan(mask.values)
     if _is_layer(mask):
         return drawn
-    values = np.where(drawn, mask.values, (mask._origin and mask._origin.meta.nodata) or 0)
+    values = np.where(drawn, mask.values, (mask.origin and mask.origin.meta.nodata) or 0)
     marked = values > values.max() / 2 if _is_picture(mask) else values != 0
-    return ~marked if mask._origin and mask._origin.meta.white_is_zero else marked
+    return ~marked if mask.origin and mask.origin.meta.white_is_zero else marked
 
 
 def _strokes(marked: np.ndarray) -> np.ndarray | None:

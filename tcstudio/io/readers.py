@@ -4,42 +4,28 @@ from __future__ import annotations
 
 import re
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tcstudio.base.errors import InputError
-from tcstudio.io.formats import envi, gif, hdf5, heic, matlab, nifti, numpy_files, picture, png, tiff, video
-from tcstudio.io.stored import Stored, names_a_format
+from tcstudio.io.format import Format
+from tcstudio.io.formats import FORMATS, envi, names_a_format
+from tcstudio.io.stored import Stored
 
-Reader = Callable[[Path, str | None, ExitStack], Stored]
-
-SUPPORTED = "use PNG, JPEG, BMP, WebP, HEIC, TIFF, ENVI, MAT, HDF5, NPY, NPZ, NIfTI, GIF or a video file"
+_READABLE = [format.name for format in FORMATS if format.read or format is envi.ENVI]
+SUPPORTED = f"use {', '.join(_READABLE[:-1])} or {_READABLE[-1]}"
 
 _HEAD_BYTES = 2056
-_SIGNATURES: tuple[tuple[bytes, Reader], ...] = (
-    (rb"\x89PNG\r\n\x1a\n", png.read),
-    (rb"\xff\xd8\xff", picture.read_jpeg),
-    (rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", picture.read_bmp),
-    (rb"RIFF.{4}WEBP", picture.read_webp),
-    (rb"GIF8[79]a", gif.read),
-    (rb"II[*+]\0|MM\0[*+]", tiff.read),
-    (rb"\x93NUMPY", numpy_files.read_npy),
-    (rb"PK\x03\x04", numpy_files.read_npz),
-    (rb".{124}(\0\x01IM|\x01\0MI)", matlab.read_version_5),
-    (rb"MATLAB.{506}\x89HDF", matlab.read_version_73),
-    (rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n", hdf5.read),
-    (rb".{344}n\+1\0|.{344}ni1\0|.{4}n\+2\0|\x1f\x8b\x08", nifti.read),
-    (rb".{4}ftypavif", picture.read_avif),
-    (rb".{4}ftyp(hei[cxms]|hev[cx]|mif1|msf1)", heic.read),
-    *((signature, video.read) for signature in video.SIGNATURES),
-)
 
 
-def identify(path: Path) -> Reader | None:
+def identify(path: Path) -> Format | None:
+    """The format that the file's first bytes announce."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    return next((reader for signature, reader in _SIGNATURES if re.match(signature, head, re.DOTALL)), None)
+    return next(
+        (each for each in FORMATS if each.signature and re.match(each.signature, head, re.DOTALL)), None
+    )
 
 
 def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
@@ -49,14 +35,14 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
             raise InputError(f"{path.name} is empty: copy or export it again.")
         if envi.is_header(path):
             return envi.read_pair(path)
-        reader = identify(path)
+        format = identify(path)
         header = envi.header_of(path)
         # Raw values can begin like any signature, but cube.hdr does not describe the cube.npy beside it.
-        if header and (reader is None or (not names_a_format(path) and envi.fits(header, path))):
+        if header and (format is None or (not names_a_format(path) and envi.fits(header, path))):
             return envi.read(header, path)
-        if reader is None:
+        if format is None or format.read is None:
             raise InputError(f"{path.name} is in no known format: {SUPPORTED}. ENVI data needs its .hdr too.")
-        return reader(path, variable, resources)
+        return format.read(path, variable, resources)
 
 
 @contextmanager

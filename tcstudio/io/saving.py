@@ -16,9 +16,10 @@ import numpy as np
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
 from tcstudio.io.encoding import encode, origin_of, picture_range
+from tcstudio.io.format import Format
+from tcstudio.io.formats import WRITABLE, writer_for
 from tcstudio.io.layout import FRAMES, as_video, spell_shape
 from tcstudio.io.piecewise import Piecewise
-from tcstudio.io.writers import WRITERS, Writer, writer_for
 
 _ZIP = ".zip"
 
@@ -50,11 +51,11 @@ def check_output(scene: Scene, path: str | os.PathLike[str], *, overwrite: bool 
 def output_suffixes(scene: Scene) -> list[str]:
     """An extension for each format that can hold the scene, with the input's own first."""
     origin = origin_of(scene)
-    able = [writer for writer in WRITERS if _objection(scene, writer) is None]
+    able = [writer for writer in WRITABLE if _objection(scene, writer) is None]
     if not scene.value_range:  # a picture format would round measurements, and NPY takes any as they are
-        able.sort(key=lambda writer: (writer.format != "NPY", writer.picture))
+        able.sort(key=lambda writer: (writer.name != "NPY", writer.picture))
     if origin:
-        able.sort(key=lambda writer: writer.format != origin.format)
+        able.sort(key=lambda writer: writer.name != origin.format)
     return [_ZIP] * bool(origin and origin.members) + [_suffix(writer, scene.name) for writer in able]
 
 
@@ -74,9 +75,9 @@ def plain_output(path: Path, *, overwrite: bool) -> Iterator[Path]:
         _move(folder / path.name, path)
 
 
-def _suffix(writer: Writer, name: str) -> str:
+def _suffix(writer: Format, name: str) -> str:
     """The input's own spelling, such as .nii.gz, if it has one; a pair of files goes by its header."""
-    own = [suffix for suffix in writer.suffixes if name.lower().endswith(suffix) and writer.format != "ENVI"]
+    own = [suffix for suffix in writer.suffixes if name.lower().endswith(suffix) and writer.name != "ENVI"]
     return max(own, key=len, default=writer.suffixes[0])
 
 
@@ -85,7 +86,7 @@ class _Job:
     """One call of a writer. `paths` are its file and that one's companions."""
 
     scene: Scene
-    writer: Writer
+    writer: Format
     paths: list[Path]
 
 
@@ -106,6 +107,7 @@ class _Plan:
 
     def build(self, folder: Path) -> None:
         for job in self.jobs:
+            assert job.writer.write is not None
             job.writer.write(encode(job.scene, job.writer), *(folder / path.name for path in job.paths))
         if self.is_zip:
             with zipfile.ZipFile(
@@ -155,9 +157,9 @@ def _member_jobs(scene: Scene, folder: Path) -> Iterator[_Job]:
     for number, (name, member) in enumerate(origin.members.items()):
         plane = as_video(scene.values)[(*before, slice(number, number + 1))]
         values = plane.reshape(member.window.shape[1 : 1 + len(member.layout.scene_axes)])
-        part = Scene(values, name, scene.value_range, _origin=replace(member, extent=origin.extent))
+        part = Scene(values, name, scene.value_range, origin=replace(member, extent=origin.extent))
         writer = writer_for(Path(name))
-        named = writer is not None and writer.format == member.format
+        named = writer is not None and writer.name == member.format
         yield _job(part, folder / (name if named else name + output_suffixes(part)[0]))
 
 
@@ -201,10 +203,10 @@ def _check_free(targets: list[Path], overwrite: bool) -> None:
             )
 
 
-def _objection(scene: Scene, writer: Writer) -> str | None:
+def _objection(scene: Scene, writer: Format) -> str | None:
     """Why the format cannot hold the scene, if it cannot."""
     values = scene.values if isinstance(scene.values, Piecewise) else np.asarray(scene.values)
-    refusal = f"{writer.format} cannot hold this {spell_shape(values.shape)} result"
+    refusal = f"{writer.name} cannot hold this {spell_shape(values.shape)} result"
     if values.ndim not in writer.orders:
         takes = "only video" if writer.orders[0] == 4 else f"at most {writer.orders[-1]} axes"
         return f"{refusal}, as it takes {takes}"
@@ -216,5 +218,5 @@ def _objection(scene: Scene, writer: Writer) -> str | None:
     if max(rows, columns) > writer.max_side:
         return f"{refusal}, as it takes at most {writer.max_side:,} pixels a side"
     if picture_range(scene, writer) is None:
-        return f"{writer.format} cannot hold these values, as they do not fit between its black and white"
+        return f"{writer.name} cannot hold these values, as they do not fit between its black and white"
     return None

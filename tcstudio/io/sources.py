@@ -13,9 +13,9 @@ from typing import Any
 
 from tcstudio.base.errors import InputError
 from tcstudio.io import readers
-from tcstudio.io.formats import archive, envi, stack
+from tcstudio.io.formats import archive, envi, names_a_format, stack
 from tcstudio.io.limits import MAX_FILES
-from tcstudio.io.stored import Stored, choose_variable, names_a_format
+from tcstudio.io.stored import Stored, choose_variable
 
 Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,9 +22,6 @@ Unpack = Callable[[Shape, np.dtype, Iterable[tuple[Index, np.ndarray]]], RawFile
 
 _WAVELENGTH_NAMES = ("wavelength", "wavelengths", "wavelen", "wave", "wl", "lambda")
 _MASK_NAME = re.compile(r"mask(?!ed)|omega", re.IGNORECASE)
-_FORMAT_SUFFIX = re.compile(
-    r"\.(png|jpe?g|bmp|webp|hei[cf]|gif|tiff?|np[yz]|mat|h5|hdf5|nii|zip|mp4|mov|avi)", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True)
@@ -34,7 +30,8 @@ class Metadata:
 
     `nodata` is in stored units, and `gain` is the (slope, intercept) from stored units to the scene's.
     `opacity` is what a saved picture keeps of the alpha band, from 0 to 1; None is opaque.
-    `details` is whatever else the reader wants to hand to the writer of the same format.
+    `details` is whatever else the reader wants to hand to a writer of the same family, and `extras` names
+    what the user would miss of that, such as "the sound", for the warning when another format is written.
     """
 
     value_range: tuple[float, float] | None = None
@@ -50,6 +47,7 @@ class Metadata:
     has_alpha: bool = False
     opacity: np.ndarray | None = None
     details: Any = None
+    extras: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -77,11 +75,6 @@ class Stored:
     members: Mapping[str, Stored] = field(default_factory=dict)
     alpha: Callable[[], np.ndarray] | None = None
     piecewise: Callable[[Unpack], Piecewise] | None = None
-
-
-def names_a_format(path: Path) -> bool:
-    """Whether the name promises a known format: then the file is neither clutter nor raw ENVI values."""
-    return bool(_FORMAT_SUFFIX.fullmatch(path.suffix))
 
 
 def is_real(dtype: np.dtype) -> bool:

@@ -94,7 +94,7 @@ def _with_paint(reading: Reading, case: Case) -> Reading:
     """
     if not case.strokes:
         return reading
-    copy: Window = case.scene._origin.window
+    copy: Window = case.scene.origin.window
     frames, rows, columns, bands = copy.shape
     whole = reading.window.shape
     # The extra frame and band get only the paint that is for all; the extra row and column get none.

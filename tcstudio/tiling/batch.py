@@ -20,9 +20,9 @@ from tcstudio import io
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene, mode_names
 from tcstudio.engine.problem import check_settings
+from tcstudio.io.formats import writer_for
 from tcstudio.io.loading import Reading
 from tcstudio.io.sources import fingerprint
-from tcstudio.io.writers import writer_for
 from tcstudio.tiling import files
 from tcstudio.tiling.checkpoint import read_record, replacing
 from tcstudio.tiling.executors import Abandoned, completed, result_of

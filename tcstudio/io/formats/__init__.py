@@ -1,4 +1,50 @@
-"""One format family a file, each with a `read` that returns a `Stored` and a `write` that takes an `Output`.
+"""The registry of formats. A new format is one module that declares a `Format`, and one entry here.
 
-Each imports its library only when it is called, which keeps `import tcstudio` quick.
+Each module imports its library only when it is called, which keeps `import tcstudio` quick.
 """
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from tcstudio.io.format import Format
+from tcstudio.io.formats import envi, gif, hdf5, heic, matlab, nifti, numpy_files, picture, png, tiff, video
+
+FORMATS: tuple[Format, ...] = (
+    png.PNG,
+    video.MP4,
+    tiff.TIFF,
+    envi.ENVI,
+    numpy_files.NPY,
+    numpy_files.NPZ,
+    matlab.MAT,
+    hdf5.HDF5,
+    nifti.NIFTI,
+    picture.JPEG,
+    gif.GIF,
+    picture.BMP,
+    picture.WEBP,
+    picture.AVIF,
+    heic.HEIC,
+    *video.OTHER_CONTAINERS,
+)
+"""A file is read by the first whose signature matches. Outputs are suggested in this order too."""
+
+WRITABLE = tuple(format for format in FORMATS if format.write)
+
+
+def writer_for(path: Path) -> Format | None:
+    """The format that a file of this name is written in."""
+    return next((format for format in WRITABLE if path.name.lower().endswith(format.suffixes)), None)
+
+
+def names_a_format(path: Path) -> bool:
+    """Whether the name promises a known format: then the file is neither clutter nor raw ENVI values."""
+    suffix = path.suffix.lower()
+    return suffix == ".zip" or any(suffix in format.suffixes for format in FORMATS if format is not envi.ENVI)
+
+
+def are_alike(name: str, writer: Format) -> bool:
+    """Whether `writer` can take over the axis order and details of a file in the format `name`."""
+    kin = [other.name for other in WRITABLE if writer.family and other.family == writer.family]
+    return name == writer.name or name in kin

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from tcstudio.base.errors import InputError
+from tcstudio.io.format import Format
 from tcstudio.io.formats.envi_header import Header, braces, is_header, items, numbers, parse, word
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import CUBE, PLANE
@@ -21,7 +22,7 @@ from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.output import Origin, Output
 from tcstudio.io.piecewise import Piecewise, write_raw
 from tcstudio.io.raw import RawFile
-from tcstudio.io.stored import Index, Metadata, Stored, Unpack, names_a_format
+from tcstudio.io.stored import Index, Metadata, Stored, Unpack
 
 _DATA_TYPES = {1: "uint8", 2: "int16", 12: "uint16", 3: "int32", 13: "uint32", 14: "int64", 15: "uint64"}
 _DATA_TYPES |= {4: "float32", 5: "float64"}
@@ -68,6 +69,8 @@ def _fold(name: str) -> str:
 
 def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
     """Read a header with the data file that has its name, among `candidates` or else in its folder."""
+    from tcstudio.io.formats import names_a_format  # the registry imports this module
+
     others = [
         path
         for path in (header.parent.iterdir() if candidates is None else candidates)
@@ -221,3 +224,15 @@ def _carried_over(source: Header, origin: Origin) -> Header:
         for key in filter(_PER_BAND.fullmatch, source):
             header[key] = braces(items(source[key])[window.slice_of("bands")])
     return header
+
+
+ENVI = Format(
+    "ENVI",
+    SUFFIXES,
+    write=write,
+    dtypes=DTYPES,
+    gaps="nodata",
+    carries=("georeference", "wavelengths"),
+    takes_pieces=True,
+    companions=companions,
+)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tcstudio.io.format import UP_TO_VIDEO, Format
 from tcstudio.io.formats import picture
 from tcstudio.io.layout import CUBE, as_video
 from tcstudio.io.output import Output
@@ -144,3 +145,17 @@ def _pack(colours: np.ndarray) -> np.ndarray:
 
 def _unpack(packed: np.ndarray) -> np.ndarray:
     return (packed[:, None] >> np.array([16, 8, 0])) & 255
+
+
+GIF = Format(
+    "GIF",
+    (".gif",),
+    rb"GIF8[79]a",
+    read,
+    write,
+    orders=UP_TO_VIDEO,
+    picture=True,
+    gaps="alpha",
+    carries=("frame_rate",),
+    max_side=65_535,
+)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from tcstudio.io.format import ALL_TYPES, ANY_ORDER, Format
 from tcstudio.io.layout import Shape
 from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.output import Output
@@ -112,3 +113,18 @@ def write(output: Output, path: Path) -> None:
         if output.meta.nodata is not None and not attributes:
             attributes = {"_FillValue": output.meta.nodata}
         file[output.variable].attrs.update(attributes)
+
+
+HDF5 = Format(
+    "HDF5",
+    (".h5", ".hdf5"),
+    rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n",
+    read,
+    write,
+    ALL_TYPES,
+    ANY_ORDER,
+    gaps="nodata",
+    family="array",
+    carries=("wavelengths",),
+    takes_pieces=True,
+)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tcstudio.io.format import UP_TO_16_BITS, Format
 from tcstudio.io.formats.picture import split_orientation, still
 from tcstudio.io.limits import check_pixels
 from tcstudio.io.output import Output
@@ -42,3 +43,17 @@ def write(output: Output, path: Path) -> None:
     extras = {"icc_profile": output.meta.icc_profile, "exif": output.meta.exif}
     options = {name: value for name, value in extras.items() if value}
     pillow_heif.encode(mode, (columns, rows), pixels.tobytes(), path, quality=90, chroma=444, **options)
+
+
+HEIC = Format(
+    "HEIC",
+    (".heic", ".heif"),
+    rb".{4}ftyp(hei[cxms]|hev[cx]|mif1|msf1)",
+    read,
+    write,
+    UP_TO_16_BITS,
+    picture=True,
+    gaps="alpha",
+    carries=("icc_profile", "exif", "opacity"),
+    max_side=16_384,
+)

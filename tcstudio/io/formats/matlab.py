@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tcstudio.io.format import ANY_ORDER, NUMBERS, Format
 from tcstudio.io.formats import hdf5
 from tcstudio.io.limits import check_expansion
 from tcstudio.io.output import Output
@@ -150,3 +151,25 @@ def _identifier(name: str) -> str:
     """A name that MATLAB accepts for a variable."""
     word = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")
     return (word if word[:1].isalpha() else f"x{word}")[:63]
+
+
+_SIGNATURE_5, _SIGNATURE_73 = rb".{124}(\0\x01IM|\x01\0MI)", rb"MATLAB.{506}\x89HDF"
+
+
+def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
+    with path.open("rb") as file:
+        is_version_5 = re.match(_SIGNATURE_5, file.read(128), re.DOTALL)
+    return (read_version_5 if is_version_5 else read_version_73)(path, variable, resources)
+
+
+MAT = Format(
+    "MAT",
+    (".mat",),
+    _SIGNATURE_5 + b"|" + _SIGNATURE_73,
+    read,
+    write,
+    ("bool", *NUMBERS),
+    ANY_ORDER,
+    family="array",
+    carries=("wavelengths",),
+)

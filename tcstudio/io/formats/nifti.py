@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tcstudio.base.errors import InputError
+from tcstudio.io.format import NUMBERS, UP_TO_VIDEO, Format
 from tcstudio.io.layout import BANDS, CUBE, FRAMES
 from tcstudio.io.limits import check_expansion
 from tcstudio.io.output import Origin, Output
@@ -111,3 +112,14 @@ def _moved_header(source: Any, origin: Origin) -> Any:
         if source["sform_code"]:
             header.set_sform(source.get_sform() @ to_old, int(source["sform_code"]))
     return header
+
+
+NIFTI = Format(
+    "NIfTI",
+    (".nii", ".nii.gz"),
+    rb".{344}n\+1\0|.{344}ni1\0|.{4}n\+2\0|\x1f\x8b\x08",
+    read,
+    write,
+    NUMBERS,
+    UP_TO_VIDEO,
+)

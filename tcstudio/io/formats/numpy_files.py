@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from tcstudio.base.errors import InputError
+from tcstudio.io.format import ALL_TYPES, ANY_ORDER, Format
 from tcstudio.io.layout import Shape, guess_axes, spell_shape
 from tcstudio.io.limits import check_expansion
 from tcstudio.io.output import Output
@@ -82,3 +83,27 @@ def write_npz(output: Output, path: Path) -> None:
         for name, array in output.named_arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
                 npy.write_array(file, array, allow_pickle=False)
+
+
+NPY = Format(
+    "NPY",
+    (".npy",),
+    rb"\x93NUMPY",
+    read_npy,
+    write_npy,
+    ALL_TYPES,
+    ANY_ORDER,
+    family="array",
+    takes_pieces=True,
+)
+NPZ = Format(
+    "NPZ",
+    (".npz",),
+    rb"PK\x03\x04",
+    read_npz,
+    write_npz,
+    ALL_TYPES,
+    ANY_ORDER,
+    family="array",
+    carries=("wavelengths",),
+)

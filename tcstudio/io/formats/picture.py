@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tcstudio.io.alpha import mask_transparent
+from tcstudio.io.format import Format
 from tcstudio.io.layout import CUBE, PLANE, VIDEO, Shape
 from tcstudio.io.limits import check_pixels
 from tcstudio.io.output import Output
@@ -179,3 +180,30 @@ def _write(output: Output, path: Path, format: str, **options: Any) -> None:
     extras = {"icc_profile": meta.icc_profile, "exif": meta.exif, **(meta.details or {})}
     image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
     image.save(path, format, **options, **{name: value for name, value in extras.items() if value})
+
+
+JPEG = Format(
+    "JPEG",
+    (".jpg", ".jpeg"),
+    rb"\xff\xd8\xff",
+    read_jpeg,
+    write_jpeg,
+    picture=True,
+    carries=("icc_profile", "exif"),
+    max_side=65_500,
+)
+BMP = Format(
+    "BMP", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", read_bmp, write_bmp, picture=True
+)
+WEBP = Format(
+    "WebP",
+    (".webp",),
+    rb"RIFF.{4}WEBP",
+    read_webp,
+    write_webp,
+    picture=True,
+    gaps="alpha",
+    carries=("icc_profile", "exif", "opacity"),
+    max_side=16_383,
+)
+AVIF = Format("AVIF", (".avif",), rb".{4}ftypavif", read_avif)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tcstudio.io.format import UP_TO_16_BITS, Format
 from tcstudio.io.formats import picture
 from tcstudio.io.limits import check_pixels
 from tcstudio.io.output import Output
@@ -113,3 +114,17 @@ def _join(chunks: list[Chunk]) -> bytes:
         len(body).to_bytes(4) + name + body + zlib.crc32(name + body).to_bytes(4) for name, body in chunks
     )
     return _SIGNATURE + b"".join(parts)
+
+
+PNG = Format(
+    "PNG",
+    (".png",),
+    rb"\x89PNG\r\n\x1a\n",
+    read,
+    write,
+    UP_TO_16_BITS,
+    picture=True,
+    gaps="alpha",
+    carries=("icc_profile", "exif", "opacity"),
+    max_side=1_000_000,
+)

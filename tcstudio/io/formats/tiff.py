@@ -14,6 +14,7 @@ import numpy as np
 
 from tcstudio.base.errors import InputError
 from tcstudio.io.alpha import mask_transparent
+from tcstudio.io.format import ALL_TYPES, UP_TO_VIDEO, Format
 from tcstudio.io.formats import picture, tiff_metadata, tiff_pieces
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, ROWS, VIDEO, Axes
@@ -309,3 +310,17 @@ def _plain_details(output: Output) -> _Details:
     return _Details(
         {2: "YX", 3: "YXS", 4: "TYXS"}[values.ndim], photometric=_RGB if colour else _BLACK_IS_ZERO
     )
+
+
+TIFF = Format(
+    "TIFF",
+    (".tif", ".tiff", ".ome.tif", ".ome.tiff"),
+    rb"II[*+]\0|MM\0[*+]",
+    read,
+    write,
+    ALL_TYPES,
+    UP_TO_VIDEO,
+    gaps="nodata",
+    carries=("georeference", "icc_profile", "wavelengths", "frame_rate", "opacity"),
+    takes_pieces=True,
+)

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from tcstudio.base.errors import InputError
+from tcstudio.io.format import ONLY_VIDEO, UP_TO_16_BITS, Format
 from tcstudio.io.layout import VIDEO
 from tcstudio.io.limits import MAX_PIXELS, check_pixels
 from tcstudio.io.output import Output
@@ -175,3 +176,31 @@ def _encoder(muxer: str, shape: tuple[int, ...], deep: bool, exact: bool) -> tup
     if exact and not deep and shape[3] == 3:
         return "libx264rgb", "rgb24", {"qp": "0"}
     return "libx264", luma_chroma, {"crf": "12"}
+
+
+def _container(name: str, *suffixes: str) -> Format:
+    return Format(
+        name,
+        suffixes,
+        None,
+        None,
+        write,
+        UP_TO_16_BITS,
+        ONLY_VIDEO,
+        picture=True,
+        family="video",
+        carries=("frame_rate",),
+        max_side=16_384,
+        takes_pieces=True,
+    )
+
+
+MP4 = _container("MP4", ".mp4", ".m4v")
+OTHER_CONTAINERS = (
+    _container("MOV", ".mov"),
+    _container("AVI", ".avi"),
+    _container("WebM", ".webm"),
+    _container("Matroska", ".mkv"),
+    # One reader serves all. It comes last, since HEIC and AVIF pictures begin as MP4 does.
+    Format("video", (), b"|".join(SIGNATURES), read),
+)

@@ -86,7 +86,7 @@ def test_outliers_span_the_range_and_salt_and_pepper_sits_at_its_ends():
 def test_the_input_its_gaps_and_its_description_are_kept():
     values = CLIP.copy()
     values[0] = np.nan
-    scene = Scene(values, "clip", frame_rate=12.0, _origin=object())
+    scene = Scene(values, "clip", frame_rate=12.0, origin=object())
     damaged = Damage(outliers=1, missing_bands=1).apply(scene)
     assert np.isnan(damaged.values[0]).all()
     assert (values[1:] == CLIP[1:]).all()

@@ -121,4 +121,4 @@ def test_pieces_are_saved_as_the_whole_is(name, largest_page, tmp_path, monkeypa
             written = io.save(replace(scene, values=given), tmp_path / f"{label}{number}{suffix}")
             read.append(io.load(written))
         assert np.array_equal(read[0].values, read[1].values)
-        assert read[0]._origin.dtype == read[1]._origin.dtype
+        assert read[0].origin.dtype == read[1].origin.dtype
