@@ -21,7 +21,7 @@ from tcstudio.solvers.core.penalties import LogSum, Mcp, Nuclear
 from tcstudio.solvers.core.step import Step, Steps
 from tcstudio.solvers.lowrank import ais_impute, nort
 from tcstudio.solvers.lowrank.lfnr import completion as lfnr
-from tcstudio.solvers.selection.continuation import Continuation, Pace
+from tcstudio.solvers.selection.continuation import Continuation, ContinuationParams
 from tcstudio.solvers.selection.mode_weights import mode_regularisers
 
 Runner = Callable[[], Iterator[Callable[[], bool]]]
@@ -57,7 +57,7 @@ def _peer_until(problem: Problem, goal: Goal, start: Callable[[], Iterable[np.nd
     return lambda: (partial(reached, estimate) for estimate in start())
 
 
-def _finished(steps: Steps, problem: Problem, pace: Pace) -> tuple[Step, Continuation]:
+def _finished(steps: Steps, problem: Problem, pace: ContinuationParams) -> tuple[Step, Continuation]:
     """Our last step, and the strength that we found."""
     step = deque(steps, maxlen=1)[0]
     scale, level = step.state[:2]

@@ -56,7 +56,7 @@ def soft_impute(data: Observations, weight: float) -> Iterator[float]:
     Its threshold follows the residual's spectral norm down to `weight`.
     """
     known, x = data.scatter(data.values).astype(np.float64), np.zeros(data.shape)
-    edge = np.sqrt(data.share) * np.sum(np.sqrt(data.shape))
+    edge = np.sqrt(data.sampling_ratio) * np.sum(np.sqrt(data.shape))
     while True:
         residual = (known - x)[data.observed]
         offset = residual.mean()

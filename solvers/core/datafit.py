@@ -50,7 +50,7 @@ class DataFit:
     def recentre(self, predicted: np.ndarray) -> None:
         """Move the offset downhill; for the square loss, to its best value."""
         total = float(self.gradient(predicted).sum(dtype=np.float64))
-        self.offset -= total / (self.loss.curvature * (self.data.count - len(self.held)))
+        self.offset -= total / (self.loss.lipschitz * (self.data.count - len(self.held)))
 
     def held_out_error(self, predicted: np.ndarray) -> float | None:
         if not len(self.held):

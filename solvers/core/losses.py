@@ -1,4 +1,4 @@
-"""Smooth losses on single entries. Each has a second derivative of at most `curvature`."""
+"""Smooth losses on single entries. Each has a second derivative of at most `lipschitz`."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .penalties import CappedL1, LogSum, Nuclear, Penalty
 
 class Loss(Protocol):
     @property
-    def curvature(self) -> float: ...
+    def lipschitz(self) -> float: ...
 
     def value(self, predicted: np.ndarray, target: np.ndarray) -> np.ndarray: ...
 
@@ -23,7 +23,7 @@ class Loss(Protocol):
 class Square:
     """(predicted - target)^2 / 2."""
 
-    curvature = 1.0
+    lipschitz = 1.0
 
     def value(self, predicted: np.ndarray, target: np.ndarray) -> np.ndarray:
         return (predicted - target) ** 2 / 2
@@ -35,7 +35,7 @@ class Square:
 class Logistic:
     """log(1 + exp(-predicted * target)), for targets of -1 and +1."""
 
-    curvature = 0.25
+    lipschitz = 0.25
 
     def value(self, predicted: np.ndarray, target: np.ndarray) -> np.ndarray:
         return np.logaddexp(0, -predicted * target)
@@ -47,7 +47,7 @@ class Logistic:
 class SquaredHinge:
     """max(0, 1 - predicted * target)^2, for targets of -1 and +1."""
 
-    curvature = 2.0
+    lipschitz = 2.0
 
     def value(self, predicted: np.ndarray, target: np.ndarray) -> np.ndarray:
         return np.maximum(1 - predicted * target, 0) ** 2
@@ -67,7 +67,7 @@ class Smoothed:
     penalty: Penalty
     width: float = 1.0
     unit: float = 1.0
-    curvature = 1.0
+    lipschitz = 1.0
 
     def value(self, predicted: np.ndarray, target: np.ndarray) -> np.ndarray:
         size = np.abs(predicted - target)

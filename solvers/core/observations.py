@@ -52,7 +52,7 @@ class Observations:
         return len(self.positions)
 
     @property
-    def share(self) -> float:
+    def sampling_ratio(self) -> float:
         """The fraction of entries that are known."""
         return self.count / self.size
 

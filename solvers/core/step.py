@@ -96,7 +96,7 @@ ITERATION_LIMIT = "reached the iteration limit"
 Steps = Generator[Step, None, str]
 """A running solver. It yields at least one step, and returns why it ended."""
 
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """Like the built-in `map`, but the caller may run the items on several threads."""
 
 

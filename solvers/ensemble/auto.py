@@ -12,7 +12,7 @@ import numpy as np
 from ..core.holdout import hold_out
 from ..core.observations import Observations
 from ..core.penalties import LogSum
-from ..core.step import CONVERGED, Spread, Step, Steps, mapped
+from ..core.step import CONVERGED, ParallelMap, Step, Steps, mapped
 from ..spatial.driver import Recovery, at_most, during
 from ..spatial.gaussian_field.kriging import Kriging
 from ..spatial.planes import PlanesEstimate
@@ -34,30 +34,30 @@ def auto(
     strength: float = 1.0,
     max_iter: int | None = None,
     seed: int = 0,
-    spread: Spread = map,
+    parallel_map: ParallelMap = map,
 ) -> Steps:
     """Recover with whichever priors suit the data. `strength` is passed on to each."""
     if data.gridded and len(data.shape) <= 4:
-        return (yield from at_most(_Contest(data, strength, seed, spread).run(), max_iter))
+        return (yield from at_most(_Contest(data, strength, seed, parallel_map).run(), max_iter))
     return (yield from at_most(ungridded(data, strength=strength, seed=seed), max_iter))
 
 
 class _Contest:
     """One run of `auto` on a grid. What it shows is always the best blend so far."""
 
-    def __init__(self, data: Observations, strength: float, seed: int, spread: Spread) -> None:
-        self._strength, self._seed, self._spread = strength, seed, spread
+    def __init__(self, data: Observations, strength: float, seed: int, parallel_map: ParallelMap) -> None:
+        self._strength, self._seed, self._parallel_map = strength, seed, parallel_map
         self._rng = np.random.default_rng(seed)
         self._recovery = Recovery(data)
         self._blend = Blend(self._recovery.residual, self._rng)
-        self._global = GlobalRank(strength, seed, spread)
+        self._global = GlobalRank(strength, seed, parallel_map)
         self._story, self._objective, self._progress = "", 0.0, 0.0
 
     def run(self) -> Steps:
         recovery, blend = self._recovery, self._blend
         held = self._choose_held()
         recovery.hold(held)
-        smooth = Kriging(recovery.trusted, LogSum(), self._strength, self._spread)
+        smooth = Kriging(recovery.trusted, LogSum(), self._strength, self._parallel_map)
         for step in during(recovery.smooth(smooth, smooth.rounds), 0, 0.15):
             yield step
         self._objective = step.objective
@@ -77,9 +77,9 @@ class _Contest:
         # This loads Numba, which the first picture must not wait for.
         from ..spatial.patches.groups import PatchGroups
 
-        final_passes = 1 if recovery.grid.data.share > 0.7 else 2
+        final_passes = 1 if recovery.grid.data.sampling_ratio > 0.7 else 2
         pilot = blend.planes
-        patches = PatchGroups(recovery.trusted, pilot, self._strength, self._seed, self._spread)
+        patches = PatchGroups(recovery.trusted, pilot, self._strength, self._seed, self._parallel_map)
         for step in during(recovery.group(patches, patches.passes - final_passes), 0.25, 0.7):
             if patches.planes is not pilot:
                 blend.enter(_NONLOCAL, patches.planes)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.holdout import hold_out
 from ..core.observations import Observations
-from ..spatial.planes import BANDS, Grid, edge_products, mix_bands
+from ..spatial.planes import BANDS, Planes, edge_products, mix_bands
 from .nort_candidate import GlobalRank
 
 _MOST_ENTRIES = 2_000_000
@@ -27,7 +27,7 @@ def estimate_noise(data: Observations) -> float:
     """
     flat = math.inf
     if data.gridded and len(data.shape) <= 4:
-        grid = Grid.of(data)
+        grid = Planes.of(data)
         flat = min(_from_flat_areas(grid), default=flat)
         if flat <= _NOT_SMOOTH * float(data.values.std()):
             return flat
@@ -41,7 +41,7 @@ def estimate_noise(data: Observations) -> float:
     return max(math.sqrt(unseen * seen), unseen / 2)
 
 
-def _from_flat_areas(grid: Grid) -> Iterator[float]:
+def _from_flat_areas(grid: Planes) -> Iterator[float]:
     box = _middle(grid.values.shape, _MOST_ENTRIES)
     values, observed = grid.values[box], grid.observed[box]
     views = [(values, observed)]

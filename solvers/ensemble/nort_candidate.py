@@ -13,10 +13,10 @@ import numpy as np
 from ..core.holdout import typical_error
 from ..core.observations import Observations
 from ..core.penalties import LogSum
-from ..core.step import Spread, Step, Steps
+from ..core.step import ParallelMap, Step, Steps
 from ..lowrank.nort import nort
 from ..spatial.gaussian_field.kriging import Kriging
-from ..spatial.planes import COLUMNS, FRAMES, ROWS, Grid
+from ..spatial.planes import COLUMNS, FRAMES, ROWS, Planes
 
 _FEWEST_STEPS, _MOST_STEPS = 35, 120
 _LOOK_BACK = 10  # steps over which the pace is measured
@@ -30,8 +30,8 @@ _ROUGH = 0.4  # a smooth fill with a larger error hints at data that only the wh
 class GlobalRank:
     """Runs NORT with the log-sum penalty, each run going on from the last."""
 
-    def __init__(self, strength: float, seed: int, spread: Spread = map) -> None:
-        self._strength, self._seed, self._spread = strength, seed, spread
+    def __init__(self, strength: float, seed: int, parallel_map: ParallelMap = map) -> None:
+        self._strength, self._seed, self._parallel_map = strength, seed, parallel_map
         self._last: Step | None = None
 
     @property
@@ -49,7 +49,7 @@ class GlobalRank:
                 return end.value
             yield self._last
 
-    def trial(self, grid: Grid, held: np.ndarray, rival: np.ndarray) -> Generator[Step, None, float]:
+    def trial(self, grid: Planes, held: np.ndarray, rival: np.ndarray) -> Generator[Step, None, float]:
         """Return its error on the entries `held` over that of `rival`; infinity if it is of no use.
 
         Large data is tried on a sample first.
@@ -63,7 +63,7 @@ class GlobalRank:
             part, scout = _around_one(judged), GlobalRank(self._strength, self._seed)
             if (yield from scout._race(grid.data, _USEFUL, *(x[part] for x in arrays))) == math.inf:
                 return math.inf
-        useful = _USEFUL_IF_SCATTERED if grid.data.share < 0.7 else _USEFUL
+        useful = _USEFUL_IF_SCATTERED if grid.data.sampling_ratio < 0.7 else _USEFUL
         return (yield from self._race(grid.data, useful, *map(grid.tensor, arrays)))
 
     def _race(
@@ -92,13 +92,13 @@ class GlobalRank:
                         return math.inf
         return ratios[-1] if ratios[-1] < useful else math.inf
 
-    def planes(self, grid: Grid) -> np.ndarray:
+    def planes(self, grid: Planes) -> np.ndarray:
         """The latest estimate, with the slices that low rank cannot fill taken smoothly from the rest."""
         planes, reached = grid.planes(self.latest.estimate.dense()), _reached(grid)
         if reached.all():
             return planes
         known = replace(grid, data=replace(grid.data, noise=0.0), values=planes, observed=reached)
-        prior = Kriging(known, LogSum(), 1.0, self._spread)
+        prior = Kriging(known, LogSum(), 1.0, self._parallel_map)
         for _ in range(prior.rounds):
             list(prior.round(known))
         return prior.planes
@@ -110,7 +110,7 @@ def _beyond_noise(residual: np.ndarray, data: Observations) -> float:
     return math.sqrt(max(error**2 - data.noise**2, error**2 / 8)) + 1e-12
 
 
-def _reached(grid: Grid) -> np.ndarray:
+def _reached(grid: Planes) -> np.ndarray:
     """The entries whose every slice holds something observed."""
     reached = np.ones(grid.observed.shape, bool)
     for axis in range(4):

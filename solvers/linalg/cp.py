@@ -64,7 +64,7 @@ def sample(factors: Factors, data: Observations) -> np.ndarray:
         values = np.empty(data.count, factors[0].dtype)
         cp_kernels.sample(*_stacked(factors), data.positions, values)
         return values
-    return data.gather(tensor.dense()) if data.share > _DENSE_ABOVE else tensor.at(data.positions)
+    return data.gather(tensor.dense()) if data.sampling_ratio > _DENSE_ABOVE else tensor.at(data.positions)
 
 
 def pull_back(factors: Factors, data: Observations, slopes: np.ndarray, modes: Sequence[int]) -> Factors:
@@ -75,7 +75,7 @@ def pull_back(factors: Factors, data: Observations, slopes: np.ndarray, modes: S
         stacked, starts = _stacked(factors)
         cp_kernels.pull_back(stacked, starts, data.positions, slopes, total := np.zeros_like(stacked))
         return tuple(total[starts[mode] : starts[mode + 1]] for mode in modes)
-    if data.share > _DENSE_ABOVE:
+    if data.sampling_ratio > _DENSE_ABOVE:
         return _pull_back_dense(factors, data.scatter(slopes), modes)
     gradients = tuple(np.zeros_like(factors[mode]) for mode in modes)
     for span, indices, rows in _gathered(factors, data.positions):

@@ -37,7 +37,7 @@ class Graphs:
         return bool(self._hessians)
 
     @property
-    def curvature(self) -> float:
+    def lipschitz(self) -> float:
         """A bound on the Hessian: a Laplacian's norm is at most twice its largest degree."""
         return sum(2 * float(hessian.diagonal().max()) for hessian in self._hessians.values())
 

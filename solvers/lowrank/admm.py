@@ -17,10 +17,10 @@ from ..core.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Step, Steps
 from ..linalg.operators import Dense
 from ..linalg.shrinkage import Shrinker, Shrunk
 from ..linalg.unfolding import norm
-from ..selection.continuation import Continuation, Pace, Scale
+from ..selection.continuation import Continuation, ContinuationParams, Scale
 from ..selection.mode_weights import chosen_modes, complete_ranks, mode_regularisers
 
-_PACE = Pace(floor=0.05, trust=1.0, decay=0.8, stall=0.03, patience=2, ceiling=1.6, knee=0.5)
+_PACE = ContinuationParams(floor=0.05, trust=1.0, decay=0.8, stall=0.03, patience=2, ceiling=1.6, knee=0.5)
 _THRESHOLD = 1.0
 
 

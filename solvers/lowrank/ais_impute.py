@@ -20,12 +20,12 @@ from ..linalg.low_rank import Part, PartSum, extrapolate, squared_norm
 from ..linalg.operators import Dense, Operator, Pattern, SparsePlusLowRank, prefers_dense
 from ..linalg.shrinkage import Shrinker, Shrunk
 from ..linalg.unfolding import matrix_size
-from ..optim.line_search import Stride
+from ..optim.line_search import LineSearch
 from ..optim.momentum import Momentum
-from ..selection.continuation import Continuation, Pace, Scale
+from ..selection.continuation import Continuation, ContinuationParams, Scale
 from ..selection.mode_weights import chosen_modes, complete_ranks
 
-PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=1.5)
+PACE = ContinuationParams(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=1.5)
 _REFIT_ITERATIONS = 10
 
 
@@ -53,14 +53,14 @@ def ais_impute(
     modes = chosen_modes(data, modes)
     dtype = data.values.dtype
     fit, pattern = DataFit(data, LOSSES[loss]), Pattern(data)
-    step = 1 / (len(modes) * fit.loss.curvature)  # each of the components takes the whole gradient
+    step = 1 / (len(modes) * fit.loss.lipschitz)  # each of the components takes the whole gradient
     level, shrunk = PACE.ceiling, tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
     if start is not None:
         scale, level, fit.offset, shrunk = start.state
     schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
     shrinkers = [Shrinker(mode, seed, exact=exact_svd, warm=start is not None) for mode in modes]
     current = previous = _Iterate.of(shrunk, data)
-    inertia, stride = Momentum(momentum), Stride(data, momentum)
+    inertia, stride = Momentum(momentum), LineSearch(data, momentum)
 
     def ahead(weight: float) -> np.ndarray:
         return current.predicted + weight * (current.predicted - previous.predicted)

@@ -22,12 +22,12 @@ from ..linalg.low_rank import Part, PartSum, extrapolate, inner, squared_norm
 from ..linalg.operators import Dense, Operator, Pattern, SparsePlusLowRank, prefers_dense
 from ..linalg.shrinkage import Shrinker, Shrunk
 from ..linalg.unfolding import norm
-from ..optim.line_search import Stride
+from ..optim.line_search import LineSearch
 from ..optim.momentum import Momentum
-from ..selection.continuation import Continuation, Pace, Scale
+from ..selection.continuation import Continuation, ContinuationParams, Scale
 from ..selection.mode_weights import chosen_modes, complete_ranks, mode_regularisers
 
-PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=0.5)
+PACE = ContinuationParams(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=0.5)
 _ROBUST_PACE = replace(PACE, floor=0.4, ceiling=2.5)  # any weaker, and the outliers are fitted too
 _KNEES = {"logistic": 8.0, "l1": 3.0}
 
@@ -60,7 +60,7 @@ def nort(
     chains = {mode: chain(data.shape[mode]) for mode in graph_modes or ()}
     model = _Model(data, Graphs({**chains, **(affinity or {})}, smoothness, dtype), path)
     fit = DataFit(data, LOSSES[loss or ("lsp" if data.outliers else "square")])
-    step = 1 / (fit.loss.curvature + model.graphs.curvature)
+    step = 1 / (fit.loss.lipschitz + model.graphs.lipschitz)
 
     pace = _pace(data, modes, loss)
     level = 1.0 if data.outliers else pace.ceiling
@@ -71,7 +71,9 @@ def nort(
     shrinkers = [Shrinker(mode, seed, warm=start is not None) for mode in modes]
     current = previous = model.average(shrunk)
     inertia = Momentum(momentum)
-    stride = Stride(data, momentum and len(modes) == 1 and not model.graphs)  # else the step is in the model
+    stride = LineSearch(
+        data, momentum and len(modes) == 1 and not model.graphs
+    )  # else the step is in the model
 
     def ahead(weight: float) -> np.ndarray:
         return current.predicted + weight * (current.predicted - previous.predicted)
@@ -120,12 +122,12 @@ def nort(
     return ITERATION_LIMIT
 
 
-def _pace(data: Observations, modes: tuple[int, ...], loss: str | None) -> Pace:
+def _pace(data: Observations, modes: tuple[int, ...], loss: str | None) -> ContinuationParams:
     """The penalty must bend later for labels, for l1's undying pull on outliers, and for a lone mode."""
     pace = _ROBUST_PACE if data.outliers else PACE
     if loss in _KNEES:
         return replace(pace, knee=_KNEES[loss])
-    return replace(pace, knee=pace.knee / math.sqrt(data.share)) if len(modes) == 1 else pace
+    return replace(pace, knee=pace.knee / math.sqrt(data.sampling_ratio)) if len(modes) == 1 else pace
 
 
 @dataclass(frozen=True, eq=False)

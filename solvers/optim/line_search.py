@@ -19,11 +19,13 @@ _REACH = 0.4  # a step does at most what the papers' does with this share observ
 _MARGIN, _GROWTH = 0.7, 1.2
 
 
-class Stride:
+class LineSearch:
     """The multiple of the papers' step, found by backtracking (Beck and Teboulle 2009)."""
 
     def __init__(self, data: Observations, enabled: bool) -> None:
-        self.factor = self._longest = max(_REACH / data.share, 1.0) if enabled and not data.gridded else 1.0
+        self.factor = self._longest = (
+            max(_REACH / data.sampling_ratio, 1.0) if enabled and not data.gridded else 1.0
+        )
         self.is_long = self._longest > 1
         self._is_done = False
 

@@ -39,7 +39,7 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Pace:
+class ContinuationParams:
     """How one method searches.
 
     Attributes
@@ -78,7 +78,7 @@ class Continuation:
     def __init__(
         self,
         fit: DataFit,
-        pace: Pace,
+        pace: ContinuationParams,
         strength: float,
         max_iter: int,
         seed: int,
@@ -117,7 +117,7 @@ class Continuation:
         Sampled noise of unit size has spectral norm sqrt(share) (sqrt(rows) + sqrt(columns)), which gives
         the weight. The unit follows the current error, so that a penalty spares what stands out against it.
         """
-        gain = math.sqrt(self.fit.data.share) * (math.sqrt(rows) + math.sqrt(columns))
+        gain = math.sqrt(self.fit.data.sampling_ratio) * (math.sqrt(rows) + math.sqrt(columns))
         return Regulariser(penalty, self.level * gain, self._unit * gain)
 
     def splitting_step(self, threshold: float) -> float:
@@ -175,7 +175,7 @@ class Continuation:
 
     @property
     def _speed(self) -> float:
-        return min(self._stride * self.fit.data.share / _SPARSE_BELOW, 1)
+        return min(self._stride * self.fit.data.sampling_ratio / _SPARSE_BELOW, 1)
 
     @property
     def _unexplained(self) -> float:
@@ -184,7 +184,7 @@ class Continuation:
 
     @property
     def _unit(self) -> float:
-        curvature = math.sqrt(self.fit.data.share) * self.fit.loss.curvature
+        curvature = math.sqrt(self.fit.data.sampling_ratio) * self.fit.loss.lipschitz
         return self.pace.knee * max(self.error, self.level) / curvature
 
     def _search(self) -> None:

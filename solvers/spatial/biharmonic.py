@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.observations import Observations
 from ..core.step import CONVERGED, DenseEstimate, Step, Steps
-from .planes import Grid, fill_lost_frames, rough_fill
+from .planes import Planes, fill_lost_frames, rough_fill
 
 _MOST_STEPS = 40  # each one copies the whole tensor
 
@@ -18,7 +18,7 @@ def biharmonic(data: Observations) -> Steps:
     """
     from skimage.restoration import inpaint_biharmonic
 
-    grid = Grid.of(data)
+    grid = Planes.of(data)
     values, observed = grid.values, grid.observed
     planes, known = rough_fill(values, observed), observed.any(axis=(2, 3))
     todo = [tuple(index) for index in np.argwhere(known)]

@@ -16,7 +16,7 @@ from ..core.observations import Observations
 from ..core.step import ITERATION_LIMIT, Step, Steps
 from .gaussian_field.kriging import Kriging
 from .outliers import OutlierFinder
-from .planes import Grid, PlanesEstimate
+from .planes import Planes, PlanesEstimate
 
 if TYPE_CHECKING:
     from .patches.groups import PatchGroups
@@ -30,13 +30,13 @@ class Recovery:
 
     Attributes
     ----------
-    grid : Grid
-    trusted : Grid
+    grid : Planes
+    trusted : Planes
         Without the entries that are held out or suspect.
     """
 
     def __init__(self, data: Observations) -> None:
-        self.grid = self.trusted = Grid.of(data)
+        self.grid = self.trusted = Planes.of(data)
         self._finder = OutlierFinder(self.grid) if data.outliers else None
         self._limits = _saturation(data)
         self._held = np.zeros(0, np.intp)

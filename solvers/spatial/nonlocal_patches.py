@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from ..core.observations import Observations
 from ..core.penalties import LogSum
-from ..core.step import CONVERGED, Spread, Step, Steps
+from ..core.step import CONVERGED, ParallelMap, Step, Steps
 from .driver import Recovery, at_most, during
 from .gaussian_field.kriging import Kriging
 
@@ -25,7 +25,7 @@ def nonlocal_lowrank(
     max_iter: int | None = None,
     seed: int = 0,
     start: Step | None = None,
-    spread: Spread = map,
+    parallel_map: ParallelMap = map,
 ) -> Steps:
     """Start from the estimate of `smooth`, then make passes over the groups.
 
@@ -37,14 +37,14 @@ def nonlocal_lowrank(
         if start is not None and start.state == _GROUPED and not data.outliers:
             pilot = recovery.grid.planes(start.estimate.dense())
         else:
-            first = Kriging(recovery.grid, LogSum(), 1.0, spread)
+            first = Kriging(recovery.grid, LogSum(), 1.0, parallel_map)
             yield from during(recovery.smooth(first, first.rounds), 0, 0.15)
             pilot = first.planes
             del first
 
         from .patches.groups import PatchGroups
 
-        prior = PatchGroups(recovery.trusted, pilot, strength, seed, spread)
+        prior = PatchGroups(recovery.trusted, pilot, strength, seed, parallel_map)
         for step in during(recovery.group(prior, prior.passes), 0.15, 1):
             yield replace(step, state=_GROUPED)
         return CONVERGED

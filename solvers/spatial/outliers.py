@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from .planes import BANDS, Grid
+from .planes import BANDS, Planes
 
 _BINS = 64
 _WINDOW = 5
@@ -26,7 +26,7 @@ class OutlierFinder:
         It is replaced, never written to.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Planes) -> None:
         self._grid = grid
         known = grid.values[grid.observed]
         low, high = float(known.min()), float(known.max())

@@ -16,7 +16,7 @@ _PIECE = 300_000  # entries that fit the cache
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Planes:
     """The bands of `data` that hold anything. The others are interpolated when an estimate is read.
 
     Attributes
@@ -34,14 +34,14 @@ class Grid:
     present: np.ndarray
 
     @classmethod
-    def of(cls, data: Observations) -> Grid:
+    def of(cls, data: Observations) -> Planes:
         if not data.gridded or len(data.shape) > 4:
             raise UnsuitableError("This method needs a picture, cube or video: use 'auto' or 'nort'.")
         values, observed = _to_planes(data.scatter(data.values.astype(np.float32))), _to_planes(data.observed)
         present = np.asarray(observed.any(axis=(FRAMES, ROWS, COLUMNS)))
         return cls(data, _bands(values, present), _bands(observed, present), present)
 
-    def without(self, entries: np.ndarray) -> Grid:
+    def without(self, entries: np.ndarray) -> Planes:
         return replace(self, observed=self.observed & ~entries)
 
     def planes(self, tensor: np.ndarray) -> np.ndarray:
@@ -66,7 +66,7 @@ class Grid:
 class PlanesEstimate:
     """Planes that are put in the caller's layout, and within `limits`, only if someone looks."""
 
-    grid: Grid
+    grid: Planes
     planes: np.ndarray
     limits: tuple[float, float] = (-np.inf, np.inf)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from ..core.observations import Observations
 from ..core.penalties import Penalty
-from ..core.step import CONVERGED, Spread, Step, Steps
+from ..core.step import CONVERGED, ParallelMap, Step, Steps
 from .driver import Recovery, at_most
 from .gaussian_field.kriging import Kriging
 
@@ -21,7 +21,7 @@ def smooth(
     strength: float = 1.0,
     max_iter: int | None = None,
     start: Step | None = None,
-    spread: Spread = map,
+    parallel_map: ParallelMap = map,
 ) -> Steps:
     """Alternate between learning the model and filling the gaps.
 
@@ -31,7 +31,7 @@ def smooth(
     def run() -> Steps:
         recovery = Recovery(data)
         planes = None if start is None else recovery.grid.planes(start.estimate.dense())
-        prior = Kriging(recovery.grid, penalty, strength, spread, planes)
+        prior = Kriging(recovery.grid, penalty, strength, parallel_map, planes)
         yield from recovery.smooth(prior, prior.rounds)
         return CONVERGED
 

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 
 from threadpoolctl import threadpool_limits
 
-from tcstudio.solvers.core.step import Spread
+from tcstudio.solvers.core.step import ParallelMap
 
 _MOST_THREADS = 8
 _lock = threading.Lock()
@@ -23,7 +23,7 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def thread_map() -> Iterator[Spread]:
+def thread_map() -> Iterator[ParallelMap]:
     """A `map` that runs on all cores. BLAS keeps to one thread meanwhile, or the two would compete."""
     cores = usable_cores()
     with single_threaded_blas(), ThreadPoolExecutor(min(cores, _MOST_THREADS), "tcstudio-pool") as pool:

@@ -35,7 +35,7 @@ def summary(result: Result) -> str:
 def page(result: Result, name: str, script: str) -> str:
     """A whole document, with the settings and the script that repeats the run."""
     problem = result._last._problem
-    facts = {"shape": problem.data.shape, "observed": f"{problem.data.share:.2%}", **result.settings}
+    facts = {"shape": problem.data.shape, "observed": f"{problem.data.sampling_ratio:.2%}", **result.settings}
     facts |= {
         "solver time": f"{result._last.elapsed:.2f} s",
         **{k: f"{v:.5g}" for k, v in result.metrics.items()},

@@ -16,7 +16,7 @@ from tcstudio.base.threads import thread_map
 from tcstudio.engine.problem import Problem
 from tcstudio.engine.result import Result
 from tcstudio.engine.snapshot import History, Snapshot
-from tcstudio.solvers.core.step import DenseEstimate, Spread, Step, Steps, UnsuitableError
+from tcstudio.solvers.core.step import DenseEstimate, ParallelMap, Step, Steps, UnsuitableError
 
 STOPPED = "stopped"
 
@@ -45,10 +45,10 @@ class Run:
     def snapshots(self) -> Generator[Snapshot, None, None]:
         """Run the solver, an iteration for each snapshot taken. Close the generator to end early."""
         elapsed, step = 0.0, None
-        with thread_map() as spread:
+        with thread_map() as parallel_map:
             while True:
                 problem = self.problem
-                with closing(_solve(problem, step, spread)) as steps:
+                with closing(_solve(problem, step, parallel_map)) as steps:
                     while problem is self.problem:
                         began = time.perf_counter()
                         try:
@@ -72,7 +72,7 @@ class Run:
         )
 
 
-def _solve(problem: Problem, start: Step | None, spread: Spread) -> Steps:
+def _solve(problem: Problem, start: Step | None, parallel_map: ParallelMap) -> Steps:
     data, method = problem.data, problem.choice.method
     if data.count == data.size and problem.keeps_observed and not data.outliers:
         yield Step(DenseEstimate(data.scatter(data.values)), 0.0, 0.0, 1.0)
@@ -84,7 +84,7 @@ def _solve(problem: Problem, start: Step | None, spread: Spread) -> Steps:
         return "all observed entries are equal"
 
     keywords = problem.choice.solver_keywords()
-    offered = {"seed": problem.seed, "start": start, "spread": spread}
+    offered = {"seed": problem.seed, "start": start, "parallel_map": parallel_map}
     keywords.update({name: value for name, value in offered.items() if method.takes(name)})
     try:
         if keywords.get("strength") == "auto":

@@ -9,7 +9,7 @@ from tcstudio.base.errors import describe_failure
 from tcstudio.lab.scheduler import Turn
 
 
-class Chore:
+class BackgroundTask:
     """Starts `work` at once, in its turn. `remedy` is what to try if memory runs out."""
 
     def __init__(self, work: Callable[[], None], session: object, name: str, remedy: str) -> None:

@@ -20,7 +20,7 @@ from tcstudio.io.loading import Reading
 from tcstudio.io.masks import Mask
 from tcstudio.io.piecewise import Box, Piecewise
 from tcstudio.io.window import Window
-from tcstudio.lab.background_task import Chore
+from tcstudio.lab.background_task import BackgroundTask
 from tcstudio.tiling import files
 
 
@@ -28,7 +28,7 @@ class _Stopped(BaseException):
     """Passes through the readers and writers, which would blame any Exception on the file."""
 
 
-class FullFile(Chore):
+class FullFile(BackgroundTask):
     """Starts at once, and works in tiles from the file to one called `name` in a temporary folder.
 
     Given the `earlier` attempt, it goes on from that one's tiles if the data and the settings are the same.

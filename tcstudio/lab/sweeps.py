@@ -12,7 +12,7 @@ import numpy as np
 from tcstudio.data.entries import Entries
 from tcstudio.engine.problem import Problem, prepare
 from tcstudio.experiment.scenario import Case
-from tcstudio.lab.background_task import Chore
+from tcstudio.lab.background_task import BackgroundTask
 from tcstudio.lab.trials import measured
 
 STRENGTHS = (1.0, 100.0, 0.1, 10.0, 0.3, 30.0, 3.0)  # coarse to fine, so that a curve's shape shows early
@@ -42,7 +42,7 @@ class Point:
     rank: float
 
 
-class Sweep(Chore):
+class Sweep(BackgroundTask):
     """Starts at once, on `executor` or the local pool. `points` grows as the trials end."""
 
     def __init__(self, trials: Sequence[Trial], session: object, executor: object = None) -> None:

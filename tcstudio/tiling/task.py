@@ -15,7 +15,7 @@ from tcstudio.engine.problem import Problem, prepare
 from tcstudio.engine.run import Run
 from tcstudio.engine.snapshot import Snapshot
 from tcstudio.solvers.core.observations import Observations
-from tcstudio.solvers.spatial.planes import Grid, rough_fill
+from tcstudio.solvers.spatial.planes import Planes, rough_fill
 from tcstudio.tiling.executors import Abandoned
 
 
@@ -65,7 +65,7 @@ def recover_tile(
 def interpolated(values: np.ndarray, scaling: Scaling) -> np.ndarray:
     """Fill every NaN smoothly from what surrounds it."""
     known = ~np.isnan(values)
-    grid = Grid.of(Observations.from_array(scaling.to_solver(values), known))
+    grid = Planes.of(Observations.from_array(scaling.to_solver(values), known))
     filled = grid.tensor(rough_fill(grid.values, grid.observed))
     return np.where(known, values, replace(scaling, log_odds=False).from_solver(filled, values.dtype))
 

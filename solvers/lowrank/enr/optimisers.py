@@ -67,7 +67,7 @@ class BlockDescent(_Sweeps):
         factor, fit = point.factors[mode], objective.fit
         (gradient,) = objective.loss_gradient(point, (mode,))
         diagonal = np.maximum(others_gram(point.factors, mode).diagonal(), _TINY)
-        multiple = 0.9 * self._multiples.get(mode, 2 * fit.data.share)
+        multiple = 0.9 * self._multiples.get(mode, 2 * fit.data.sampling_ratio)
         for _ in range(_HALVINGS):
             lipschitz = multiple * diagonal
             moved = objective.norms.prox(
@@ -138,7 +138,7 @@ class LimitedMemoryBFGS:
             if np.vdot(move, change) > 0:
                 self._pairs.append((move, change))
 
-        grams = [objective.fit.data.share * others_gram(factors, mode) for mode in modes]
+        grams = [objective.fit.data.sampling_ratio * others_gram(factors, mode) for mode in modes]
         inverses = [_inverse(g, r).astype(stacked.dtype) for g, r in zip(grams, ridges, strict=True)]
         move = self._direction(gradient, inverses)
         value, slope = objective(point), float(np.vdot(gradient, move))

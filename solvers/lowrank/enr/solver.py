@@ -18,11 +18,11 @@ from ...core.penalties import Nuclear, SchattenP
 from ...core.step import CONVERGED, ITERATION_LIMIT, Step, Steps
 from ...linalg.cp import CP, Factors, column_norms
 from ...linalg.unfolding import matrix_size, norm
-from ...selection.continuation import Continuation, Pace, Scale
+from ...selection.continuation import Continuation, ContinuationParams, Scale
 from .objective import ColumnNorms, Objective, Point, column_powers
 from .optimisers import OPTIMISERS, Optimiser
 
-_PACE = Pace(floor=0.3, trust=1.0, decay=0.8, stall=0.01, patience=15, ceiling=20, drift=0.96)
+_PACE = ContinuationParams(floor=0.3, trust=1.0, decay=0.8, stall=0.01, patience=15, ceiling=20, drift=0.96)
 _ROBUST_PACE = replace(_PACE, floor=0.22)
 _LIST_PACE = replace(_PACE, floor=0.9)  # what a table's model leaves is mostly noise; a picture's, detail
 _WARM_UP = 20
@@ -75,7 +75,7 @@ def enr(
     for iteration in range(1, max_iter + 1):
         settled = schedule.settled and iteration > warm_up
         threshold = _threshold(data, schedule.level) * min(iteration / (warm_up + 1), 1) ** 2
-        objective = Objective(fit, ColumnNorms(p, powers, _weight(threshold, p, data.share)))
+        objective = Objective(fit, ColumnNorms(p, powers, _weight(threshold, p, data.sampling_ratio)))
         schedule.resize_loss(width=1.3, knee=6.0)
         fit.recentre(point.predicted)
 
@@ -113,7 +113,7 @@ def _default_rank(data: Observations) -> int:
 
 def _threshold(data: Observations, level: float) -> float:
     """The size of the largest rank-one term that sampled noise at this level can imitate."""
-    return level * sum(math.sqrt(length) for length in data.shape) / math.sqrt(data.share)
+    return level * sum(math.sqrt(length) for length in data.shape) / math.sqrt(data.sampling_ratio)
 
 
 def _weight(threshold: float, p: float, share: float) -> float:

@@ -15,14 +15,14 @@ from ...core.datafit import DataFit
 from ...core.losses import Square
 from ...core.observations import Observations
 from ...core.penalties import Nuclear, Penalty, Regulariser
-from ...core.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, Spread, Step, Steps, UnsuitableError
+from ...core.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, ParallelMap, Step, Steps, UnsuitableError
 from ...linalg.operators import Dense
 from ...linalg.shrinkage import Shrinker
 from ...linalg.tubal import Fourier, Orthogonal, Stacking, Transform
 from ...linalg.unfolding import norm, svd
-from ...selection.continuation import Continuation, Pace, Scale
+from ...selection.continuation import Continuation, ContinuationParams, Scale
 
-PACE = Pace(floor=0.05, trust=1.0, decay=0.85, stall=0.02, patience=2, knee=2.5)
+PACE = ContinuationParams(floor=0.05, trust=1.0, decay=0.85, stall=0.02, patience=2, knee=2.5)
 _THRESHOLD = 0.35
 _RELEARN = 0.6  # the transform is learned again whenever the level has fallen to this share
 _BOX_MARGIN = 0.25
@@ -44,7 +44,7 @@ def lfnr(
     seed: int = 0,
     start: Step | None = None,
     scale: Scale | None = None,
-    spread: Spread = map,
+    parallel_map: ParallelMap = map,
 ) -> Steps:
     """Minimise the square loss plus a penalty on the singular values of each transformed slice (eq. 4).
 
@@ -66,7 +66,7 @@ def lfnr(
     low, high = float(data.values.min()), float(data.values.max())
     model = _Model(fit, stacking, (low - box * (high - low), high + box * (high - low)))
     schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
-    shrink = _SliceShrinker(basis, seed, spread, warm=start is not None)
+    shrink = _SliceShrinker(basis, seed, parallel_map, warm=start is not None)
 
     learned_at = level
     for _ in range(max_iter):
@@ -85,9 +85,9 @@ def lfnr(
         done = settled and schedule.converged(move, tol)
         if learning and (schedule.level < _RELEARN * learned_at or schedule.settled):
             # The estimate leans towards the transform that made it; adding the residual back undoes that.
-            basis = Orthogonal.learned(model.descend(current.stack.copy(), 1 / data.share))
+            basis = Orthogonal.learned(model.descend(current.stack.copy(), 1 / data.sampling_ratio))
             learning, learned_at = not schedule.settled, schedule.level
-            shrink = _SliceShrinker(basis, seed, spread, warm=True)
+            shrink = _SliceShrinker(basis, seed, parallel_map, warm=True)
         yield Step(
             DenseEstimate(stacking.unstack(current.stack), fit.offset),
             objective,
@@ -136,8 +136,8 @@ class _Model:
 class _SliceShrinker:
     """The proximal map of a regulariser on the transformed slices."""
 
-    def __init__(self, basis: Transform, seed: int, spread: Spread, warm: bool) -> None:
-        self.basis, self._spread = basis, spread
+    def __init__(self, basis: Transform, seed: int, parallel_map: ParallelMap, warm: bool) -> None:
+        self.basis, self._parallel_map = basis, parallel_map
         self._shrinkers = [Shrinker(0, seed, warm=warm) for _ in basis.multiplicity]
 
     def __call__(
@@ -150,7 +150,7 @@ class _SliceShrinker:
             slices[index] = shrunk.part.dense()
             return shrunk.sigma
 
-        sigma = list(self._spread(shrink, range(len(slices))))
+        sigma = list(self._parallel_map(shrink, range(len(slices))))
         return self.basis.inverse(slices), sigma
 
 

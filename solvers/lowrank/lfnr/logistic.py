@@ -51,11 +51,11 @@ def fit_logistic(
     loss, flat, shape = Logistic(), samples.reshape(len(samples), -1), samples.shape[1:]
     variance = max(_spectral_norm(flat) ** 2 / len(flat), 1)
     ridge *= variance / len(flat)
-    step = 1 / (loss.curvature * variance + ridge)
+    step = 1 / (loss.lipschitz * variance + ridge)
     first_gradient = (signs @ flat).reshape(shape) / (2 * len(flat))
     weight = max(float(svd(basis.forward(first_gradient))[1].max()), 1e-12)
     target = strength * _DEFAULT_SHARE * weight
-    final = Regulariser(penalty, target, _KNEE * target / (loss.curvature + ridge))
+    final = Regulariser(penalty, target, _KNEE * target / (loss.lipschitz + ridge))
     current = previous = Coefficients(np.zeros(shape), 0.0, np.zeros((len(basis.multiplicity), 1)))
 
     def descend(inertia: float) -> Coefficients:
@@ -64,7 +64,7 @@ def fit_logistic(
         moved = stack - step * ((slopes @ flat).reshape(shape) + ridge * stack)
         left, sigma, right = svd(basis.forward(moved))
         sigma = regulariser.shrink(sigma, step)
-        intercept = current.intercept - slopes.sum() / loss.curvature  # centred samples make it independent
+        intercept = current.intercept - slopes.sum() / loss.lipschitz  # centred samples make it independent
         return Coefficients(basis.inverse(left * sigma[:, None] @ right), intercept, sigma)
 
     def objective(point: Coefficients) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.penalties import Penalty
-from ...core.step import Spread
-from ..planes import BANDS, FEW_BANDS, Grid, edge_products, mix_bands, rough_fill
+from ...core.step import ParallelMap
+from ..planes import BANDS, FEW_BANDS, Planes, edge_products, mix_bands, rough_fill
 from .spectrum import TINY, SpectralModel
 
 _STEPS = 4  # of conjugate gradients, between two fits of the model
@@ -32,7 +32,12 @@ class Kriging:
     """
 
     def __init__(
-        self, grid: Grid, penalty: Penalty, strength: float, spread: Spread, start: np.ndarray | None = None
+        self,
+        grid: Planes,
+        penalty: Penalty,
+        strength: float,
+        parallel_map: ParallelMap,
+        start: np.ndarray | None = None,
     ) -> None:
         self.planes = _first_fill(grid) if start is None else start
         frames, bands = self.planes.shape[:2]
@@ -44,7 +49,9 @@ class Kriging:
             detail = np.diag(edge_products(self.planes)).reshape(self._mean.shape) + TINY
             self._scale = np.sqrt(detail / detail.mean() + 1e-4)
         self._filled = self._gradient = (self.planes - self._mean) / self._scale
-        self._model = SpectralModel(grid.observed, strength * grid.data.noise**2, penalty, strength, spread)
+        self._model = SpectralModel(
+            grid.observed, strength * grid.data.noise**2, penalty, strength, parallel_map
+        )
         self._reach = _REACH * _gap_volume(grid.observed)
 
     @property
@@ -53,7 +60,7 @@ class Kriging:
         sigma = self._model.singular_values
         return int(np.count_nonzero(sigma > _RANK_THRESHOLD * sigma[0]))
 
-    def round(self, grid: Grid) -> Iterator[float]:
+    def round(self, grid: Planes) -> Iterator[float]:
         """Refit the model and take a few steps, yielding the share done after each."""
         model, missing = self._model, ~grid.observed
         filled = self._filled = np.where(missing, self._filled, (grid.values - self._mean) / self._scale)
@@ -80,13 +87,13 @@ class Kriging:
             if solved:
                 return
 
-    def left_out_residual(self, grid: Grid) -> np.ndarray:
+    def left_out_residual(self, grid: Planes) -> np.ndarray:
         """Each value less what the others predict for it; approximate for those that `grid` observes."""
         predicted = self._gradient * (self._model.left_out_variance() * self._scale)
         return np.where(grid.observed, predicted, grid.values - self.planes)
 
 
-def _first_fill(grid: Grid) -> np.ndarray:
+def _first_fill(grid: Planes) -> np.ndarray:
     """What the other bands predict for each, plus local means of that prediction's errors."""
     rough = rough_fill(grid.values, grid.observed)
     bands = rough.shape[BANDS]

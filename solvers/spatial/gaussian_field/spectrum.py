@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from ...core.penalties import Penalty
-from ...core.step import Spread
+from ...core.step import ParallelMap
 from ..planes import BANDS, COLUMNS, FRAMES, ROWS, band_products, mix_bands
 
 TINY = 1e-10
@@ -36,10 +36,15 @@ class SpectralModel:
     """
 
     def __init__(
-        self, observed: np.ndarray, noise_variance: float, penalty: Penalty, strength: float, spread: Spread
+        self,
+        observed: np.ndarray,
+        noise_variance: float,
+        penalty: Penalty,
+        strength: float,
+        parallel_map: ParallelMap,
     ) -> None:
         self.noise_variance, self.penalty, self.floor = noise_variance, penalty, _FLOOR / strength
-        self._spread = spread
+        self._parallel_map = parallel_map
         frames, bands, rows, columns = observed.shape
         self._axes = [axis for axis in (FRAMES, ROWS, COLUMNS) if observed.shape[axis] > 1] or [ROWS]
         down, across = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (rows, columns))
@@ -81,7 +86,7 @@ class SpectralModel:
             bands = slice(first, first + count)
             planes[:, bands] = change(planes[:, bands], bands)
 
-        list(self._spread(work, range(0, planes.shape[BANDS], count)))
+        list(self._parallel_map(work, range(0, planes.shape[BANDS], count)))
 
     def learn(self, planes: np.ndarray, reach: float) -> np.ndarray:
         """Refit to the latest fill, and return the gradient there: the precision times `planes`.

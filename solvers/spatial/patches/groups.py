@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ...core.step import Spread
-from ..planes import Grid, edge_products
+from ...core.step import ParallelMap
+from ..planes import Planes, edge_products
 from . import kernels
 from .views import choose_view
 
@@ -36,8 +36,10 @@ class PatchGroups:
         How many passes such data takes to settle.
     """
 
-    def __init__(self, grid: Grid, pilot: np.ndarray, strength: float, seed: int, spread: Spread) -> None:
-        self.planes, self._spread, self._strength = pilot, spread, strength
+    def __init__(
+        self, grid: Planes, pilot: np.ndarray, strength: float, seed: int, parallel_map: ParallelMap
+    ) -> None:
+        self.planes, self._parallel_map, self._strength = pilot, parallel_map, strength
         self._rng = np.random.default_rng(seed)
         self.view = choose_view(grid, pilot, strength * grid.data.noise**2)
         self._previous = self.view.clip(pilot)
@@ -54,7 +56,7 @@ class PatchGroups:
         apart = np.linalg.norm(places[:, :, None] - places[:, None], axis=0)
         self._ridge = np.kron(np.exp(-apart), colours).astype(np.float32)
 
-    def sweep(self, grid: Grid) -> Iterator[float]:
+    def sweep(self, grid: Planes) -> Iterator[float]:
         """Make a pass, yielding the share done now and then. `planes` changes just before the last yield."""
         view, patches = self.view, self.view.patches
         if grid is not self._grid:
@@ -74,7 +76,9 @@ class PatchGroups:
             if first:
                 yield first / len(chunks)
             batch = chunks[first : first + _BATCH]
-            for members, expected, variance in self._spread(partial(self._estimate, pixels, guide), batch):
+            for members, expected, variance in self._parallel_map(
+                partial(self._estimate, pixels, guide), batch
+            ):
                 trust = np.repeat((variance / self._detail) ** -_FLAT_BONUS, len(members) // len(variance))
                 kernels.accumulate(total, count, members, patches.offsets, expected, trust)
                 log_variance += float(np.log(variance).sum())

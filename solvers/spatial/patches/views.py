@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..planes import BANDS, COLUMNS, FEW_BANDS, FRAMES, ROWS, Grid, edge_products, mix_bands
+from ..planes import BANDS, COLUMNS, FEW_BANDS, FRAMES, ROWS, Planes, edge_products, mix_bands
 from . import conditioning
 from .block_matching import Patches
 
@@ -57,7 +57,7 @@ class EntryView:
     What stays put in a video is taken out first, since a few frames know it less well than all of them.
     """
 
-    def __init__(self, grid: Grid, pilot: np.ndarray, noise_variance: float, volume: bool) -> None:
+    def __init__(self, grid: Planes, pilot: np.ndarray, noise_variance: float, volume: bool) -> None:
         self._order = (1, 2, 3, 0) if volume else (0, 2, 3, 1)
         self.noise_variance = noise_variance
         self._still = _still_part(pilot)
@@ -67,7 +67,7 @@ class EntryView:
         self._values = self.clip(grid.values).reshape(-1, clip.shape[3])
         self.observe(grid)
 
-    def observe(self, grid: Grid) -> None:
+    def observe(self, grid: Planes) -> None:
         observed = np.ascontiguousarray(grid.observed.transpose(self._order))
         self.needed = np.asarray(~observed.all(axis=3) | bool(self.noise_variance))
         self._observed = observed.reshape(self._values.shape)
@@ -91,7 +91,7 @@ class SubspaceView:
 
     effort = _SPECTRUM
 
-    def __init__(self, grid: Grid, pilot: np.ndarray, noise_variance: float, basis: np.ndarray) -> None:
+    def __init__(self, grid: Planes, pilot: np.ndarray, noise_variance: float, basis: np.ndarray) -> None:
         self.noise_variance, self._basis = noise_variance, basis
         self._mean = pilot.mean(axis=(0, 2, 3), keepdims=True)
         clip = self.clip(pilot)
@@ -104,7 +104,7 @@ class SubspaceView:
         self._trust = (1 / np.maximum(_OVERFIT * misfit, floor)).astype(np.float32)
         self.observe(grid)
 
-    def observe(self, grid: Grid) -> None:
+    def observe(self, grid: Planes) -> None:
         bands = len(self._basis)
         self.needed = np.asarray(~grid.observed.all(axis=BANDS) | bool(self.noise_variance))
         trust = np.moveaxis(grid.observed, BANDS, -1).reshape(-1, bands) * self._trust
@@ -131,7 +131,7 @@ class SubspaceView:
 View = EntryView | SubspaceView
 
 
-def choose_view(grid: Grid, pilot: np.ndarray, noise_variance: float) -> View:
+def choose_view(grid: Planes, pilot: np.ndarray, noise_variance: float) -> View:
     """Few bands are taken as they are, slices of a volume like frames, and a spectrum by its components."""
     frames, bands = pilot.shape[:2]
     if bands <= FEW_BANDS:

@@ -72,4 +72,4 @@ def test_losses_have_their_stated_slope_and_curvature(loss):
         target = np.full_like(predicted, label)
         slope = (loss.value(predicted + 1e-6, target) - loss.value(predicted - 1e-6, target)) / 2e-6
         np.testing.assert_allclose(loss.derivative(predicted, target), slope, atol=1e-5)
-        assert np.max(np.diff(slope) / np.diff(predicted)) <= loss.curvature + 1e-4
+        assert np.max(np.diff(slope) / np.diff(predicted)) <= loss.lipschitz + 1e-4

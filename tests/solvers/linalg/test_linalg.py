@@ -135,4 +135,4 @@ def test_the_graph_term_is_the_sum_of_squared_differences():
     assert np.vdot(tensor, graphs.gradient(tensor)) / 2 == pytest.approx(expected)
     close(PartSum(graphs.gradient_parts(parts)).dense(), graphs.gradient(tensor), atol=1e-10)
     hessian = np.array([graphs.gradient(unit.reshape(5, 4, 3)).ravel() for unit in np.eye(60)])
-    assert np.linalg.eigvalsh(hessian).max() <= graphs.curvature
+    assert np.linalg.eigvalsh(hessian).max() <= graphs.lipschitz

@@ -41,7 +41,7 @@ def error(step, clean):
 
 
 def weight(data, rows, columns):
-    return LEVEL * np.sqrt(data.share) * (np.sqrt(rows) + np.sqrt(columns))
+    return LEVEL * np.sqrt(data.sampling_ratio) * (np.sqrt(rows) + np.sqrt(columns))
 
 
 def soft(matrix, threshold):

@@ -5,7 +5,7 @@ import scipy.fft
 from tcstudio.solvers.core.observations import Observations
 from tcstudio.solvers.core.penalties import LogSum
 from tcstudio.solvers.spatial.gaussian_field.kriging import Kriging
-from tcstudio.solvers.spatial.planes import Grid
+from tcstudio.solvers.spatial.planes import Planes
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.2])
@@ -22,7 +22,7 @@ def test_the_fill_is_nearly_as_good_as_with_the_true_covariance(noise):
     best = cross @ np.linalg.solve(cross[observed] + noise**2 * np.eye(observed.sum()), values[observed])
 
     shape = (side, side, 2)
-    grid = Grid.of(Observations.from_array(values.reshape(shape), observed.reshape(shape), noise=noise))
+    grid = Planes.of(Observations.from_array(values.reshape(shape), observed.reshape(shape), noise=noise))
     prior = Kriging(grid, LogSum(), 1.0, map)
     for _ in range(prior.rounds):
         list(prior.round(grid))

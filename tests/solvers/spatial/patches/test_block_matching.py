@@ -9,7 +9,7 @@ from tcstudio.solvers.core.observations import Observations
 from tcstudio.solvers.spatial.patches.block_matching import Patches
 from tcstudio.solvers.spatial.patches.groups import PatchGroups
 from tcstudio.solvers.spatial.patches.views import EntryView, SubspaceView, choose_view
-from tcstudio.solvers.spatial.planes import Grid, rough_fill
+from tcstudio.solvers.spatial.planes import Planes, rough_fill
 
 
 def test_matching_agrees_with_brute_force():
@@ -38,7 +38,7 @@ def test_the_patches_chosen_cover_what_is_needed_and_each_holds_some(shape, size
 
 
 def grid_of(values, observed=True):
-    return Grid.of(Observations.from_array(values, np.broadcast_to(observed, values.shape)))
+    return Planes.of(Observations.from_array(values, np.broadcast_to(observed, values.shape)))
 
 
 def test_a_volume_is_told_from_a_spectrum():
