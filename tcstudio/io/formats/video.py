@@ -56,14 +56,13 @@ def _opened(path: Path, demuxer: str) -> Iterator[tuple[Any, Any]]:
     import av
 
     options = {"protocol_whitelist": "none", "max_pixels": str(MAX_PIXELS)}
-    with (
-        path.open("rb") as file,
-        av.open(file, "r", demuxer, options, metadata_errors="replace") as container,
-    ):
+    # PyAV 18 refuses a title that is not UTF-8 unless told otherwise; PyAV 19 has no such keyword.
+    lenient: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
+    with path.open("rb") as file, av.open(file, "r", demuxer, options, **lenient) as container:
         stream: Any = container.streams.best("video")
         if stream is None or stream.codec_context is None:
             raise InputError(f"{path.name} has no video that can be decoded: convert it to H.264 in MP4.")
-        check_pixels(stream.height, stream.width)
+        check_pixels(stream.codec_context.height, stream.codec_context.width)
         yield container, stream
 
 
@@ -81,7 +80,8 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         rate = float(stream.average_rate or stream.guessed_rate or _DEFAULT_RATE)
         codec, has_sound = stream.codec_context, bool(container.streams.audio)
         turns = round(first.rotation / 90) % 4
-        aspect = stream.sample_aspect_ratio or None
+        ratio = stream.sample_aspect_ratio
+        aspect = Fraction(ratio.numerator, ratio.denominator) if ratio else None
         details = _Details(
             first.format.is_rgb or first.format.name.startswith("gbr"),
             codec.colorspace if codec.colorspace in _MATRICES else _BT601,
@@ -148,8 +148,8 @@ def write(output: Output, path: Path) -> None:
 
     with path.open("wb") as file, av.open(file, "w", muxer) as container:
         stream: Any = container.add_stream(codec, rate, options)
-        stream.width, stream.height, stream.pix_fmt = columns, rows, pixel_format
         context, conversion = stream.codec_context, {}
+        context.width, context.height, context.pix_fmt = columns, rows, pixel_format
         context.color_primaries, context.color_trc = details.primaries, details.transfer
         if details.pixel_aspect:
             context.sample_aspect_ratio = details.pixel_aspect
