@@ -17,12 +17,12 @@ import numpy as np
 
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
+from tcstudio.io.failures import decoding
 from tcstudio.io.layout import FRAMES, NAMES, Shape
 from tcstudio.io.limits import check_disk
 from tcstudio.io.loading import Reading
 from tcstudio.io.piecewise import Box, Piecewise, shape_of
 from tcstudio.io.raw import RawFile
-from tcstudio.io.readers import decoding
 from tcstudio.io.stored import Index
 
 

@@ -12,13 +12,13 @@ import numpy as np
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
 from tcstudio.io.alpha import kept_opacity
+from tcstudio.io.failures import decoding
 from tcstudio.io.info import choose_layout, inspect, reading_notes
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, NAMES, PLANE, ROWS, Layout, Shape
 from tcstudio.io.limits import check_entries
 from tcstudio.io.masks import Mask
 from tcstudio.io.missing import Marker, Value, parse_value
 from tcstudio.io.output import Origin, extent
-from tcstudio.io.readers import decoding
 from tcstudio.io.sources import Source, open_source
 from tcstudio.io.stored import Metadata, Stored, is_real
 from tcstudio.io.window import Crop, Span, Window

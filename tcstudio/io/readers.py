@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-import struct
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
 from tcstudio.base.errors import InputError
+from tcstudio.io.failures import decoding
 from tcstudio.io.format import Format
 from tcstudio.io.formats import FORMATS, envi, names_a_format
 from tcstudio.io.stored import Stored
@@ -43,21 +42,3 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         if format is None or format.read is None:
             raise InputError(f"{path.name} is in no known format: {SUPPORTED}. ENVI data needs its .hdr too.")
         return format.read(path, variable, resources)
-
-
-@contextmanager
-def decoding(name: str) -> Iterator[None]:
-    """Decoders fail on a damaged file with every kind of exception; the user gets one kind."""
-    try:
-        yield
-    except InputError:
-        raise
-    except MemoryError as error:
-        raise InputError(f"{name} does not fit in memory: read a part with crop, frames or bands.") from error
-    except PermissionError as error:
-        raise InputError(f"{name} may not be read: check its permissions.") from error
-    except Exception as error:
-        detail = "" if isinstance(error, struct.error | LookupError) else " ".join(str(error).split())[:120]
-        raise InputError(
-            f"{name} is damaged or cut short{detail and f' ({detail})'}: copy or export it again."
-        ) from error

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from tcstudio.base.errors import InputError
+from tcstudio.io.failures import DamagedFile
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import Axes, Shape, guess_axes, spell_shape
 from tcstudio.io.limits import check_entries
@@ -30,6 +32,8 @@ class Metadata:
 
     `nodata` is in stored units, and `gain` is the (slope, intercept) from stored units to the scene's.
     `opacity` is what a saved picture keeps of the alpha band, from 0 to 1; None is opaque.
+    `lossy` means that compression has changed the values a little, so a painted colour is no longer exact.
+    `palette` has the colours, a row each, of a picture whose indices were expanded through it.
     `details` is whatever else the reader wants to hand to a writer of the same family, and `extras` names
     what the user would miss of that, such as "the sound", for the warning when another format is written.
     """
@@ -48,6 +52,8 @@ class Metadata:
     opacity: np.ndarray | None = None
     details: Any = None
     extras: tuple[str, ...] = ()
+    lossy: bool = False
+    palette: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -151,4 +157,7 @@ class Deferred:
 
     def __getitem__(self, index: Any) -> np.ndarray:
         check_entries(self.shape, self.dtype, "This format is decoded whole: save a part of it instead")
-        return self.decode().reshape(self.shape)[index]
+        values = self.decode()
+        if values.size != math.prod(self.shape):
+            raise DamagedFile(f"its {values.size:,} values do not make {spell_shape(self.shape)}")
+        return values.reshape(self.shape)[index]
