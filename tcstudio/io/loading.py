@@ -11,7 +11,7 @@ import numpy as np
 
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
-from tcstudio.io.alpha import kept_opacity
+from tcstudio.io.alpha import kept_clip_opacity, kept_opacity
 from tcstudio.io.failures import decoding
 from tcstudio.io.info import choose_layout, inspect, reading_notes
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, NAMES, PLANE, ROWS, Layout, Shape
@@ -197,6 +197,10 @@ class Reading:
             with decoding(self.name):
                 opacity = kept_opacity(stored.alpha(), self.window)
             origin = replace(origin, meta=replace(meta, opacity=opacity))
+        if stored.frame_alpha and self.layout.axes == stored.axes:
+            with decoding(self.name):
+                opacity = kept_clip_opacity(stored.frame_alpha, self.window)
+            origin = replace(origin, meta=replace(meta, opacity=opacity))
         notes = self.notes + notes + (self.mask.notes if self.mask else ())
         return Scene(values, self.name, meta.value_range, meta.wavelengths, meta.frame_rate, notes, origin)
 
@@ -265,6 +269,7 @@ def _follow(stored: Stored, layout: Layout, window: Window) -> Metadata:
         wavelengths=wavelengths,
         frame_rate=frame_rate,
         georeference=georeference,
+        timeline=meta.timeline.part(window.frames) if meta.timeline and layout.axes == stored.axes else None,
     )
 
 

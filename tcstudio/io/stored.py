@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from tcstudio.base.errors import InputError
+from tcstudio.io.colour import ColourSpace
 from tcstudio.io.failures import DamagedFile
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import Axes, Shape, guess_axes, spell_shape
 from tcstudio.io.limits import check_entries
 from tcstudio.io.piecewise import Piecewise
 from tcstudio.io.raw import RawFile
+from tcstudio.io.timeline import Timeline
 
 Index = tuple[slice, ...]
 Unpack = Callable[[Shape, np.dtype, Iterable[tuple[Index, np.ndarray]]], RawFile]
@@ -34,6 +36,7 @@ class Metadata:
     `opacity` is what a saved picture keeps of the alpha band, from 0 to 1; None is opaque.
     `lossy` means that compression has changed the values a little, so a painted colour is no longer exact.
     `palette` has the colours, a row each, of a picture whose indices were expanded through it.
+    `timeline` says when each frame is shown, and `colour_space` is what a file states in place of a profile.
     `details` is whatever else the reader wants to hand to a writer of the same family, and `extras` names
     what the user would miss of that, such as "the sound", for the warning when another format is written.
     """
@@ -54,6 +57,8 @@ class Metadata:
     extras: tuple[str, ...] = ()
     lossy: bool = False
     palette: np.ndarray | None = None
+    timeline: Timeline | None = None
+    colour_space: ColourSpace | None = None
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ class Stored:
     first axis if the file is decoded frame by frame. Transparent entries are masked.
     `guessed` means that the file does not settle `axes`. `variables` lists every array on offer.
     `members` are the files of a stack, by name, in the order of its first axis.
-    `alpha` decodes a still picture's alpha band.
+    `alpha` decodes a still picture's alpha band, and `frame_alpha` those of a range of a clip's frames.
     `piecewise` is for formats that never need to be decoded whole, though `read` may do so.
     """
 
@@ -81,6 +86,7 @@ class Stored:
     members: Mapping[str, Stored] = field(default_factory=dict)
     alpha: Callable[[], np.ndarray] | None = None
     piecewise: Callable[[Unpack], Piecewise] | None = None
+    frame_alpha: Callable[[slice], Iterator[np.ndarray]] | None = None
 
 
 def is_real(dtype: np.dtype) -> bool:
