@@ -37,6 +37,13 @@ class Georeference:
         to_old = np.array([[width, 0, x + (1 - width) / 2], [0, height, y + (1 - height) / 2], [0, 0, 1]])
         return replace(self, transform=self.transform @ to_old)
 
+    def same_grid(self, other: Georeference) -> bool:
+        """Whether the pixels of both lie at the same places, to a twentieth of a pixel."""
+        if self.epsg and other.epsg and self.epsg != other.epsg:
+            return False
+        error = np.abs(np.linalg.pinv(self.transform[:2, :2]) @ (other.transform - self.transform)[:2])
+        return bool((error <= (1e-5, 1e-5, 0.05)).all())
+
     @classmethod
     def from_tiff(cls, tags: Mapping[int, Any]) -> Georeference | None:
         keys = {code: tags[code] for code in (_KEYS, _DOUBLES, _TEXT) if code in tags}

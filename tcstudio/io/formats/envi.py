@@ -15,6 +15,7 @@ import numpy as np
 
 from tcstudio.base.errors import InputError
 from tcstudio.io.format import Format
+from tcstudio.io.formats import geotiff_sidecars
 from tcstudio.io.formats.envi_header import Header, braces, is_header, items, numbers, parse, word
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import CUBE, PLANE
@@ -67,8 +68,8 @@ def _fold(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
-    """Read a header with the data file that has its name, among `candidates` or else in its folder."""
+def _data_files(header: Path, candidates: Iterable[Path] | None) -> list[Path]:
+    """The files that a header may describe, the likeliest first."""
     from tcstudio.io.formats import names_a_format  # the registry imports this module
 
     others = [
@@ -81,8 +82,13 @@ def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
     if not matches and candidates is not None and len(others) == 1:
         matches = others
     matches.sort(key=lambda path: (_fold(path.name) != stem, path.suffix.lower() not in SUFFIXES, path.name))
+    return matches
+
+
+def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
+    """Read a header with the data file that has its name, among `candidates` or else in its folder."""
     errors = []
-    for data in matches:
+    for data in _data_files(header, candidates):
         try:
             return read(header, data)
         except InputError as error:
@@ -179,6 +185,18 @@ def companions(path: Path) -> list[Path]:
     return [next(older, path.with_suffix(".img"))]
 
 
+def sidecars(path: Path) -> list[Path]:
+    """The other file of the pair, whichever is named, and GDAL's .aux.xml beside the data."""
+    if is_header(path):
+        others = _data_files(path, None)
+        data = next((other for other in others if fits(path, other)), others[0] if others else None)
+        partner = data
+    else:
+        data, partner = path, header_of(path)
+    auxiliary = geotiff_sidecars.by_ending(data).get(".aux.xml") if data else None
+    return [file for file in (partner, auxiliary) if file]
+
+
 def write(output: Output, path: Path, companion: Path) -> None:
     meta, suffix = output.meta, path.suffix.lower()
     cube = output.stored.reshape((*output.stored.shape, 1)[:3])
@@ -235,4 +253,5 @@ ENVI = Format(
     carries=("georeference", "wavelengths"),
     takes_pieces=True,
     companions=companions,
+    sidecars=sidecars,
 )

@@ -15,7 +15,7 @@ import numpy as np
 from tcstudio.base.errors import InputError
 from tcstudio.io.alpha import mask_transparent
 from tcstudio.io.format import ALL_TYPES, UP_TO_VIDEO, Format
-from tcstudio.io.formats import picture, tiff_metadata, tiff_pieces
+from tcstudio.io.formats import geotiff_sidecars, picture, tiff_metadata, tiff_pieces
 from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, ROWS, VIDEO, Axes
 from tcstudio.io.limits import check_entries, check_expansion
@@ -323,4 +323,5 @@ TIFF = Format(
     gaps="nodata",
     carries=("georeference", "icc_profile", "wavelengths", "frame_rate", "opacity"),
     takes_pieces=True,
+    sidecars=geotiff_sidecars.of_tiff,
 )
