@@ -1,4 +1,4 @@
-"""The default recovery: blend the priors by their errors on held-out entries, then use all entries."""
+"""The default method: stack several models by their validation errors, then refit on all entries."""
 
 from __future__ import annotations
 
@@ -16,16 +16,16 @@ from ..core.step import CONVERGED, ParallelMap, Step, Steps, mapped
 from ..spatial.driver import Recovery, at_most, during
 from ..spatial.gaussian_field.kriging import Kriging
 from ..spatial.planes import PlanesEstimate
-from .nort_candidate import GlobalRank
-from .stacking import Blend
+from .nort_candidate import NortCandidate
+from .stacking import Stack
 from .tabular import ungridded
 
 _SMOOTH, _GLOBAL, _NONLOCAL = "smooth low rank", "global low rank", "non-local low rank"
-_HELD_SHARE = 0.05
-_MOST_HELD = 100_000
-_FEWEST_HELD = 8
-_DECISIVE = 0.4  # with this share of the smooth prior's error, global low rank leaves patches no chance
-_FINAL_ROUNDS, _FINAL_STEPS = 2, 25  # of the smooth prior and the global one, once they have all entries
+_VALIDATION_FRACTION = 0.05
+_MAX_VALIDATION = 100_000
+_MIN_VALIDATION = 8
+_LOW_RANK_ALONE = 0.4  # NORT runs alone if its validation error is below this fraction of kriging's
+_FINAL_ROUNDS, _FINAL_STEPS = 2, 25  # of kriging and of NORT, in the refit on all entries
 
 
 def auto(
@@ -36,104 +36,136 @@ def auto(
     seed: int = 0,
     parallel_map: ParallelMap = map,
 ) -> Steps:
-    """Recover with whichever priors suit the data. `strength` is passed on to each."""
+    r"""Tensor completion and inpainting by stacking kriging, a patch model and a low-rank model.
+
+    The estimate is :math:`\sum_k w_k X_k`, where the :math:`X_k` come from `smooth`, `nonlocal_lowrank` and
+    `nort`. The weights minimise :math:`\|P_V(\sum_k w_k X_k - O)\|_F^2` over the simplex, on a validation
+    set :math:`V` that has the shape of the real gaps. The models are then refitted on all entries. Data
+    without a grid gets the better of `enr` and `nort`.
+
+    Parameters
+    ----------
+    data : Observations
+        The entries :math:`O`.
+    strength : float
+        Passed on to each model.
+    max_iter : int, optional
+        The most steps to yield.
+    seed : int
+        For the validation set and the positions of the patches.
+    parallel_map : callable
+        A `map` that may use several threads. It does not change the result.
+
+    Yields
+    ------
+    Step
+        The best weighted mean so far. `explanation` gives the weights.
+
+    References
+    ----------
+    D. H. Wolpert, "Stacked generalization", Neural Networks 5(2), 241-259, 1992.
+
+    L. Breiman, "Stacked regressions", Machine Learning 24, 49-64, 1996.
+    """
     if data.gridded and len(data.shape) <= 4:
-        return (yield from at_most(_Contest(data, strength, seed, parallel_map).run(), max_iter))
+        return (yield from at_most(_Stacking(data, strength, seed, parallel_map).run(), max_iter))
     return (yield from at_most(ungridded(data, strength=strength, seed=seed), max_iter))
 
 
-class _Contest:
-    """One run of `auto` on a grid. What it shows is always the best blend so far."""
+class _Stacking:
+    """One run of `auto` on a grid. Each step holds the best weighted mean so far."""
 
     def __init__(self, data: Observations, strength: float, seed: int, parallel_map: ParallelMap) -> None:
         self._strength, self._seed, self._parallel_map = strength, seed, parallel_map
         self._rng = np.random.default_rng(seed)
         self._recovery = Recovery(data)
-        self._blend = Blend(self._recovery.residual, self._rng)
-        self._global = GlobalRank(strength, seed, parallel_map)
-        self._story, self._objective, self._progress = "", 0.0, 0.0
+        self._blend = Stack(self._recovery.residual, self._rng)
+        self._global = NortCandidate(strength, seed, parallel_map)
+        self._explanation, self._objective, self._progress = "", 0.0, 0.0
 
     def run(self) -> Steps:
         recovery, blend = self._recovery, self._blend
-        held = self._choose_held()
-        recovery.hold(held)
-        smooth = Kriging(recovery.trusted, LogSum(), self._strength, self._parallel_map)
-        for step in during(recovery.smooth(smooth, smooth.rounds), 0, 0.15):
+        held = self._validation_set()
+        recovery.hold_out(held)
+        smooth = Kriging(recovery.training, LogSum(), self._strength, self._parallel_map)
+        for step in during(recovery.run_kriging(smooth, smooth.rounds), 0, 0.15):
             yield step
         self._objective = step.objective
         if not len(recovery.held):
-            story = f"Used {_SMOOTH}, since there are too few entries to hold any out and compare priors."
-            yield replace(step, progress=1.0, explanation=story)
+            explanation = (
+                f"Used {_SMOOTH}, since there are too few entries to hold any out and compare priors."
+            )
+            yield replace(step, progress=1.0, explanation=explanation)
             return CONVERGED
-        blend.enter(_SMOOTH, smooth.planes)
+        blend.add(_SMOOTH, smooth.planes)
 
         trial = self._global.trial(recovery.grid, held, smooth.planes)
-        ratio = yield from mapped(trial, lambda step: self._wait(step, 0.15, 0.25, f"trying {_GLOBAL}"))
-        if ratio < _DECISIVE:
+        ratio = yield from mapped(trial, lambda step: self._pending(step, 0.15, 0.25, f"trying {_GLOBAL}"))
+        if ratio < _LOW_RANK_ALONE:
             return (yield from self._global_alone(ratio))
         if ratio < math.inf:
-            blend.enter(_GLOBAL, self._global.planes(recovery.grid.without(held)))
+            blend.add(_GLOBAL, self._global.planes(recovery.grid.without(held)))
 
         # This loads Numba, which the first picture must not wait for.
         from ..spatial.patches.groups import PatchGroups
 
         final_passes = 1 if recovery.grid.data.sampling_ratio > 0.7 else 2
         pilot = blend.planes
-        patches = PatchGroups(recovery.trusted, pilot, self._strength, self._seed, self._parallel_map)
-        for step in during(recovery.group(patches, patches.passes - final_passes), 0.25, 0.7):
+        patches = PatchGroups(recovery.training, pilot, self._strength, self._seed, self._parallel_map)
+        for step in during(recovery.run_patches(patches, patches.passes - final_passes), 0.25, 0.7):
             if patches.planes is not pilot:
-                blend.enter(_NONLOCAL, patches.planes)
-            yield self._show(step)
-        self._story = blend.explain(len(recovery.held))
+                blend.add(_NONLOCAL, patches.planes)
+            yield self._blended(step)
+        self._explanation = blend.explain(len(recovery.held))
         if ratio == math.inf:
-            self._story += f" It left out {_GLOBAL}, which did not keep up with {_SMOOTH}."
+            self._explanation += f" It left out {_GLOBAL}, which did not keep up with {_SMOOTH}."
 
-        recovery.hold(np.zeros_like(held))
+        recovery.hold_out(np.zeros_like(held))
         yield from self._refit_global()
         if _SMOOTH in blend.weights:
-            for step in during(recovery.smooth(smooth, _FINAL_ROUNDS), 0.73, 0.77):
+            for step in during(recovery.run_kriging(smooth, _FINAL_ROUNDS), 0.73, 0.77):
                 blend.update(_SMOOTH, smooth.planes)
-                yield self._show(step)
+                yield self._blended(step)
         if _NONLOCAL in blend.weights:
-            for step in during(recovery.group(patches, final_passes), 0.77, 0.99):
+            for step in during(recovery.run_patches(patches, final_passes), 0.77, 0.99):
                 blend.update(_NONLOCAL, patches.planes)
-                yield self._show(step)
-        yield self._show(replace(step, progress=1.0, phase="blending"))
+                yield self._blended(step)
+        yield self._blended(replace(step, progress=1.0, phase="blending"))
         return CONVERGED
 
-    def _choose_held(self) -> np.ndarray:
+    def _validation_set(self) -> np.ndarray:
         grid = self._recovery.grid
         known = Observations.from_array(grid.values, grid.observed)
-        held = hold_out(known, min(_HELD_SHARE, _MOST_HELD / known.count), self._rng)
-        return known.scatter(held & (np.count_nonzero(held) >= _FEWEST_HELD))
+        held = hold_out(known, min(_VALIDATION_FRACTION, _MAX_VALIDATION / known.count), self._rng)
+        return known.scatter(held & (np.count_nonzero(held) >= _MIN_VALIDATION))
 
     def _refit_global(self) -> Iterator[Step]:
         grid = self._recovery.grid
         if _GLOBAL in self._blend.weights:
             for step in self._global.run(grid.data, _FINAL_STEPS):
-                yield self._wait(step, 0.7, 0.73, f"refitting {_GLOBAL}")
+                yield self._pending(step, 0.7, 0.73, f"refitting {_GLOBAL}")
             self._blend.update(_GLOBAL, self._global.planes(grid))
 
     def _global_alone(self, ratio: float) -> Steps:
         grid = self._recovery.grid
-        story = (
+        explanation = (
             f"Used {_GLOBAL} (nort with lsp) alone: its error on {len(self._recovery.held):,} held-out "
             f"entries was {ratio:.2g} times that of {_SMOOTH}."
         )
 
-        steps = mapped(self._global.run(grid.data), partial(replace, explanation=story))
+        steps = mapped(self._global.run(grid.data), partial(replace, explanation=explanation))
         reason = yield from mapped(steps, lambda step: replace(step, progress=0.25 + 0.74 * step.progress))
-        last = replace(self._global.latest, explanation=story)
+        last = replace(self._global.latest, explanation=explanation)
         yield replace(last, estimate=PlanesEstimate(grid, self._global.planes(grid)), progress=1.0)
         return reason
 
-    def _show(self, step: Step) -> Step:
-        """The blend, with what `step` says about the prior at work."""
+    def _blended(self, step: Step) -> Step:
+        """A step that holds the blend, with the ranks and phase of the model that is running."""
         self._objective, self._progress = step.objective, step.progress
         shown = self._recovery.step(self._blend.planes, step.objective, step.progress)
-        return replace(shown, named_ranks=step.named_ranks, phase=step.phase, explanation=self._story)
+        return replace(shown, named_ranks=step.named_ranks, phase=step.phase, explanation=self._explanation)
 
-    def _wait(self, step: Step, begin: float, end: float, phase: str) -> Step:
-        """The blend, while global low rank works out of sight."""
+    def _pending(self, step: Step, begin: float, end: float, phase: str) -> Step:
+        """A step that holds the unchanged blend while NORT runs."""
         progress = max(begin + (end - begin) * step.progress, self._progress)
-        return self._show(replace(step, objective=self._objective, progress=progress, phase=phase))
+        return self._blended(replace(step, objective=self._objective, progress=progress, phase=phase))

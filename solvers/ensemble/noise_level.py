@@ -11,11 +11,11 @@ import numpy as np
 from ..core.holdout import hold_out
 from ..core.observations import Observations
 from ..spatial.planes import BANDS, Planes, edge_products, mix_bands
-from .nort_candidate import GlobalRank
+from .nort_candidate import NortCandidate
 
-_MOST_ENTRIES = 2_000_000
+_MAX_ENTRIES = 2_000_000
 _PER_TILE = 64  # observed entries
-_FLATTEST = 0.2  # the share of the tiles that is taken to hold only noise
+_FLATTEST = 0.2  # the fraction of the tiles that is taken to hold only noise
 _NOT_SMOOTH = 0.15  # of the data's spread; a flattest part that varies more may be all signal
 _LOW_RANK_STEPS = 100
 
@@ -23,7 +23,7 @@ _LOW_RANK_STEPS = 100
 def estimate_noise(data: Observations) -> float:
     """The standard deviation of white noise on the values. Outliers are ignored.
 
-    Every measure here is noise plus some signal, so the least of them is the best.
+    Each estimator here measures the noise plus some signal, so the smallest estimate is returned.
     """
     flat = math.inf
     if data.gridded and len(data.shape) <= 4:
@@ -31,33 +31,35 @@ def estimate_noise(data: Observations) -> float:
         flat = min(_from_flat_areas(grid), default=flat)
         if flat <= _NOT_SMOOTH * float(data.values.std()):
             return flat
-        box = _middle(grid.values.shape, _MOST_ENTRIES // 16)
+        box = _central_crop(grid.values.shape, _MAX_ENTRIES // 16)
         if grid.observed[box].any():
             data = Observations.from_array(grid.values[box], grid.observed[box], outliers=data.outliers)
-    unseen, seen = _low_rank_errors(data)
-    if unseen >= flat:
+    validation, training = _low_rank_errors(data)
+    if validation >= flat:
         return flat if flat < math.inf else 0.0
-    # A fit's error falls short of the noise on the entries it saw by the factor it exceeds it on others.
-    return max(math.sqrt(unseen * seen), unseen / 2)
+    # The training error is below the noise by about the factor by which the validation error is above it.
+    return max(math.sqrt(validation * training), validation / 2)
 
 
 def _from_flat_areas(grid: Planes) -> Iterator[float]:
-    box = _middle(grid.values.shape, _MOST_ENTRIES)
+    box = _central_crop(grid.values.shape, _MAX_ENTRIES)
     values, observed = grid.values[box], grid.observed[box]
     views = [(values, observed)]
     whole = np.asarray(observed.all(axis=BANDS, keepdims=True))
     if values.shape[BANDS] > 1 and whole.mean() > 0.5 * observed.mean() and not grid.data.outliers:
-        # Bands share their edges, so a lesser principal component holds little but noise.
-        energies, vectors = np.linalg.eigh(edge_products(values * whole))
-        if real := np.flatnonzero(energies > 1e-5 * energies[-1]).tolist():
+        # Bands weight their edges, so a minor principal component holds little but noise.
+        eigenvalues, vectors = np.linalg.eigh(edge_products(values * whole))
+        if real := np.flatnonzero(eigenvalues > 1e-5 * eigenvalues[-1]).tolist():
             views.append((mix_bands(vectors[:, [real[(len(real) - 1) // 2]]].T, values), whole))
     for planes, known in views:
         for order in (0, 1, 2, 3), (0, 1, 3, 2), (1, 2, 3, 0):
             length = planes.shape[order[-1]]
-            yield from _along_lines(*(x.transpose(order).reshape(-1, length) for x in (planes, known)))
+            yield from _from_second_differences(
+                *(x.transpose(order).reshape(-1, length) for x in (planes, known))
+            )
 
 
-def _middle(shape: tuple[int, ...], most: int) -> tuple[slice, ...]:
+def _central_crop(shape: tuple[int, ...], most: int) -> tuple[slice, ...]:
     """All bands of the middle part, of about `most` entries."""
     lengths = list(shape)
     while math.prod(lengths) > most and max(lengths[2:]) > 32:
@@ -68,7 +70,7 @@ def _middle(shape: tuple[int, ...], most: int) -> tuple[slice, ...]:
     )
 
 
-def _along_lines(values: np.ndarray, observed: np.ndarray) -> Iterator[float]:
+def _from_second_differences(values: np.ndarray, observed: np.ndarray) -> Iterator[float]:
     """How far each entry lies from the straight line between its observed neighbours, in the flattest tiles.
 
     Even lines choose the tiles and odd lines are measured, since choosing the smallest would bias it low.
@@ -79,36 +81,36 @@ def _along_lines(values: np.ndarray, observed: np.ndarray) -> Iterator[float]:
     if len(middle) < 16:
         return
     line, before, after = line[middle], place[middle] - place[middle - 1], place[middle + 1] - place[middle]
-    share = before / (before + after)
-    off = known[middle] - (1 - share) * known[middle - 1] - share * known[middle + 1]
-    off = np.abs(off) / np.sqrt(1 + share**2 + (1 - share) ** 2)
+    weight = before / (before + after)
+    deviation = known[middle] - (1 - weight) * known[middle - 1] - weight * known[middle + 1]
+    deviation = np.abs(deviation) / np.sqrt(1 + weight**2 + (1 - weight) ** 2)
 
     side = math.isqrt(int(_PER_TILE / observed.mean()))
     tile = line // side * (values.shape[1] // side + 1) + place[middle] // side
     choosing = line % 2 == 0
     counts = np.bincount(tile[choosing], minlength=tile.max() + 1)
-    levels = np.bincount(tile[choosing], np.sqrt(off[choosing]), len(counts)) / np.maximum(counts, 1)
+    levels = np.bincount(tile[choosing], np.sqrt(deviation[choosing]), len(counts)) / np.maximum(counts, 1)
     usable = (counts >= 8) & (levels > 0)  # a clipped area is flat, and has lost its noise
     if np.count_nonzero(usable) >= 10:
         flattest = usable & (levels <= np.quantile(levels[usable], _FLATTEST))
         if np.count_nonzero(measured := flattest[tile] & ~choosing) >= 16:
-            off = off[measured]
-    yield _trimmed_spread(off)
+            deviation = deviation[measured]
+    yield _trimmed_std(deviation)
 
 
 def _low_rank_errors(data: Observations) -> tuple[float, float]:
-    """The errors of the best low-rank fit on entries that it has not seen, and on those that it has."""
+    """The validation error and the training error of the best low-rank fit."""
     held = hold_out(replace(data, gridded=False), min(0.1, 20_000 / data.count), np.random.default_rng(0))
     errors = [(math.inf, math.inf)]
     if np.count_nonzero(held) >= 8:
-        for step in GlobalRank(1.0, 0).run(replace(data.select(~held), noise=0.0), _LOW_RANK_STEPS):
+        for step in NortCandidate(1.0, 0).run(replace(data.select(~held), noise=0.0), _LOW_RANK_STEPS):
             sizes = np.abs(step.estimate.at(data.positions) - data.values)
-            errors.append((_trimmed_spread(sizes[held]), _trimmed_spread(sizes[~held])))
+            errors.append((_trimmed_std(sizes[held]), _trimmed_std(sizes[~held])))
     return min(errors)
 
 
-def _trimmed_spread(sizes: np.ndarray) -> float:
-    """The standard deviation of a normal sample from its absolute values, some of which may be wild."""
+def _trimmed_std(sizes: np.ndarray) -> float:
+    """The standard deviation of a normal sample from its absolute values, some of which may be outliers."""
     spread = 1.4826 * float(np.median(sizes))
     for _ in range(5):
         spread = math.sqrt(np.mean(sizes[sizes <= 2.5 * spread] ** 2)) / 0.9546

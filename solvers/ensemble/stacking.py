@@ -1,4 +1,4 @@
-"""Weigh several estimates by their errors on held-out entries."""
+"""Stacking: a convex combination of estimates, weighted by their validation residuals."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from ..core.holdout import typical_error
 
-_DRAWS = 32
-_PIECES = 24
-_LEAST_WEIGHT = 0.04
+_BOOTSTRAP_DRAWS = 32
+_BLOCKS = 24
+_MIN_WEIGHT = 0.04
 
 
-class Blend:
+class Stack:
     """A weighted mean of named estimates. `residual` gives an estimate's errors on the held-out entries.
 
     Attributes
@@ -30,8 +30,8 @@ class Blend:
         self.weights: dict[str, float] = {}
         self.planes = np.zeros(0, np.float32)
 
-    def enter(self, name: str, planes: np.ndarray) -> None:
-        """Add or replace an estimate, and weigh them all anew."""
+    def add(self, name: str, planes: np.ndarray) -> None:
+        """Add or replace an estimate, and refit the weights."""
         if planes is not self._estimates.get(name):
             self._estimates[name] = planes
             residuals = np.array([self._residual(each) for each in self._estimates.values()], np.float64)
@@ -51,18 +51,18 @@ class Blend:
             self.planes += weight * self._estimates[name]
 
     def explain(self, held: int) -> str:
-        """The choice and its grounds, in plain sentences."""
+        """The weights and the validation errors, in plain sentences."""
         chosen = sorted(self.weights, key=self.weights.__getitem__, reverse=True)
-        shares = [f"{name} ({self.weights[name]:.0%})" for name in chosen]
-        choice = f"Blended {_listed(shares)}" if len(chosen) > 1 else f"Used {chosen[0]}"
-        story = f"{choice}, which best predicted {held:,} entries held out in the shape of the gaps."
+        parts = [f"{name} ({self.weights[name]:.0%})" for name in chosen]
+        choice = f"Blended {_listed(parts)}" if len(chosen) > 1 else f"Used {chosen[0]}"
+        summary = f"{choice}, which best predicted {held:,} entries held out in the shape of the gaps."
         best = typical_error(self._residual(self.planes), outliers=False)
         others = [
             f"{name} had {typical_error(self._residual(planes), outliers=False) / best:.2f}"
             for name, planes in self._estimates.items()
             if [name] != chosen and best
         ]
-        return f"{story} Alone, {_listed(others)} times that error." if others else story
+        return f"{summary} Alone, {_listed(others)} times that error." if others else summary
 
 
 def _listed(items: list[str]) -> str:
@@ -72,23 +72,23 @@ def _listed(items: list[str]) -> str:
 def blend_weights(residuals: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Weights for the rows of `residuals`, not negative and summing to one, that give the least squares.
 
-    A few gaps can hold most of the error, so the weights are averaged over resamplings of stretches of the
-    entries. That keeps them moderate where the evidence is thin.
+    A few gaps can hold most of the error, so the weights are averaged over a Bayesian bootstrap of blocks of
+    entries. That keeps them moderate when the validation set is small.
     """
     if len(residuals) == 1:
         return np.ones(1)
-    pieces = np.array([piece @ piece.T for piece in np.array_split(residuals, _PIECES, axis=1)])
-    draws = np.tensordot(rng.exponential(size=(_DRAWS, _PIECES)), pieces, 1)
-    weights = np.mean([_least_squares(products) for products in draws], axis=0)
-    weights[weights < _LEAST_WEIGHT] = 0
+    grams = np.array([block @ block.T for block in np.array_split(residuals, _BLOCKS, axis=1)])
+    draws = np.tensordot(rng.exponential(size=(_BOOTSTRAP_DRAWS, _BLOCKS)), grams, 1)
+    weights = np.mean([_least_squares(gram) for gram in draws], axis=0)
+    weights[weights < _MIN_WEIGHT] = 0
     return weights / weights.sum()
 
 
-def _least_squares(products: np.ndarray) -> np.ndarray:
-    """Minimise w' products w over the simplex."""
+def _least_squares(gram: np.ndarray) -> np.ndarray:
+    """Minimise w' gram w over the simplex."""
     from scipy.optimize import nnls
 
-    energies, vectors = np.linalg.eigh(products / (np.diag(products).min() + 1e-20))
-    system = np.vstack([(vectors * np.sqrt(np.maximum(energies, 0))).T, np.ones(len(products))])
+    eigenvalues, vectors = np.linalg.eigh(gram / (np.diag(gram).min() + 1e-20))
+    system = np.vstack([(vectors * np.sqrt(np.maximum(eigenvalues, 0))).T, np.ones(len(gram))])
     weights = nnls(system, np.eye(len(system))[-1])[0]
     return weights / weights.sum()

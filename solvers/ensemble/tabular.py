@@ -12,38 +12,39 @@ from ..lowrank.nort import nort
 from ..selection.mode_weights import chosen_modes
 from ..selection.validation import Split, conclude
 
-_MOST_COMPARED = 500_000  # entries; past this, NORT's many short steps take minutes
-_TRIAL_SHARE = 0.4  # of the progress bar, for each model
+_MAX_COMPARED = 500_000  # entries; past this, NORT's many short steps take minutes
+_TRIAL_PROGRESS = 0.4  # of the progress bar, for each model
 _CP, _UNFOLDINGS = "low CP rank (enr)", "low rank of the unfoldings (nort with lsp)"
 
 
 def ungridded(data: Observations, *, strength: float = 1.0, seed: int = 0) -> Steps:
-    """Try ENR and NORT without some entries, and finish the one that predicts those better."""
+    """Fit ENR and NORT on a training split, and refit the one with the lower validation error."""
     models = {
         _CP: partial(enr, penalty=SchattenP(), strength=strength, seed=seed),
         _UNFOLDINGS: partial(nort, penalty=LogSum(), strength=strength, seed=seed),
     }
-    if data.count > _MOST_COMPARED or not _can_unfold(data):
-        story = (
+    if data.count > _MAX_COMPARED or not _can_unfold(data):
+        reason = (
             f"Used {_CP}, the cheapest model for data this large, with its strength set on held-out entries."
         )
-        return (yield from conclude(models[_CP](data), 0.0, story))
+        return (yield from conclude(models[_CP](data), 0.0, reason))
     split = Split(data, seed)
     if not split.test.count:
-        story = f"Used {_UNFOLDINGS}, since there are too few entries to hold any out and compare models."
-        return (yield from conclude(models[_UNFOLDINGS](data), 0.0, story))
+        reason = f"Used {_UNFOLDINGS}, since there are too few entries to hold any out and compare models."
+        return (yield from conclude(models[_UNFOLDINGS](data), 0.0, reason))
 
-    trials: dict[str, tuple[float, Step]] = {}
+    errors: dict[str, float] = {}
+    fits: dict[str, Step] = {}
     for number, (name, solve) in enumerate(models.items()):
-        span = (number * _TRIAL_SHARE, (number + 1) * _TRIAL_SHARE)
-        trials[name] = yield from split.judge(solve(split.train), span, phase=f"trying {name}")
-    best, other = sorted(trials, key=lambda name: trials[name][0])
-    margin = 1 - trials[best][0] / trials[other][0] if trials[other][0] else 0.0
-    story = (
+        span = (number * _TRIAL_PROGRESS, (number + 1) * _TRIAL_PROGRESS)
+        errors[name], fits[name] = yield from split.judge(solve(split.train), span, phase=f"trying {name}")
+    best, other = sorted(errors, key=errors.__getitem__)
+    margin = 1 - errors[best] / errors[other] if errors[other] else 0.0
+    reason = (
         f"Chose {best}: on {split.test.count:,} held-out entries its error was {margin:.1%} below that of "
         f"{other}. Neighbours along an axis were not assumed to be alike."
     )
-    return (yield from conclude(models[best](data, start=trials[best][1]), 2 * _TRIAL_SHARE, story))
+    return (yield from conclude(models[best](data, start=fits[best]), 2 * _TRIAL_PROGRESS, reason))
 
 
 def _can_unfold(data: Observations) -> bool:

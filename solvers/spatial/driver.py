@@ -1,4 +1,4 @@
-"""What `smooth`, `nonlocal` and `auto` share: running a prior, finding outliers, and reporting steps."""
+"""What `smooth`, `nonlocal` and `auto` fraction: running a prior, finding outliers, and reporting steps."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from .planes import Planes, PlanesEstimate
 if TYPE_CHECKING:
     from .patches.groups import PatchGroups
 
-_STALLED = 0.995  # of the last pass's held-out error
+_STALLED = 0.995  # stop once a pass leaves more than this fraction of the validation error
 _LARGE = 1_000_000  # entries; with more, a whole round of the smooth prior is too long to go without a step
 
 
@@ -31,22 +31,22 @@ class Recovery:
     Attributes
     ----------
     grid : Planes
-    trusted : Planes
-        Without the entries that are held out or suspect.
+    training : Planes
+        Without the entries that are held out or suspected outliers.
     """
 
     def __init__(self, data: Observations) -> None:
-        self.grid = self.trusted = Planes.of(data)
+        self.grid = self.training = Planes.of(data)
         self._finder = OutlierFinder(self.grid) if data.outliers else None
         self._limits = _saturation(data)
         self._held = np.zeros(0, np.intp)
         self._shown: np.ndarray | None = None
         self._step: Step | None = None
 
-    def hold(self, entries: np.ndarray) -> None:
+    def hold_out(self, entries: np.ndarray) -> None:
         """Keep these entries, and no others, from the priors."""
         self._held = np.flatnonzero(entries)
-        self._retrust()
+        self._update_training()
 
     @property
     def held(self) -> np.ndarray:
@@ -60,28 +60,28 @@ class Recovery:
     def error(self, planes: np.ndarray) -> float | None:
         return typical_error(self.residual(planes), outliers=False) if len(self.held) else None
 
-    def smooth(self, prior: Kriging, rounds: int) -> Iterator[Step]:
-        """Run the smooth prior. Each step's progress is the share of these rounds that is done."""
+    def run_kriging(self, prior: Kriging, rounds: int) -> Iterator[Step]:
+        """Run rounds of kriging. Each step's progress is the fraction of them that is done."""
         if self._step is None and prior.planes.size > _LARGE:
             yield replace(self.step(prior.planes, 0.0, 0.0), phase="filling in local means")
         for done in range(rounds):
-            for share in prior.round(self.trusted):
-                if share == 1 and self._finder and done < rounds - 1:
-                    self._finder.judge(prior.left_out_residual(self.trusted))
-                    self._retrust()
-                if share == 1 or prior.planes.size > _LARGE:
+            for fraction in prior.round(self.training):
+                if fraction == 1 and self._finder and done < rounds - 1:
+                    self._finder.update(prior.left_out_residual(self.training))
+                    self._update_training()
+                if fraction == 1 or prior.planes.size > _LARGE:
                     ranks = {"derivative rank": prior.rank}
-                    step = self.step(prior.planes, prior.objective, (done + share) / rounds)
+                    step = self.step(prior.planes, prior.objective, (done + fraction) / rounds)
                     yield replace(step, named_ranks=ranks, phase="fitting the smooth model")
 
-    def group(self, prior: PatchGroups, passes: int) -> Iterator[Step]:
+    def run_patches(self, prior: PatchGroups, passes: int) -> Iterator[Step]:
         """Run the patch prior, and stop early if the held-out error no longer falls."""
         for done in range(passes):
             before = self.error(prior.planes)
-            for share in prior.sweep(self.trusted):
+            for fraction in prior.sweep(self.training):
                 # The prior has no objective or rank of its own until its first pass ends.
                 objective = prior.objective or (self._step.objective if self._step else 0.0)
-                step = self.step(prior.planes, objective, (done + share) / passes)
+                step = self.step(prior.planes, objective, (done + fraction) / passes)
                 ranks = {"patch group rank": prior.rank} if prior.objective else {}
                 yield replace(step, named_ranks=ranks, phase="matching patches")
             if done and before and step.held_out_error and step.held_out_error > _STALLED * before:
@@ -107,19 +107,19 @@ class Recovery:
             return None
         return self.grid.data.gather(self.grid.tensor((self.grid.values - planes) * self._finder.suspect))
 
-    def _retrust(self) -> None:
-        doubtful = self._finder.suspect.copy() if self._finder else np.zeros(self.grid.observed.shape, bool)
-        doubtful.put(self._held, True)
-        self.trusted = self.grid.without(doubtful)
+    def _update_training(self) -> None:
+        excluded = self._finder.suspect.copy() if self._finder else np.zeros(self.grid.observed.shape, bool)
+        excluded.put(self._held, True)
+        self.training = self.grid.without(excluded)
 
 
 def _saturation(data: Observations) -> tuple[float, float]:
-    """The least and the greatest value, each if so many entries have it that nothing can lie beyond."""
+    """The clipping limits: the extreme values if many entries have them, and otherwise infinity."""
     low, high = float(data.values.min()), float(data.values.max())
-    often = max(5, data.count // 10_000)
+    many = max(5, data.count // 10_000)
     return (
-        low if np.count_nonzero(data.values == low) >= often else -math.inf,
-        high if np.count_nonzero(data.values == high) >= often else math.inf,
+        low if np.count_nonzero(data.values == low) >= many else -math.inf,
+        high if np.count_nonzero(data.values == high) >= many else math.inf,
     )
 
 

@@ -12,7 +12,7 @@ from ..core.step import UnsuitableError
 
 FRAMES, BANDS, ROWS, COLUMNS = range(4)
 FEW_BANDS = 4  # as in a colour picture; more make a spectrum or a volume
-_PIECE = 300_000  # entries that fit the cache
+_CHUNK_SIZE = 300_000  # entries that fit the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Planes:
 
 @dataclass(frozen=True, eq=False)
 class PlanesEstimate:
-    """Planes that are put in the caller's layout, and within `limits`, only if someone looks."""
+    """Planes that are put in the caller's layout and clipped to `limits` on first use."""
 
     grid: Planes
     planes: np.ndarray
@@ -110,11 +110,11 @@ def edge_products(planes: np.ndarray) -> np.ndarray:
 
 
 def rough_fill(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Fill gaps with local means, over as wide an area as it takes, and lost frames linearly in time."""
+    """Fill gaps by push-pull interpolation on a pyramid of means, and lost frames linearly in time."""
     planes = values * observed
-    count = max(_PIECE // planes[:, 0].size, 1)
+    count = max(_CHUNK_SIZE // planes[:, 0].size, 1)
     for first in range(0, planes.shape[BANDS], count):
-        _local_means(planes[:, first : first + count], observed[:, first : first + count])
+        _push_pull(planes[:, first : first + count], observed[:, first : first + count])
     fill_lost_frames(planes, observed)
     return planes
 
@@ -125,19 +125,19 @@ def fill_lost_frames(planes: np.ndarray, observed: np.ndarray) -> None:
             _interpolate(planes[:, band], present)
 
 
-def _local_means(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
+def _push_pull(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """Fill the gaps of `values`, which hold zero, in place."""
     if observed.all() or max(values.shape[2:]) == 1:
         return values
-    counts = _halve(observed.view(np.uint8))
-    coarse = _local_means(_halve(values) / np.maximum(counts, 1), counts > 0)
-    fine = _double(_double(coarse, COLUMNS), ROWS)[:, :, : values.shape[2], : values.shape[3]]
+    counts = _downsample(observed.view(np.uint8))
+    coarse = _push_pull(_downsample(values) / np.maximum(counts, 1), counts > 0)
+    fine = _upsample(_upsample(coarse, COLUMNS), ROWS)[:, :, : values.shape[2], : values.shape[3]]
     fine *= ~observed
     values += fine
     return values
 
 
-def _halve(planes: np.ndarray) -> np.ndarray:
+def _downsample(planes: np.ndarray) -> np.ndarray:
     """Sum squares of two by two."""
     if any(odd := [length % 2 for length in planes.shape[2:]]):
         planes = np.pad(planes, [(0, 0), (0, 0), (0, odd[0]), (0, odd[1])])
@@ -145,8 +145,8 @@ def _halve(planes: np.ndarray) -> np.ndarray:
     return rows[..., ::2] + rows[..., 1::2]
 
 
-def _double(planes: np.ndarray, axis: int) -> np.ndarray:
-    """Split each pixel in two along `axis`, each half a third of the way to its neighbour."""
+def _upsample(planes: np.ndarray, axis: int) -> np.ndarray:
+    """Upsample by two along `axis`: repeat each pixel, then take the mean of three."""
     shape = list(planes.shape)
     shape[axis] *= 2
     doubled = np.empty(shape, planes.dtype)
@@ -164,5 +164,5 @@ def _interpolate(stack: np.ndarray, present: np.ndarray) -> None:
     known = np.flatnonzero(present)
     for lost in np.flatnonzero(~present):
         place = np.interp(lost, known, np.arange(len(known)))
-        share = float(place % 1)
-        stack[lost] = (1 - share) * stack[known[int(place)]] + share * stack[known[int(np.ceil(place))]]
+        weight = float(place % 1)
+        stack[lost] = (1 - weight) * stack[known[int(place)]] + weight * stack[known[int(np.ceil(place))]]

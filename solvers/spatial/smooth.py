@@ -1,9 +1,4 @@
-"""Low rank of the derivatives in space and time.
-
-Bands have their edges in the same places, so the derivatives, unfolded along the bands, are nearly of low
-rank. Penalising the logarithm of their singular values is the same as fitting a Gaussian model with an
-unknown band covariance. That view also lets the data choose the derivative: see `priors.spectrum`.
-"""
+"""The method `smooth`: kriging with a learned spectrum and band covariance."""
 
 from __future__ import annotations
 
@@ -23,16 +18,54 @@ def smooth(
     start: Step | None = None,
     parallel_map: ParallelMap = map,
 ) -> Steps:
-    """Alternate between learning the model and filling the gaps.
+    r"""Kriging under a stationary Gaussian field whose spectrum and band covariance are learned.
 
-    `strength` multiplies the variance of the noise, and divides the least variance that the model allows.
+    With :math:`F` the cosine transform in space and time and :math:`U` a rotation of the bands, the
+    coefficients :math:`c = (F \otimes U^T) x` are independent with variances :math:`s_k`. The solver
+    minimises :math:`\tfrac12 \sum_k (c_k^2 / s_k + \log s_k)` subject to :math:`P_\Omega(x - o) = 0`, in turn
+    over :math:`s` and :math:`U` (maximum likelihood, corrected for the gaps) and over the missing entries
+    (preconditioned conjugate gradients). Noise adds its variance to each :math:`s_k`, and is removed by the
+    Wiener filter.
+
+    Parameters
+    ----------
+    data : Observations
+        The entries :math:`o` of a picture, cube or video.
+    penalty : Penalty
+        On the singular values of the derivatives, unfolded along the bands. Maximum likelihood over the band
+        covariance amounts to the log-sum penalty; another penalty reweights the variances.
+    strength : float
+        Multiplies the variance of the noise, and divides the least variance that the model allows.
+    max_iter : int, optional
+        The most steps to yield.
+    start : Step, optional
+        A step of an earlier run, to warm-start from.
+    parallel_map : callable
+        A `map` that may use several threads. It does not change the result.
+
+    Yields
+    ------
+    Step
+        The estimate after each round, with the negative log-likelihood and the rank of the derivatives.
+
+    References
+    ----------
+    G. Matheron, "Principles of geostatistics", Economic Geology 58(8), 1246-1266, 1963.
+
+    D. Garcia, "Robust smoothing of gridded data in one and higher dimensions with missing values",
+    Computational Statistics & Data Analysis 54(4), 1167-1178, 2010. The same solver, with a fixed spectrum.
+
+    J. Guinness, "Spectral density estimation for random fields via periodic embeddings", Biometrika 106(2),
+    267-286, 2019. It also alternates between filling the gaps and estimating the spectrum.
+
+    D. J. C. MacKay, "Bayesian interpolation", Neural Computation 4(3), 415-447, 1992. The variances' update.
     """
 
     def run() -> Steps:
         recovery = Recovery(data)
         planes = None if start is None else recovery.grid.planes(start.estimate.dense())
         prior = Kriging(recovery.grid, penalty, strength, parallel_map, planes)
-        yield from recovery.smooth(prior, prior.rounds)
+        yield from recovery.run_kriging(prior, prior.rounds)
         return CONVERGED
 
     return at_most(run(), max_iter)

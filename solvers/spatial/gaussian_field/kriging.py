@@ -12,8 +12,8 @@ from ...core.step import ParallelMap
 from ..planes import BANDS, FEW_BANDS, Planes, edge_products, mix_bands, rough_fill
 from .spectrum import TINY, SpectralModel
 
-_STEPS = 4  # of conjugate gradients, between two fits of the model
-_REACH = 2.0
+_CG_STEPS = 4  # of conjugate gradients, between two fits of the model
+_GAP_STEP_FACTOR = 2.0
 _RIDGE = 0.02  # in the first fill's regression of each band on the others
 _RANK_THRESHOLD = 0.05
 
@@ -26,7 +26,7 @@ class Kriging:
     planes : ndarray
         The estimate. It is replaced, never written to.
     rounds : int
-        How many rounds such data takes to settle.
+        How many rounds such data needs to converge.
     objective : float
         The negative log-likelihood of the fill, for each entry and up to a constant.
     """
@@ -45,14 +45,14 @@ class Kriging:
         self.objective = 0.0
         self._mean = self.planes.mean(axis=(0, 2, 3), keepdims=True)
         self._scale = np.ones_like(self._mean)
-        if not grid.data.noise:  # evening out the bands would make their noise uneven
+        if not grid.data.noise:  # scaling the bands would give each a different noise level
             detail = np.diag(edge_products(self.planes)).reshape(self._mean.shape) + TINY
             self._scale = np.sqrt(detail / detail.mean() + 1e-4)
         self._filled = self._gradient = (self.planes - self._mean) / self._scale
         self._model = SpectralModel(
             grid.observed, strength * grid.data.noise**2, penalty, strength, parallel_map
         )
-        self._reach = _REACH * _gap_volume(grid.observed)
+        self._gap_step = _GAP_STEP_FACTOR * _gap_volume(grid.observed)
 
     @property
     def rank(self) -> int:
@@ -61,34 +61,34 @@ class Kriging:
         return int(np.count_nonzero(sigma > _RANK_THRESHOLD * sigma[0]))
 
     def round(self, grid: Planes) -> Iterator[float]:
-        """Refit the model and take a few steps, yielding the share done after each."""
+        """Refit the model and take a few steps, yielding the fraction done after each."""
         model, missing = self._model, ~grid.observed
         filled = self._filled = np.where(missing, self._filled, (grid.values - self._mean) / self._scale)
-        gradient = self._gradient = model.learn(filled, self._reach)
-        direction, before = np.zeros((), np.float32), 1.0
-        for done in range(1, _STEPS + 1):
+        gradient = self._gradient = model.learn(filled, self._gap_step)
+        direction, last_inner = np.zeros((), np.float32), 1.0
+        for done in range(1, _CG_STEPS + 1):
             residual = gradient * missing
-            guess = model.apply(model.preconditioner, residual) if missing.any() else residual
-            guess *= missing
-            size = float(np.vdot(guess, residual))
-            solved = size <= TINY
+            search = model.apply(model.preconditioner, residual) if missing.any() else residual
+            search *= missing
+            inner = float(np.vdot(search, residual))
+            solved = inner <= TINY
             if not solved:
-                direction *= size / before
-                direction, before = np.add(guess, direction, out=guess), size
-                curvature = model.apply(model.precision, direction)
-                length = size / float(np.vdot(direction, curvature))
-                filled -= np.multiply(direction, length, out=residual)
-                gradient -= np.multiply(curvature, length, out=curvature)
+                direction *= inner / last_inner
+                direction, last_inner = np.add(search, direction, out=search), inner
+                product = model.apply(model.precision, direction)
+                step_size = inner / float(np.vdot(direction, product))
+                filled -= np.multiply(direction, step_size, out=residual)
+                gradient -= np.multiply(product, step_size, out=product)
             self.objective = (float(np.vdot(filled, gradient)) / filled.size + model.log_variance) / 2
             denoised = filled - model.noise_variance * gradient if model.noise_variance else filled
             planes = denoised * self._scale
             self.planes = np.add(planes, self._mean, out=planes)
-            yield 1.0 if solved else done / _STEPS
+            yield 1.0 if solved else done / _CG_STEPS
             if solved:
                 return
 
     def left_out_residual(self, grid: Planes) -> np.ndarray:
-        """Each value less what the others predict for it; approximate for those that `grid` observes."""
+        """The leave-one-out residuals; approximate for those that `grid` observes."""
         predicted = self._gradient * (self._model.left_out_variance() * self._scale)
         return np.where(grid.observed, predicted, grid.values - self.planes)
 
@@ -103,18 +103,18 @@ def _first_fill(grid: Planes) -> np.ndarray:
     precision = np.linalg.inv(products + np.diag(_RIDGE * np.diag(products) + TINY))
     regression = np.eye(bands, dtype=np.float32) - precision / np.diag(precision)[:, None]
 
-    def sharpened(planes: np.ndarray) -> np.ndarray:
+    def regressed(planes: np.ndarray) -> np.ndarray:
         predicted = mix_bands(regression, planes)
         predicted += rough_fill(grid.values - predicted, grid.observed)
         return predicted
 
-    planes = sharpened(rough)
+    planes = regressed(rough)
     if bands <= FEW_BANDS or grid.data.outliers:
         return planes
-    # Each of many bands passes on only a part of its detail, so go as far again and repeat.
+    # With many bands one regression recovers only part of the detail, so over-relax and repeat.
     planes *= 2
     planes -= rough
-    return sharpened(planes)
+    return regressed(planes)
 
 
 def _gap_volume(observed: np.ndarray) -> float:

@@ -18,19 +18,19 @@ from ..planes import BANDS, COLUMNS, FRAMES, ROWS, band_products, mix_bands
 TINY = 1e-10
 
 _KNOTS_PER_OCTAVE = 2
-_FLOOR = 0.01  # the least variance, as a share of the aliasing; it bounds the condition number
-_PSEUDO_COUNT = 3.0  # coefficients that vote for no change at each knot
-_RATE = 0.7
-_KNEE = 1e-3  # the singular value that the penalty sees as one, as a share of the largest
+_FLOOR = 0.01  # the least variance, as a fraction of the aliasing; it bounds the condition number
+_PSEUDO_COUNT = 3.0  # a prior of this many coefficients at each knot shrinks the update towards one
+_DAMPING = 0.7
+_KNEE = 1e-3  # the singular value that the penalty sees as one, as a fraction of the largest
 _FINEST = 0.1  # the roughness at which the derivative levels off, so that noise does not set the basis
-_MOST_OBSERVED = 0.8  # above this, gaps tend to be few and wide, and unlike white noise
-_PIECE = 100_000  # entries
+_MAX_SAMPLING_RATIO = 0.8  # above this, gaps tend to be few and wide, and unlike white noise
+_CHUNK_SIZE = 100_000  # entries
 
 
 class SpectralModel:
     """The variances and the band basis, for planes in which the entries `observed` are known.
 
-    Gaps act on each coefficient much like white noise, of the variance `aliasing`. That tells what share
+    Gaps act on each coefficient much like white noise, of the variance `aliasing`. That tells what fraction
     of a coefficient's energy a fill can be expected to keep, so that the fit does not mistake a smooth fill
     for a smooth picture.
     """
@@ -52,8 +52,8 @@ class SpectralModel:
         self._roughness = laplacian**1.5 + 0.3 * laplacian**2
         self._derivative = np.sqrt(self._roughness / (1 + self._roughness / _FINEST))
         self._knots = _knots(rows), _knots(columns)
-        self._share = float(np.clip(observed.mean(), 1e-3, _MOST_OBSERVED))
-        self._alike = {axis: _mask_correlation(observed, axis) for axis in (FRAMES, BANDS)}
+        self._sampling_ratio = float(np.clip(observed.mean(), 1e-3, _MAX_SAMPLING_RATIO))
+        self._mask_correlations = {axis: _mask_correlation(observed, axis) for axis in (FRAMES, BANDS)}
         self.basis = np.eye(bands, dtype=np.float32)
         self.singular_values, self.log_variance = np.ones(bands), 0.0
         self._signal: np.ndarray | None = None
@@ -69,7 +69,7 @@ class SpectralModel:
             coefficients *= weights[:, bands]
             return self._inverse(coefficients)
 
-        self._each(rotated, weigh)
+        self._map_bands(rotated, weigh)
         return mix_bands(self.basis, rotated)
 
     def _forward(self, planes: np.ndarray) -> np.ndarray:
@@ -78,9 +78,9 @@ class SpectralModel:
     def _inverse(self, coefficients: np.ndarray) -> np.ndarray:
         return scipy.fft.idctn(coefficients, axes=self._axes, norm="ortho", overwrite_x=True)
 
-    def _each(self, planes: np.ndarray, change: Callable[[np.ndarray, slice], np.ndarray]) -> None:
+    def _map_bands(self, planes: np.ndarray, change: Callable[[np.ndarray, slice], np.ndarray]) -> None:
         """Change `planes` in place, in pieces of a few bands that fit the cache and may run at once."""
-        count = max(_PIECE // planes[:, 0].size, 1)
+        count = max(_CHUNK_SIZE // planes[:, 0].size, 1)
 
         def work(first: int) -> None:
             bands = slice(first, first + count)
@@ -88,16 +88,16 @@ class SpectralModel:
 
         list(self._parallel_map(work, range(0, planes.shape[BANDS], count)))
 
-    def learn(self, planes: np.ndarray, reach: float) -> np.ndarray:
+    def learn(self, planes: np.ndarray, gap_step: float) -> np.ndarray:
         """Refit to the latest fill, and return the gradient there: the precision times `planes`.
 
-        `reach` lengthens the preconditioner's steps at low frequencies, for wide gaps.
+        `gap_step` lengthens the preconditioner's steps at low frequencies, for wide gaps.
         """
         coefficients = planes.copy()
-        self._each(coefficients, lambda part, _: self._forward(part))
-        energies, vectors = np.linalg.eigh(band_products(coefficients * self._derivative))
+        self._map_bands(coefficients, lambda part, _: self._forward(part))
+        eigenvalues, vectors = np.linalg.eigh(band_products(coefficients * self._derivative))
         self.basis = np.ascontiguousarray(vectors[:, ::-1])
-        self.singular_values = np.sqrt(np.maximum(energies[::-1], 0))
+        self.singular_values = np.sqrt(np.maximum(eigenvalues[::-1], 0))
         coefficients = mix_bands(self.basis.T, coefficients)
         if self._signal is None:
             level = _plane_mean((coefficients * self._derivative) ** 2) + TINY
@@ -107,17 +107,19 @@ class SpectralModel:
             self._signal *= self._correction(self._signal, coefficients)
             self._signal *= self._reweighting(self._signal)
             self._signal += TINY
-        self._settle_aliasing(self._signal)
+        self._fit_aliasing(self._signal)
         self.precision = 1 / (self._signal + (self.noise_variance + self.floor * self._aliasing))
         self.log_variance = -float(np.log(self.precision).mean())
-        self.preconditioner = 1 / (self.precision + 1 / (reach * self._aliasing))
+        self.preconditioner = 1 / (self.precision + 1 / (gap_step * self._aliasing))
         coefficients *= self.precision
-        self._each(coefficients, lambda part, _: self._inverse(part))
+        self._map_bands(coefficients, lambda part, _: self._inverse(part))
         return mix_bands(self.basis, coefficients)
 
     def left_out_variance(self) -> np.ndarray:
         """For each band, the variance of an observed entry given all the others."""
-        information = _plane_mean(self.precision / (1 + self._aliasing * self.precision)) / self._share
+        information = (
+            _plane_mean(self.precision / (1 + self._aliasing * self.precision)) / self._sampling_ratio
+        )
         return 1 / mix_bands(self.basis**2, information.mean(axis=FRAMES, keepdims=True))
 
     def _correction(self, signal: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
@@ -128,17 +130,17 @@ class SpectralModel:
         expected = down @ (weight / (1 + self._aliasing * self.precision)) @ across.T
         overall = (_plane_mean(found) + TINY) / (_plane_mean(expected) + TINY)
         local = (found / overall + _PSEUDO_COUNT) / (expected + _PSEUDO_COUNT)
-        return np.exp(down.T @ np.log(np.clip(overall * local**_RATE, 0.2, 5)) @ across)
+        return np.exp(down.T @ np.log(np.clip(overall * local**_DAMPING, 0.2, 5)) @ across)
 
     def _reweighting(self, signal: np.ndarray) -> np.ndarray:
-        """Maximum likelihood amounts to a logarithm of each singular value; trade that for the penalty."""
+        """The factors that replace the log-sum penalty, which maximum likelihood implies, by `penalty`."""
         sigma = np.sqrt(_plane_mean(signal * self._derivative**2).mean(axis=FRAMES, keepdims=True))
         sigma /= _KNEE * sigma.max()
         factor = 1 / (sigma * self.penalty.derivative(sigma))
         return np.minimum(factor / factor.min(), (sigma.max() / sigma) ** 2)
 
-    def _settle_aliasing(self, signal: np.ndarray) -> None:
-        """Find the noise that takes as much information as the gaps do.
+    def _fit_aliasing(self, signal: np.ndarray) -> None:
+        """Find, by fixed-point iteration, the white noise that loses as much information as the gaps.
 
         Planes with different gaps alias into one another, and those with the same gaps only into themselves.
         """
@@ -148,11 +150,12 @@ class SpectralModel:
         for _ in range(12):
             lost = _plane_mean(self._aliasing / (variance + self._aliasing))
             left = _plane_mean(self._aliasing * variance / (variance + self._aliasing))
-            for axis, alike in self._alike.items():
+            for axis, correlation in self._mask_correlations.items():
                 left, lost = (
-                    alike * x + (1 - alike) * x.mean(axis=axis, keepdims=True) for x in (left, lost)
+                    correlation * x + (1 - correlation) * x.mean(axis=axis, keepdims=True)
+                    for x in (left, lost)
                 )
-            self._aliasing = left / lost * ((1 - self._share) / self._share) + TINY
+            self._aliasing = left / lost * ((1 - self._sampling_ratio) / self._sampling_ratio) + TINY
 
 
 def _plane_mean(planes: np.ndarray) -> np.ndarray:
@@ -167,8 +170,8 @@ def _knots(length: int) -> np.ndarray:
 
 def _mask_correlation(observed: np.ndarray, axis: int) -> float:
     """One if all slices along `axis` have the same gaps, and zero if theirs are independent."""
-    count, share = observed.shape[axis], float(observed.mean())
-    if count == 1 or share in (0, 1):
+    count, ratio = observed.shape[axis], float(observed.mean())
+    if count == 1 or ratio in (0, 1):
         return 1.0
-    spread = float(observed.mean(axis=axis, dtype=np.float32).var()) / (share * (1 - share))
+    spread = float(observed.mean(axis=axis, dtype=np.float32).var()) / (ratio * (1 - ratio))
     return float(np.clip((count * spread - 1) / (count - 1), 0, 1))

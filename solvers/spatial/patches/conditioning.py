@@ -1,7 +1,7 @@
 """The expected value of a patch, given its observed entries and the Gaussian model of its group.
 
-Each patch is left out of the covariance that is used for it. Otherwise its last estimate would vouch for
-itself, and never change. The three functions give the same answer, each for data where it is the cheapest.
+Each patch is left out of the covariance that is used for it. Otherwise its last estimate would be a
+fixed point. The three functions give the same answer, each for data where it is the cheapest.
 
 Throughout, `covariance` is (groups, d, d) and may be overwritten, `own` (groups, patches, d) holds the
 vectors whose outer products are to be left out, and values and results are less the group's mean.
@@ -23,7 +23,7 @@ def given_few(
     """Solve for a weight on each observed entry."""
     _add_to_diagonal(covariance, noise_variance)
     weights = values.copy()
-    kernels.solve_chosen(
+    kernels.solve_masked(
         covariance, own, _MINUS, _NO_BLOCKS, observed, weights, kernels.workspace(own.shape[2])
     )
     return weights @ covariance - own * _dot(own, weights) - np.float32(noise_variance) * weights
@@ -35,13 +35,13 @@ def given_most(
     """Solve for the missing entries, then remove the noise."""
     _add_to_diagonal(covariance, noise_variance)
     work = kernels.workspace(own.shape[2])
-    precision, tilts = _invert(covariance, own, work)
+    precision, updates = _invert(covariance, own, work)
     known = values * observed
-    unknown = -(known @ precision + tilts * _dot(tilts, known))
-    kernels.solve_chosen(precision, tilts, _PLUS, _NO_BLOCKS, ~observed, unknown, work)
+    unknown = -(known @ precision + updates * _dot(updates, known))
+    kernels.solve_masked(precision, updates, _PLUS, _NO_BLOCKS, ~observed, unknown, work)
     known += unknown
     if noise_variance:
-        known -= np.float32(noise_variance) * (known @ precision + tilts * _dot(tilts, known))
+        known -= np.float32(noise_variance) * (known @ precision + updates * _dot(updates, known))
     return known
 
 
@@ -53,19 +53,19 @@ def given_mixtures(
     `information` (groups, patches, pixels, channels, channels) is E' N^-1 E, and `evidence` is E' N^-1 y.
     """
     work = kernels.workspace(own.shape[2])
-    precision, tilts = _invert(covariance, own, work)
+    precision, updates = _invert(covariance, own, work)
     expected = evidence.copy()
-    kernels.solve_chosen(precision, tilts, _PLUS, information, np.ones(own.shape, bool), expected, work)
+    kernels.solve_masked(precision, updates, _PLUS, information, np.ones(own.shape, bool), expected, work)
     return expected
 
 
 def _invert(covariance: np.ndarray, own: np.ndarray, work: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse, and the vectors whose outer products are added to it by leaving `own` out."""
+    """The precision matrix, and the Sherman-Morrison updates to it that leave `own` out."""
     kernels.inverse_factors(covariance, work)
     precision = covariance.swapaxes(1, 2) @ covariance.copy()
-    tilts = own @ precision
-    tilts /= np.sqrt(np.maximum(1 - _dot(own, tilts), 1e-3))
-    return precision, tilts
+    updates = own @ precision
+    updates /= np.sqrt(np.maximum(1 - _dot(own, updates), 1e-3))
+    return precision, updates
 
 
 def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -14,11 +14,11 @@ from .views import choose_view
 
 _CHUNK = 12  # groups in one task; their covariances should fit the cache
 _BATCH = 64  # tasks between two yields
-_WHITE = 0.015  # white noise that any patch may have, as a share of the mean squared edge
-_COLOUR = 0.7
+_WHITE = 0.015  # white noise that any patch may have, as a fraction of the mean squared gradient
+_COLOUR = 0.7  # the power of the band covariance in the ridge
 _MOMENTUM = 0.7
 _FALLOFF = 0.5  # how fast a member's weight falls with its distance
-_FLAT_BONUS = 0.4  # estimates from groups that vary little are surer
+_WEIGHT_POWER = 0.4  # an estimate's weight is its group's variance to minus this power
 
 
 class PatchGroups:
@@ -33,7 +33,7 @@ class PatchGroups:
     rank : int
         That of a typical group.
     passes : int
-        How many passes such data takes to settle.
+        How many passes such data needs to converge.
     """
 
     def __init__(
@@ -43,21 +43,21 @@ class PatchGroups:
         self._rng = np.random.default_rng(seed)
         self.view = choose_view(grid, pilot, strength * grid.data.noise**2)
         self._previous = self.view.clip(pilot)
-        self._grid, self._made = grid, 0
-        self.objective, self.rank, self.passes = 0.0, 0, self.view.effort.passes
-        energies, vectors = np.linalg.eigh(edge_products(self._previous.transpose(0, 3, 1, 2)))
-        energies = np.maximum(energies, 0) + 1e-12
-        self._detail = float(energies.mean())
-        self._guides = vectors[:, ::-1][:, : self.view.effort.guides].T
-        # A group has fewer patches than a patch has entries. What lies outside their span is taken to be
-        # rough, and a little more colourful than the pilot, which has lost some colour detail.
-        colours = (vectors * (energies / self._detail) ** _COLOUR) @ vectors.T
+        self._grid, self._passes_done = grid, 0
+        self.objective, self.rank, self.passes = 0.0, 0, self.view.params.passes
+        eigenvalues, vectors = np.linalg.eigh(edge_products(self._previous.transpose(0, 3, 1, 2)))
+        eigenvalues = np.maximum(eigenvalues, 0) + 1e-12
+        self._detail = float(eigenvalues.mean())
+        self._guides = vectors[:, ::-1][:, : self.view.params.guides].T
+        # A group's sample covariance is singular. Its ridge is an exponential kernel in space, times a band
+        # covariance a little flatter than that of the pilot, which has lost some colour detail.
+        colours = (vectors * (eigenvalues / self._detail) ** _COLOUR) @ vectors.T
         places = np.indices(self.view.patches.size).reshape(3, -1)
-        apart = np.linalg.norm(places[:, :, None] - places[:, None], axis=0)
-        self._ridge = np.kron(np.exp(-apart), colours).astype(np.float32)
+        distances = np.linalg.norm(places[:, :, None] - places[:, None], axis=0)
+        self._ridge = np.kron(np.exp(-distances), colours).astype(np.float32)
 
     def sweep(self, grid: Planes) -> Iterator[float]:
-        """Make a pass, yielding the share done now and then. `planes` changes just before the last yield."""
+        """Make a pass, yielding the fraction done. `planes` changes just before the last yield."""
         view, patches = self.view, self.view.patches
         if grid is not self._grid:
             view.observe(grid)
@@ -69,7 +69,7 @@ class PatchGroups:
         strides = [side - (side > 4) for side in patches.size]
         corners = patches.cover(view.needed, strides, self._rng)
         chunks = np.array_split(corners, -(-len(corners) // _CHUNK)) if len(corners) else []
-        # The last estimate keeps one vote, which steadies the pixels that few groups reach.
+        # The last estimate has a weight of one, which stabilises the pixels that few groups cover.
         total, count = clip.reshape(pixels.shape).copy(), np.ones(len(pixels), np.float32)
         log_variance = 0.0
         for first in range(0, len(chunks), _BATCH):
@@ -79,24 +79,26 @@ class PatchGroups:
             for members, expected, variance in self._parallel_map(
                 partial(self._estimate, pixels, guide), batch
             ):
-                trust = np.repeat((variance / self._detail) ** -_FLAT_BONUS, len(members) // len(variance))
-                kernels.accumulate(total, count, members, patches.offsets, expected, trust)
+                weights = np.repeat(
+                    (variance / self._detail) ** -_WEIGHT_POWER, len(members) // len(variance)
+                )
+                kernels.accumulate(total, count, members, patches.offsets, expected, weights)
                 log_variance += float(np.log(variance).sum())
         if chunks:
             self.objective = log_variance / len(corners) / 2
             self.rank = self._typical_rank(pixels, guide, corners[:: len(corners) // 16 + 1])
         estimate = (total / count[:, None]).reshape(clip.shape)
-        self._made += 1
-        if self._made == self.passes:
-            estimate += np.float32(view.effort.steadying) * (clip - estimate)
+        self._passes_done += 1
+        if self._passes_done == self.passes:
+            estimate += np.float32(view.params.damping) * (clip - estimate)
         self.planes = view.planes(estimate)
         if not view.noise_variance:
             np.copyto(self.planes, grid.values, where=grid.observed)
         yield 1.0
 
     def _groups(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Each group's members, its mean, and its patches less that mean and weighted by likeness."""
-        members, distances = self.view.patches.match(guide, corners, self.view.effort.members)
+        """Each group's members, its mean, and its patches less that mean and weighted by similarity."""
+        members, distances = self.view.patches.match(guide, corners, self.view.params.members)
         typical = distances[:, [distances.shape[1] // 4]] + np.float32(1e-6 * self._detail)
         distances[:, 0] = distances[:, :2].max(axis=1)  # a patch is no better a sample for matching itself
         weights = np.exp(-_FALLOFF * (distances - distances[:, :1]) / typical)
@@ -109,21 +111,22 @@ class PatchGroups:
 
     def _typical_rank(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> int:
         """The median count of a group's singular values above a tenth of its largest."""
-        sigma = np.linalg.svd(self._groups(pixels, guide, corners)[2], compute_uv=False)
+        _, _, group = self._groups(pixels, guide, corners)
+        sigma = np.linalg.svd(group, compute_uv=False)
         return int(np.median(np.count_nonzero(sigma > 0.1 * sigma[:, :1], axis=1)))
 
     def _estimate(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
         """The corners of the patches estimated, those estimates, and each group's variance."""
-        patches, effort = self.view.patches, self.view.effort
+        patches, params = self.view.patches, self.view.params
         members, mean, group = self._groups(pixels, guide, corners)
         covariance = group.swapaxes(1, 2) @ group.copy()
         diagonal = np.einsum("gii->gi", covariance)
         variance = diagonal.mean(axis=1) + np.float32(_WHITE * self._detail)
         diagonal += (_WHITE * self._detail + 1e-5 * variance)[:, None]
         for matrix, size in zip(
-            covariance, effort.ridge / self._strength * np.sqrt(variance * self._detail), strict=True
+            covariance, params.ridge / self._strength * np.sqrt(variance * self._detail), strict=True
         ):
             matrix += size * self._ridge
-        members, own = members[:, : effort.solved], group[:, : effort.solved]
+        members, own = members[:, : params.solved], group[:, : params.solved]
         expected = self.view.expect(covariance, mean, own, members) + mean
         return members.reshape(-1), expected.reshape(members.size, len(patches.offsets), -1), variance

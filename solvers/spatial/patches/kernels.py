@@ -43,11 +43,11 @@ def accumulate(
     """Add weighted patches (n, pixels, channels) to `total`, and their weights to `count`."""
     for patch in range(len(corners)):
         weight = weights[patch]
-        for place in range(len(offsets)):
-            pixel = uint64(corners[patch] + offsets[place])
+        for index in range(len(offsets)):
+            pixel = uint64(corners[patch] + offsets[index])
             count[pixel] += weight
             for channel in range(uint64(total.shape[1])):
-                total[pixel, channel] += weight * patches[patch, place, channel]
+                total[pixel, channel] += weight * patches[patch, index, channel]
 
 
 @intrinsic
@@ -81,8 +81,8 @@ def _subtract_rows_above(context: Any, work: Any, row: Any, column: Any) -> Any:
 
 
 @compiled
-def _factor(work: np.ndarray, size: int, growth: int) -> None:
-    """Turn [A B] into [U  U^-T B], where U'U = A. Only the upper triangle of A counts.
+def _cholesky(work: np.ndarray, size: int, growth: int) -> None:
+    """Cholesky: turn [A B] into [U  U^-T B], where U'U = A. Only the upper triangle of A counts.
 
     Row i of B has 1 + growth * i columns. The diagonal of U is stored as its reciprocal.
     """
@@ -102,7 +102,7 @@ def _factor(work: np.ndarray, size: int, growth: int) -> None:
 
 
 def workspace(size: int) -> np.ndarray:
-    """Room for `inverse_factors` and `solve_chosen` on matrices of this size, aligned for vector loads."""
+    """Room for `inverse_factors` and `solve_masked` on matrices of this size, aligned for vector loads."""
     width = (2 * size + _LANES) & -_LANES | _LANES
     flat = np.zeros(size * width + _LANES, np.float32)
     return flat[-flat.ctypes.data // 4 % _LANES :][: size * width].reshape(size, width)
@@ -118,56 +118,56 @@ def inverse_factors(matrices: np.ndarray, work: np.ndarray) -> None:
                 work[row, column] = matrices[index, row, column]
                 work[row, uint64(size) + column] = 0
             work[row, size + row] = 1
-        _factor(work, size, 1)
+        _cholesky(work, size, 1)
         for row in range(size):
             for column in range(uint64(size)):
                 matrices[index, row, column] = work[row, uint64(size) + column]
 
 
 @compiled
-def solve_chosen(
+def solve_masked(
     matrices: np.ndarray,
-    tilts: np.ndarray,
+    updates: np.ndarray,
     sign: np.float32,
     blocks: np.ndarray,
-    chosen: np.ndarray,
+    selected: np.ndarray,
     vectors: np.ndarray,
     work: np.ndarray,
 ) -> None:
     """Solve a positive definite system for each patch m of each group g, in place.
 
-    Its matrix is matrices[g] + sign * outer(tilts[g, m]), plus blocks[g, m] along the diagonal. Only the rows
-    and columns in chosen[g, m] take part, and the rest of vectors[g, m] becomes zero. Where there are blocks,
-    all must be chosen.
+    Its matrix is matrices[g] + sign * outer(updates[g, m]), plus blocks[g, m] along the diagonal. Only the
+    rows and columns in selected[g, m] take part, and the rest of vectors[g, m] becomes zero. Where there are
+    blocks, all must be selected.
     """
     length, side = vectors.shape[2], blocks.shape[3]
-    places, tilt = np.empty(length, np.uint64), np.empty(length, np.float32)
+    indices, update = np.empty(length, np.uint64), np.empty(length, np.float32)
     for group in range(vectors.shape[0]):
         for patch in range(vectors.shape[1]):
             size = 0
-            for place in range(length):
-                places[size], tilt[size] = place, tilts[group, patch, place]
-                size += chosen[group, patch, place]
+            for index in range(length):
+                indices[size], update[size] = index, updates[group, patch, index]
+                size += selected[group, patch, index]
             for row in range(size):
-                place, lean = places[row], sign * tilt[row]
+                index, scaled = indices[row], sign * update[row]
                 if size == length:
                     for column in range(uint64(row & -_LANES), uint64(size)):
-                        work[row, column] = matrices[group, row, column] + lean * tilt[column]
+                        work[row, column] = matrices[group, row, column] + scaled * update[column]
                 else:
                     for column in range(uint64(row), uint64(size)):
-                        work[row, column] = matrices[group, place, places[column]] + lean * tilt[column]
-                work[row, size] = vectors[group, patch, place]
+                        work[row, column] = matrices[group, index, indices[column]] + scaled * update[column]
+                work[row, size] = vectors[group, patch, index]
             for block in range(blocks.shape[2]):
                 for row in range(side):
                     for column in range(row, side):
                         work[block * side + row, block * side + column] += blocks[
                             group, patch, block, row, column
                         ]
-            _factor(work, size, 0)
-            for place in range(length):
-                vectors[group, patch, place] = 0
+            _cholesky(work, size, 0)
+            for index in range(length):
+                vectors[group, patch, index] = 0
             for row in range(size - 1, -1, -1):
                 value = work[row, size]
                 for column in range(uint64(row + 1), uint64(size)):
-                    value -= work[row, column] * tilt[column]
-                tilt[row] = vectors[group, patch, places[row]] = value * work[row, row]
+                    value -= work[row, column] * update[column]
+                update[row] = vectors[group, patch, indices[row]] = value * work[row, row]

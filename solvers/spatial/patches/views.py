@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -12,13 +12,14 @@ from ..planes import BANDS, COLUMNS, FEW_BANDS, FRAMES, ROWS, Planes, edge_produ
 from . import conditioning
 from .block_matching import Patches
 
-_MOSTLY = 0.55  # with a larger share observed, solving for the missing entries is the cheaper way
+_MOSTLY_OBSERVED = 0.55  # above this sampling ratio, solving for the missing entries is the cheaper way
 _STILL = 0.3  # the squared motion, in pixels, at which a place counts as half still
-_OVERFIT = 1.5  # what the main components miss, over what they seem to on the entries that the pilot fitted
-_REST_KEPT = 0.8  # of the lesser components, which are partly that overfit
+_OVERFIT = 1.5  # the residual variance of the leading components, over its estimate on the training entries
+_MINOR_SHRINKAGE = 0.8  # the minor components are partly overfitted, so they are shrunk by this factor
 
 
-class Effort(NamedTuple):
+@dataclass(frozen=True)
+class GroupParams:
     """How a view's groups are formed and used.
 
     Attributes
@@ -30,11 +31,11 @@ class Effort(NamedTuple):
     guides : int
         In how many principal components patches are compared.
     ridge : float
-        How much a patch may have outside its group's subspace.
+        The weight of the regularisation that is added to a group's covariance.
     passes : int
-    steadying : float
-        The share of the estimate that the last pass leaves as it was. Where few patches overlap, a pass
-        depends on how its lattice fell, and two of them err less than one.
+    damping : float
+        The weight of the previous estimate in the last pass. Where few patches overlap, a pass depends on the
+        offset of its lattice, and the mean of two has a lower error.
     """
 
     members: int
@@ -42,28 +43,28 @@ class Effort(NamedTuple):
     guides: int
     ridge: float
     passes: int
-    steadying: float = 0.0
+    damping: float = 0.0
 
 
-_PICTURE = Effort(members=56, solved=20, guides=2, ridge=0.2, passes=6)
-_VOLUME = Effort(members=48, solved=20, guides=1, ridge=0.07, passes=5)
-_VIDEO = Effort(members=48, solved=20, guides=1, ridge=0.1, passes=7)
-_SPECTRUM = Effort(members=56, solved=5, guides=3, ridge=0.1, passes=4, steadying=0.25)
+_PICTURE = GroupParams(members=56, solved=20, guides=2, ridge=0.2, passes=6)
+_VOLUME = GroupParams(members=48, solved=20, guides=1, ridge=0.07, passes=5)
+_VIDEO = GroupParams(members=48, solved=20, guides=1, ridge=0.1, passes=7)
+_SPECTRUM = GroupParams(members=56, solved=5, guides=3, ridge=0.1, passes=4, damping=0.25)
 
 
 class EntryView:
     """Each entry of the clip is an entry of the data. With `volume`, the bands serve as its frames.
 
-    What stays put in a video is taken out first, since a few frames know it less well than all of them.
+    A video's static background is subtracted first, since all frames estimate it better than a patch's few.
     """
 
     def __init__(self, grid: Planes, pilot: np.ndarray, noise_variance: float, volume: bool) -> None:
         self._order = (1, 2, 3, 0) if volume else (0, 2, 3, 1)
         self.noise_variance = noise_variance
-        self._still = _still_part(pilot)
+        self._background = _static_background(pilot)
         clip = self.clip(pilot)
         self.patches = _patches(clip.shape)
-        self.effort = _PICTURE if len(clip) == 1 else _VOLUME if volume else _VIDEO
+        self.params = _PICTURE if len(clip) == 1 else _VOLUME if volume else _VIDEO
         self._values = self.clip(grid.values).reshape(-1, clip.shape[3])
         self.observe(grid)
 
@@ -73,23 +74,23 @@ class EntryView:
         self._observed = observed.reshape(self._values.shape)
 
     def clip(self, planes: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray((planes - self._still).transpose(self._order))
+        return np.ascontiguousarray((planes - self._background).transpose(self._order))
 
     def planes(self, clip: np.ndarray) -> np.ndarray:
-        return np.add(clip.transpose(np.argsort(self._order)), self._still, order="C")
+        return np.add(clip.transpose(np.argsort(self._order)), self._background, order="C")
 
     def expect(
         self, covariance: np.ndarray, mean: np.ndarray, own: np.ndarray, corners: np.ndarray
     ) -> np.ndarray:
         values, observed = (self.patches.gather(x, corners) for x in (self._values, self._observed))
-        given = conditioning.given_most if observed.mean() > _MOSTLY else conditioning.given_few
+        given = conditioning.given_most if observed.mean() > _MOSTLY_OBSERVED else conditioning.given_few
         return given(covariance, own, values - mean, observed, self.noise_variance)
 
 
 class SubspaceView:
     """The channels are the leading principal components of many bands. The rest comes from the pilot."""
 
-    effort = _SPECTRUM
+    params = _SPECTRUM
 
     def __init__(self, grid: Planes, pilot: np.ndarray, noise_variance: float, basis: np.ndarray) -> None:
         self.noise_variance, self._basis = noise_variance, basis
@@ -97,20 +98,20 @@ class SubspaceView:
         clip = self.clip(pilot)
         self.patches = _patches(clip.shape)
         main = mix_bands(basis, clip.transpose(0, 3, 1, 2)) + self._mean
-        self._rest = _REST_KEPT * (pilot - main) + self._mean
+        self._rest = _MINOR_SHRINKAGE * (pilot - main) + self._mean
         misfit = np.square((grid.values - main) * grid.observed).sum(axis=(0, 2, 3))
         misfit /= np.maximum(grid.observed.sum(axis=(0, 2, 3)), 1)
         floor = max(noise_variance, 1e-4 * float(np.diag(edge_products(pilot)).mean()), 1e-8)
-        self._trust = (1 / np.maximum(_OVERFIT * misfit, floor)).astype(np.float32)
+        self._band_precision = (1 / np.maximum(_OVERFIT * misfit, floor)).astype(np.float32)
         self.observe(grid)
 
     def observe(self, grid: Planes) -> None:
         bands = len(self._basis)
         self.needed = np.asarray(~grid.observed.all(axis=BANDS) | bool(self.noise_variance))
-        trust = np.moveaxis(grid.observed, BANDS, -1).reshape(-1, bands) * self._trust
+        precision = np.moveaxis(grid.observed, BANDS, -1).reshape(-1, bands) * self._band_precision
         values = np.moveaxis(grid.values - self._mean, BANDS, -1).reshape(-1, bands)
-        self._information = trust @ (self._basis[:, :, None] * self._basis[:, None]).reshape(bands, -1)
-        self._evidence = (trust * values) @ self._basis
+        self._information = precision @ (self._basis[:, :, None] * self._basis[:, None]).reshape(bands, -1)
+        self._evidence = (precision * values) @ self._basis
 
     def clip(self, planes: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(np.moveaxis(mix_bands(self._basis.T, planes - self._mean), BANDS, -1))
@@ -147,12 +148,12 @@ def choose_view(grid: Planes, pilot: np.ndarray, noise_variance: float) -> View:
 def _is_volume(products: np.ndarray) -> bool:
     """Whether edges drift from band to band, as through slices; in a spectrum they stay where they are."""
     sizes = np.sqrt(np.diag(products)) + 1e-10
-    alike = np.abs(products) / np.outer(sizes, sizes)
-    apart = np.abs(np.subtract.outer(*[np.arange(len(alike))] * 2))
-    return bool(alike[apart == 1].mean() > 3 * alike[apart >= max(len(alike) / 3, 4)].mean())
+    correlation = np.abs(products) / np.outer(sizes, sizes)
+    lag = np.abs(np.subtract.outer(*[np.arange(len(correlation))] * 2))
+    return bool(correlation[lag == 1].mean() > 3 * correlation[lag >= max(len(correlation) / 3, 4)].mean())
 
 
-def _still_part(pilot: np.ndarray) -> np.ndarray:
+def _static_background(pilot: np.ndarray) -> np.ndarray:
     """A video's median frame, faded out wherever things move by more than a fraction of a pixel."""
     if len(pilot) == 1:
         return np.zeros((), np.float32)
