@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from ..core.holdout import hold_out
 from ..core.observations import Observations
 from ..core.penalties import LogSum
 from ..core.step import CONVERGED, ParallelMap, Step, Steps, mapped
+from ..spatial import phases
 from ..spatial.driver import Recovery, at_most, during
 from ..spatial.gaussian_field.kriging import Kriging
 from ..spatial.planes import PlanesEstimate
@@ -25,7 +28,10 @@ _VALIDATION_FRACTION = 0.05
 _MAX_VALIDATION = 100_000
 _MIN_VALIDATION = 8
 _LOW_RANK_ALONE = 0.4  # NORT runs alone if its validation error is below this fraction of kriging's
+_QUIET_WORK = 20_000_000  # entries times iterations that NORT may run without a step, about a second
 _FINAL_ROUNDS, _FINAL_STEPS = 2, 25  # of kriging and of NORT, in the refit on all entries
+
+_End = TypeVar("_End")
 
 
 def auto(
@@ -59,7 +65,8 @@ def auto(
     Yields
     ------
     Step
-        The best weighted mean so far. `explanation` gives the weights.
+        The best weighted mean so far. `explanation` gives the weights, and `phase` is one of those in
+        `spatial.phases`. `objective` is NaN unless one model finishes alone, since the models share none.
 
     References
     ----------
@@ -81,7 +88,7 @@ class _Stacking:
         self._recovery = Recovery(data)
         self._blend = Stack(self._recovery.residual, self._rng)
         self._global = NortCandidate(strength, seed, parallel_map)
-        self._explanation, self._objective, self._progress = "", 0.0, 0.0
+        self._explanation = ""
 
     def run(self) -> Steps:
         recovery, blend = self._recovery, self._blend
@@ -89,8 +96,7 @@ class _Stacking:
         recovery.hold_out(held)
         smooth = Kriging(recovery.training, LogSum(), self._strength, self._parallel_map)
         for step in during(recovery.run_kriging(smooth, smooth.rounds), 0, 0.15):
-            yield step
-        self._objective = step.objective
+            yield (step := replace(step, objective=math.nan))
         if not len(recovery.held):
             explanation = (
                 f"Used {_SMOOTH}, since there are too few entries to hold any out and compare priors."
@@ -100,11 +106,12 @@ class _Stacking:
         blend.add(_SMOOTH, smooth.planes)
 
         trial = self._global.trial(recovery.grid, held, smooth.planes)
-        ratio = yield from mapped(trial, lambda step: self._pending(step, 0.15, 0.25, f"trying {_GLOBAL}"))
+        ratio = yield from self._in_background(trial, 0.15, 0.25, phases.LOW_RANK)
         if ratio < _LOW_RANK_ALONE:
             return (yield from self._global_alone(ratio))
         if ratio < math.inf:
             blend.add(_GLOBAL, self._global.planes(recovery.grid.without(held)))
+            yield self._blended(replace(step, progress=0.25, named_ranks={}), phases.LOW_RANK)
 
         # This loads Numba, which the first picture must not wait for.
         from ..spatial.patches.groups import PatchGroups
@@ -115,7 +122,7 @@ class _Stacking:
         for step in during(recovery.run_patches(patches, patches.passes - final_passes), 0.25, 0.7):
             if patches.planes is not pilot:
                 blend.add(_NONLOCAL, patches.planes)
-            yield self._blended(step)
+            yield self._blended(step, phases.PATCHES)
         self._explanation = blend.explain(len(recovery.held))
         if ratio == math.inf:
             self._explanation += f" It left out {_GLOBAL}, which did not keep up with {_SMOOTH}."
@@ -125,12 +132,12 @@ class _Stacking:
         if _SMOOTH in blend.weights:
             for step in during(recovery.run_kriging(smooth, _FINAL_ROUNDS), 0.73, 0.77):
                 blend.update(_SMOOTH, smooth.planes)
-                yield self._blended(step)
+                yield self._blended(step, phases.REFIT)
         if _NONLOCAL in blend.weights:
             for step in during(recovery.run_patches(patches, final_passes), 0.77, 0.99):
                 blend.update(_NONLOCAL, patches.planes)
-                yield self._blended(step)
-        yield self._blended(replace(step, progress=1.0, phase="blending"))
+                yield self._blended(step, phases.REFIT)
+        yield self._blended(replace(step, progress=1.0), phases.REFIT)
         return CONVERGED
 
     def _validation_set(self) -> np.ndarray:
@@ -142,8 +149,7 @@ class _Stacking:
     def _refit_global(self) -> Iterator[Step]:
         grid = self._recovery.grid
         if _GLOBAL in self._blend.weights:
-            for step in self._global.run(grid.data, _FINAL_STEPS):
-                yield self._pending(step, 0.7, 0.73, f"refitting {_GLOBAL}")
+            yield from self._in_background(self._global.run(grid.data, _FINAL_STEPS), 0.7, 0.73, phases.REFIT)
             self._blend.update(_GLOBAL, self._global.planes(grid))
 
     def _global_alone(self, ratio: float) -> Steps:
@@ -153,19 +159,32 @@ class _Stacking:
             f"entries was {ratio:.2g} times that of {_SMOOTH}."
         )
 
-        steps = mapped(self._global.run(grid.data), partial(replace, explanation=explanation))
+        steps = mapped(
+            self._global.run(grid.data), partial(replace, explanation=explanation, phase=phases.REFIT)
+        )
         reason = yield from mapped(steps, lambda step: replace(step, progress=0.25 + 0.74 * step.progress))
-        last = replace(self._global.latest, explanation=explanation)
+        last = replace(self._global.latest, explanation=explanation, phase=phases.REFIT)
         yield replace(last, estimate=PlanesEstimate(grid, self._global.planes(grid)), progress=1.0)
         return reason
 
-    def _blended(self, step: Step) -> Step:
-        """A step that holds the blend, with the ranks and phase of the model that is running."""
-        self._objective, self._progress = step.objective, step.progress
-        shown = self._recovery.step(self._blend.planes, step.objective, step.progress)
-        return replace(shown, named_ranks=step.named_ranks, phase=step.phase, explanation=self._explanation)
+    def _blended(self, step: Step, phase: str) -> Step:
+        """A step that holds the blend, with the progress and ranks of the model that is running."""
+        shown = self._recovery.step(self._blend.planes, math.nan, step.progress)
+        return replace(shown, named_ranks=step.named_ranks, phase=phase, explanation=self._explanation)
 
-    def _pending(self, step: Step, begin: float, end: float, phase: str) -> Step:
-        """A step that holds the unchanged blend while NORT runs."""
-        progress = max(begin + (end - begin) * step.progress, self._progress)
-        return self._blended(replace(step, objective=self._objective, progress=progress, phase=phase))
+    def _in_background(
+        self, steps: Generator[Step, None, _End], begin: float, end: float, phase: str
+    ) -> Generator[Step, None, _End]:
+        """Run NORT to its end. The blend does not change meanwhile, so yield only to let the caller stop."""
+        work, done = 0, 0.0
+        with closing(steps):
+            while True:
+                try:
+                    done = max(next(steps).progress, done)
+                except StopIteration as stop:
+                    return stop.value
+                work += self._recovery.grid.values.size
+                if work >= _QUIET_WORK:
+                    work = 0
+                    shown = self._recovery.step(self._blend.planes, math.nan, begin + (end - begin) * done)
+                    yield replace(shown, phase=phase, explanation=self._explanation)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.observations import Observations
 from ..core.step import CONVERGED, DenseEstimate, Step, Steps
+from . import phases
 from .planes import Planes, fill_lost_frames, rough_fill
 
 _MAX_STEPS = 40  # each one copies the whole tensor
@@ -39,7 +40,7 @@ def biharmonic(data: Observations) -> Steps:
     values, observed = grid.values, grid.observed
     planes, known = rough_fill(values, observed), observed.any(axis=(2, 3))
     todo = [tuple(index) for index in np.argwhere(known)]
-    yield Step(DenseEstimate(grid.tensor(planes)), 0.0, 0.0, 0.0, phase="filling in local means")
+    yield Step(DenseEstimate(grid.tensor(planes)), 0.0, 0.0, 0.0, phase=phases.ROUGH_FILL)
     for done, index in enumerate(todo, start=1):
         if not observed[index].all():
             # In float32 its LU factors fill with subnormal numbers, on which Intel cores are slow.
@@ -47,5 +48,5 @@ def biharmonic(data: Observations) -> Steps:
         if (len(todo) - done) % -(-len(todo) // _MAX_STEPS) == 0:
             fill_lost_frames(planes, observed)
             estimate = DenseEstimate(grid.tensor(planes))
-            yield Step(estimate, 0.0, 0.0, done / len(todo), phase="interpolating")
+            yield Step(estimate, 0.0, 0.0, done / len(todo), phase=phases.SMOOTH_FILL)
     return CONVERGED

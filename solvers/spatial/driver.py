@@ -14,6 +14,7 @@ import numpy as np
 from ..core.holdout import typical_error
 from ..core.observations import Observations
 from ..core.step import ITERATION_LIMIT, Step, Steps
+from . import phases
 from .gaussian_field.kriging import Kriging
 from .outliers import OutlierFinder
 from .planes import Planes, PlanesEstimate
@@ -63,7 +64,7 @@ class Recovery:
     def run_kriging(self, prior: Kriging, rounds: int) -> Iterator[Step]:
         """Run rounds of kriging. Each step's progress is the fraction of them that is done."""
         if self._step is None and prior.planes.size > _LARGE:
-            yield replace(self.step(prior.planes, 0.0, 0.0), phase="filling in local means")
+            yield replace(self.step(prior.planes, math.nan, 0.0), phase=phases.ROUGH_FILL)
         for done in range(rounds):
             for fraction in prior.round(self.training):
                 if fraction == 1 and self._finder and done < rounds - 1:
@@ -72,18 +73,16 @@ class Recovery:
                 if fraction == 1 or prior.planes.size > _LARGE:
                     ranks = {"derivative rank": prior.rank}
                     step = self.step(prior.planes, prior.objective, (done + fraction) / rounds)
-                    yield replace(step, named_ranks=ranks, phase="fitting the smooth model")
+                    yield replace(step, named_ranks=ranks, phase=phases.SMOOTH_FILL)
 
     def run_patches(self, prior: PatchGroups, passes: int) -> Iterator[Step]:
         """Run the patch prior, and stop early if the held-out error no longer falls."""
         for done in range(passes):
             before = self.error(prior.planes)
             for fraction in prior.sweep(self.training):
-                # The prior has no objective or rank of its own until its first pass ends.
-                objective = prior.objective or (self._step.objective if self._step else 0.0)
-                step = self.step(prior.planes, objective, (done + fraction) / passes)
-                ranks = {"patch group rank": prior.rank} if prior.objective else {}
-                yield replace(step, named_ranks=ranks, phase="matching patches")
+                step = self.step(prior.planes, prior.objective, (done + fraction) / passes)
+                ranks = {} if math.isnan(prior.objective) else {"patch group rank": prior.rank}
+                yield replace(step, named_ranks=ranks, phase=phases.PATCHES)
             if done and before and step.held_out_error and step.held_out_error > _STALLED * before:
                 return
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from ..core.observations import Observations
@@ -48,7 +49,7 @@ def nonlocal_lowrank(
     Yields
     ------
     Step
-        The estimate, which changes after each pass, with the rank of a typical group.
+        The estimate, at least once a pass, with the rank of a typical group.
 
     References
     ----------
@@ -72,7 +73,8 @@ def nonlocal_lowrank(
             pilot = recovery.grid.planes(start.estimate.dense())
         else:
             first = Kriging(recovery.grid, LogSum(), 1.0, parallel_map)
-            yield from during(recovery.run_kriging(first, first.rounds), 0, 0.15)
+            for step in during(recovery.run_kriging(first, first.rounds), 0, 0.15):
+                yield replace(step, objective=math.nan)  # it is not comparable with that of the patches
             pilot = first.planes
             del first
 

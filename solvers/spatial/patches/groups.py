@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -13,7 +14,8 @@ from . import kernels
 from .views import choose_view
 
 _CHUNK = 12  # groups in one task; their covariances should fit the cache
-_BATCH = 64  # tasks between two yields
+_BATCH = 160  # tasks between two yields
+_MAX_UPDATES = 8  # of the estimate within one pass, since each copies it
 _WHITE = 0.015  # white noise that any patch may have, as a fraction of the mean squared gradient
 _COLOUR = 0.7  # the power of the band covariance in the ridge
 _MOMENTUM = 0.7
@@ -29,7 +31,7 @@ class PatchGroups:
     planes : ndarray
         The estimate. It is replaced, never written to.
     objective : float
-        The mean logarithm of the groups' spread.
+        The mean logarithm of the groups' spread; NaN until the first pass ends.
     rank : int
         That of a typical group.
     passes : int
@@ -44,7 +46,7 @@ class PatchGroups:
         self.view = choose_view(grid, pilot, strength * grid.data.noise**2)
         self._previous = self.view.clip(pilot)
         self._grid, self._passes_done = grid, 0
-        self.objective, self.rank, self.passes = 0.0, 0, self.view.params.passes
+        self.objective, self.rank, self.passes = math.nan, 0, self.view.params.passes
         eigenvalues, vectors = np.linalg.eigh(edge_products(self._previous.transpose(0, 3, 1, 2)))
         eigenvalues = np.maximum(eigenvalues, 0) + 1e-12
         self._detail = float(eigenvalues.mean())
@@ -57,7 +59,7 @@ class PatchGroups:
         self._ridge = np.kron(np.exp(-distances), colours).astype(np.float32)
 
     def sweep(self, grid: Planes) -> Iterator[float]:
-        """Make a pass, yielding the fraction done. `planes` changes just before the last yield."""
+        """Make a pass, yielding the fraction done whenever `planes` may have changed."""
         view, patches = self.view, self.view.patches
         if grid is not self._grid:
             view.observe(grid)
@@ -72,8 +74,11 @@ class PatchGroups:
         # The last estimate has a weight of one, which stabilises the pixels that few groups cover.
         total, count = clip.reshape(pixels.shape).copy(), np.ones(len(pixels), np.float32)
         log_variance = 0.0
-        for first in range(0, len(chunks), _BATCH):
+        batches = range(0, len(chunks), _BATCH)
+        for first in batches:
             if first:
+                if first in batches[:: -(-len(batches) // _MAX_UPDATES)]:
+                    self._publish((total / count[:, None]).reshape(clip.shape))
                 yield first / len(chunks)
             batch = chunks[first : first + _BATCH]
             for members, expected, variance in self._parallel_map(
@@ -91,10 +96,13 @@ class PatchGroups:
         self._passes_done += 1
         if self._passes_done == self.passes:
             estimate += np.float32(view.params.damping) * (clip - estimate)
-        self.planes = view.planes(estimate)
-        if not view.noise_variance:
-            np.copyto(self.planes, grid.values, where=grid.observed)
+        self._publish(estimate)
         yield 1.0
+
+    def _publish(self, clip: np.ndarray) -> None:
+        self.planes = self.view.planes(clip)
+        if not self.view.noise_variance:
+            np.copyto(self.planes, self._grid.values, where=self._grid.observed)
 
     def _groups(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each group's members, its mean, and its patches less that mean and weighted by similarity."""
