@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
 from tcstudio.io.format import Format
-from tcstudio.io.formats import are_alike
+from tcstudio.io.formats import are_alike, shares_gain
 from tcstudio.io.layout import as_video
 from tcstudio.io.limits import check_entries
+from tcstudio.io.nodata import beside, near
 from tcstudio.io.output import Origin, Output, extent
 from tcstudio.io.piecewise import Piecewise
 from tcstudio.io.stored import Metadata
@@ -36,7 +37,7 @@ def encode(scene: Scene, writer: Format) -> Output:
     meta = replace(
         origin.meta if origin else Metadata(), wavelengths=scene.wavelengths, frame_rate=scene.frame_rate
     )
-    if origin is None or origin.format != writer.name:
+    if origin is None or not shares_gain(origin.format, writer):
         meta = replace(meta, gain=None, nodata=None if meta.gain else meta.nodata)
     if not alike:
         meta = replace(meta, details=None, has_alpha=meta.has_alpha and writer.gaps == "alpha")
@@ -103,8 +104,8 @@ def _encode_numbers(scene: Scene, writer: Format, meta: Metadata, values: np.nda
     if meta.nodata is not None:
         nodata = _cast(np.array([meta.nodata]), dtype)[0]
         if dtype.kind == "f" or nodata == meta.nodata:
-            clash = stored == nodata
-            stored[clash] = _beside(nodata, values[clash])
+            clash = near(stored, nodata)
+            stored[clash] = beside(nodata, values[clash])
             stored[missing] = nodata
     return Output(stored, meta)
 
@@ -124,13 +125,3 @@ def _cast(values: np.ndarray, dtype: np.dtype, value_range: tuple[float, float] 
     high = min(high, limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0))
     exact = np.nan_to_num(values.astype(np.result_type(values, dtype, np.float32)), copy=False)
     return np.rint(np.clip(exact, max(low, limits.min), high, out=exact), out=exact).astype(dtype)
-
-
-def _beside(nodata: Any, values: np.ndarray) -> np.ndarray:
-    """The storable neighbours of the nodata value, for recovered `values` that would read back as missing."""
-    number, dtype = nodata.item(), nodata.dtype
-    limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
-    upwards = ((values >= number) & (number < limits.max)) | (number == limits.min)
-    if dtype.kind == "f":
-        return np.nextafter(nodata, np.where(upwards, limits.max, limits.min).astype(dtype))
-    return np.array([max(number - 1, limits.min), min(number + 1, limits.max)], dtype)[upwards.astype(int)]

@@ -17,6 +17,7 @@ NUMBERS = (*INTEGERS, "float32", "float64")
 ALL_TYPES = ("bool", *INTEGERS, "float16", "float32", "float64")
 UP_TO_16_BITS = ("uint8", "uint16")
 ANY_ORDER, UP_TO_VIDEO, ONLY_VIDEO = range(1, 33), range(2, 5), range(4, 5)
+ARRAYS = "array"  # the family whose formats share the axis order, but not each other's extras
 
 
 def _no_files(path: Path) -> list[Path]:
@@ -49,7 +50,8 @@ class Format:
     family : str
         Shared by formats that can take over each other's axis order and details.
     carries : tuple of str
-        The fields of `Metadata` that `write` stores, such as "georeference" and "icc_profile".
+        The fields of `Metadata` that `write` stores, such as "georeference" and "icc_profile". `save`
+        warns of the others. With "gain", values stay packed between formats of one family.
     max_side : int
     takes_pieces : bool
         Whether `write` can be handed `Piecewise` values.

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
+from tcstudio.io.inputs import Input
 from tcstudio.io.layout import Layout
 from tcstudio.io.stored import Metadata
 from tcstudio.io.window import Window
@@ -20,6 +22,7 @@ class Origin:
 
     `extent` is the range of the values that were read, by which a picture format is judged before a run
     and after it alike. `members` has the form of each file of a stack, by name.
+    `inputs` are the files that were read, those of the data first, which saving must not replace by accident.
     """
 
     format: str
@@ -30,6 +33,7 @@ class Origin:
     variable: str | None = None
     extent: tuple[float, float] = (0.0, 0.0)
     members: Mapping[str, Origin] = field(default_factory=dict)
+    inputs: tuple[Input, ...] = ()
 
 
 def extent(values: np.ndarray, exact: bool) -> tuple[float, float]:
@@ -48,12 +52,15 @@ class Output:
 
     `transparent` marks pixels that are still missing, for formats that can leave them out.
     `origin` is None unless the input had the same kind of format, so a writer can trust its `details`.
+    `replaced` is the existing file that the new one will replace, and `in_place` says that it is the input.
     """
 
     values: np.ndarray
     meta: Metadata
     origin: Origin | None = None
     transparent: np.ndarray | None = None
+    replaced: Path | None = None
+    in_place: bool = False
 
     @property
     def stored(self) -> np.ndarray:

@@ -3,53 +3,141 @@
 from __future__ import annotations
 
 import os
-import shutil
-import tempfile
+import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from tcstudio.base.errors import InputError
+from tcstudio.base.errors import InputError, RecoveryWarning
 from tcstudio.data.scene import Scene
 from tcstudio.io.encoding import encode, origin_of, picture_range
 from tcstudio.io.format import Format
 from tcstudio.io.formats import WRITABLE, writer_for
+from tcstudio.io.inputs import Input, check_spared, find_same
 from tcstudio.io.layout import FRAMES, as_video, spell_shape
+from tcstudio.io.losses import left_out
 from tcstudio.io.piecewise import Piecewise
+from tcstudio.io.sidecars import clear_outdated
+from tcstudio.io.staging import check_free, check_room, check_writable, move_into_place, staging
+from tcstudio.io.wording import spell_list
 
 _ZIP = ".zip"
 
 
 def save(
-    scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False, workshop: Path | None = None
+    scene: Scene,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    workshop: Path | None = None,
+    inputs: Sequence[Input] = (),
 ) -> list[Path]:
-    """Write a scene in the format that the extension names, and return the files written.
+    """Write a scene in the format that the extension names, as like its input as that format allows.
 
-    With no extension the input's own form is kept, which for a stack of pictures is a folder of them.
-    The files are built beside their destination, or in the folder `workshop` on the same disk, and renamed
-    into place, so none is ever seen half written.
+    Parameters
+    ----------
+    scene : Scene
+    path : path
+        With no extension the input's own form is kept, which for a stack of pictures is a folder of them.
+    overwrite : bool
+        Whether an existing file may be replaced. A file of several arrays keeps its others. A file that
+        an input is made of is replaced only if `path` names that very input.
+    workshop : Path, optional
+        A folder on the same disk in which to build the files. By default they are built beside their
+        destination. Either way they are renamed into place, so none is ever seen half written.
+    inputs : sequence of Input
+        What was read for this result besides the scene and its mask, such as a reference.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+
+    Warns
+    -----
+    RecoveryWarning
+        Names whatever the input holds that the output does not.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     [file.name for file in save(Scene(np.ones((4, 5, 6))), Path(folder, "cube.hdr"))]
+    ['cube.hdr', 'cube.img']
     """
-    plan = _plan(scene, path, overwrite)
-    with _staging(plan.path, workshop) as folder:
-        plan.build(folder)
-        _check_free(plan.targets, overwrite)  # again, since writing takes time
+    plan = _plan(scene, path, overwrite, inputs)
+    replaced = {target for target in plan.targets if target.exists()}
+    untouched = [each for each in (*inputs_of(scene), *inputs) if not find_same(each.files, replaced)]
+    with staging(plan.path, workshop) as folder:
+        lost = plan.build(folder)
+        check_room(folder)
+        check_free(plan.targets, overwrite)  # again, since writing takes time
         plan.targets[0].parent.mkdir(exist_ok=True)
-        for target in reversed(plan.targets):  # an ENVI header comes after its data
-            _move(folder / target.name, target)
+        move_into_place(folder, plan.targets)
+    stale = [
+        file.name
+        for job in (() if plan.is_zip else plan.jobs)
+        for file in clear_outdated(job.writer, job.paths, job.paths[0] in replaced, untouched)
+    ]
+    name = plan.targets[0].name if len(plan.jobs) == 1 else plan.path.name
+    remarks = [f"{name} is saved without {spell_list(lost)}."] if lost else []
+    if stale:
+        remarks.append(f"Other programs may take the older {spell_list(stale)} for a part of {name}.")
+    if remarks:
+        warnings.warn(" ".join(remarks), RecoveryWarning, stacklevel=3)
     return plan.targets
 
 
-def check_output(scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
-    """Raise now the InputError that saving this scene's recovery would raise; or name the files it writes."""
-    return _plan(scene, path, overwrite).targets
+def check_output(
+    scene: Scene, path: str | os.PathLike[str], *, overwrite: bool = False, inputs: Sequence[Input] = ()
+) -> list[Path]:
+    """Raise now the InputError that saving this scene's recovery would raise.
+
+    Parameters
+    ----------
+    scene, path, overwrite, inputs
+        As for `save`.
+
+    Returns
+    -------
+    list of Path
+        The files that `save` would write.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     [file.name for file in check_output(Scene(np.ones((4, 5))), Path(folder, "plane"))]
+    ['plane.npy']
+    """
+    return _plan(scene, path, overwrite, inputs).targets
+
+
+def inputs_of(*scenes: object) -> tuple[Input, ...]:
+    """The files that these scenes were read from. Anything else, such as an array or None, has none."""
+    origins = (scene.origin for scene in scenes if isinstance(scene, Scene) and scene.origin)
+    return tuple(each for origin in origins for each in origin.inputs)
 
 
 def output_suffixes(scene: Scene) -> list[str]:
-    """An extension for each format that can hold the scene, with the input's own first."""
+    """An extension for each format that can hold the scene, with the input's own first.
+
+    Parameters
+    ----------
+    scene : Scene
+
+    Returns
+    -------
+    list of str
+
+    Examples
+    --------
+    >>> output_suffixes(Scene(np.ones((4, 5, 3)), value_range=(0, 1)))[:2]
+    ['.png', '.tif']
+    """
     origin = origin_of(scene)
     able = [writer for writer in WRITABLE if _objection(scene, writer) is None]
     if not scene.value_range:  # a picture format would round measurements, and NPY takes any as they are
@@ -57,22 +145,6 @@ def output_suffixes(scene: Scene) -> list[str]:
     if origin:
         able.sort(key=lambda writer: writer.name != origin.format)
     return [_ZIP] * bool(origin and origin.members) + [_suffix(writer, scene.name) for writer in able]
-
-
-def check_plain_output(path: Path, *, overwrite: bool) -> None:
-    """Raise now the InputError that `plain_output` would raise."""
-    _check_free([path], overwrite)
-    with _staging(path) as folder:
-        (folder / path.name).touch()
-
-
-@contextmanager
-def plain_output(path: Path, *, overwrite: bool) -> Iterator[Path]:
-    """A place to write a file that is no scene. It is renamed to `path` once it is whole."""
-    with _staging(path) as folder:
-        yield folder / path.name
-        _check_free([path], overwrite)
-        _move(folder / path.name, path)
 
 
 def _suffix(writer: Format, name: str) -> str:
@@ -88,6 +160,16 @@ class _Job:
     scene: Scene
     writer: Format
     paths: list[Path]
+
+    def build(self, folder: Path) -> list[str]:
+        """Write the files in `folder`, and name what they lack."""
+        assert self.writer.write is not None
+        output, target = encode(self.scene, self.writer), self.paths[0]
+        if target.is_file():
+            in_place = any(source.includes(target) for source in inputs_of(self.scene)[:1])
+            output = replace(output, replaced=target, in_place=in_place)
+        reported = self.writer.write(output, *(folder / path.name for path in self.paths))
+        return [*left_out(self.scene, self.writer, output), *(reported or ())]
 
 
 @dataclass(frozen=True)
@@ -105,26 +187,24 @@ class _Plan:
     def targets(self) -> list[Path]:
         return [self.path] if self.is_zip else [path for job in self.jobs for path in job.paths]
 
-    def build(self, folder: Path) -> None:
-        for job in self.jobs:
-            assert job.writer.write is not None
-            job.writer.write(encode(job.scene, job.writer), *(folder / path.name for path in job.paths))
+    def build(self, folder: Path) -> list[str]:
+        lost = [name for job in self.jobs for name in job.build(folder)]
         if self.is_zip:
             with zipfile.ZipFile(
                 folder / self.path.name, "w", zipfile.ZIP_DEFLATED, compresslevel=1
             ) as archive:
                 for name in (path.name for job in self.jobs for path in job.paths):
                     archive.write(folder / name, name)
+        return list(dict.fromkeys(lost))
 
 
-def _plan(scene: Scene, path: str | os.PathLike[str], overwrite: bool) -> _Plan:
+def _plan(scene: Scene, path: str | os.PathLike[str], overwrite: bool, inputs: Sequence[Input]) -> _Plan:
     if not isinstance(path, str | os.PathLike) or not Path(path).name:
         raise InputError(
             f"The output needs a file name, such as 'recovered{output_suffixes(scene)[0]}', not {path!r}."
         )
     target = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on "~draft.png")
-    with _staging(target) as folder:
-        (folder / target.name).touch()
+    check_writable(target)
     if target.suffix.lower() not in ("", _ZIP):
         plan = _Plan(target, [_job(scene, target)])
     elif jobs := list(_member_jobs(scene, target)):
@@ -136,7 +216,8 @@ def _plan(scene: Scene, path: str | os.PathLike[str], overwrite: bool) -> _Plan:
     else:
         own = target.with_suffix(output_suffixes(scene)[0])
         plan = _Plan(target, [_job(scene, target / own.name if target.suffix else own)])
-    _check_free(plan.targets, overwrite)
+    check_free(plan.targets, overwrite)
+    check_spared([*inputs_of(scene), *inputs], plan.targets, target)
     return plan
 
 
@@ -157,50 +238,11 @@ def _member_jobs(scene: Scene, folder: Path) -> Iterator[_Job]:
     for number, (name, member) in enumerate(origin.members.items()):
         plane = as_video(scene.values)[(*before, slice(number, number + 1))]
         values = plane.reshape(member.window.shape[1 : 1 + len(member.layout.scene_axes)])
-        part = Scene(values, name, scene.value_range, origin=replace(member, extent=origin.extent))
+        form = replace(member, extent=origin.extent)
+        part = Scene(values, name, scene.value_range, member.meta.wavelengths, origin=form)
         writer = writer_for(Path(name))
         named = writer is not None and writer.name == member.format
         yield _job(part, folder / (name if named else name + output_suffixes(part)[0]))
-
-
-@contextmanager
-def _staging(target: Path, workshop: Path | None = None) -> Iterator[Path]:
-    """A temporary folder on the target's disk, from which a rename is atomic."""
-    try:
-        beside = workshop or (target if target.is_dir() else target.parent)
-        with tempfile.TemporaryDirectory(prefix=".tcstudio-", dir=beside) as folder:
-            yield Path(folder)
-    except InputError:
-        raise
-    except FileNotFoundError as error:
-        raise InputError(f"There is no folder {str(target.parent)!r}: make it, or save elsewhere.") from error
-    except OSError as error:
-        raise InputError(
-            f"{target} cannot be written ({error.strerror or error}): save it elsewhere."
-        ) from error
-    except Exception as error:  # an encoder's own limit
-        detail = " ".join(str(error).split())[:120] or type(error).__name__
-        raise InputError(
-            f"{target} cannot be written ({detail}): use another format, such as .npy."
-        ) from error
-
-
-def _move(built: Path, target: Path) -> None:
-    with built.open("r+b") as file:
-        os.fsync(file.fileno())
-    if target.exists():
-        shutil.copymode(target, built)
-    built.replace(target)
-
-
-def _check_free(targets: list[Path], overwrite: bool) -> None:
-    for target in targets:
-        if target.is_dir():
-            raise InputError(f"{target} is a folder: choose another name.")
-        if target.exists() and not overwrite:
-            raise InputError(
-                f"{target} exists already: choose another name, or use --overwrite (overwrite=True)."
-            )
 
 
 def _objection(scene: Scene, writer: Format) -> str | None:

@@ -48,3 +48,9 @@ def are_alike(name: str, writer: Format) -> bool:
     """Whether `writer` can take over the axis order and details of a file in the format `name`."""
     kin = [other.name for other in WRITABLE if writer.family and other.family == writer.family]
     return name == writer.name or name in kin
+
+
+def shares_gain(name: str, writer: Format) -> bool:
+    """Whether the packed values of a file in the format `name` stay packed, with their scale and offset."""
+    kin = [other.name for other in WRITABLE if "gain" in other.carries and other.family == writer.family]
+    return name == writer.name or (name in kin and writer.name in kin)

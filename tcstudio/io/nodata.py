@@ -1,0 +1,31 @@
+"""Keep known values apart from the value that marks missing ones."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+_NODATA_MARGIN = 2e-6
+
+
+def near(stored: np.ndarray, nodata: Any) -> np.ndarray:
+    """Where a reader could take the value for nodata. GDAL allows floats a relative error of 5e-7."""
+    if stored.dtype.kind != "f" or not np.isfinite(nodata):
+        return stored == nodata
+    with np.errstate(over="ignore"):
+        return np.abs(stored - nodata) <= np.abs(nodata) * stored.dtype.type(_NODATA_MARGIN / 2)
+
+
+def beside(nodata: Any, values: np.ndarray) -> np.ndarray:
+    """The storable neighbours of the nodata value, for recovered `values` that would read back as missing."""
+    number, dtype = nodata.item(), nodata.dtype
+    limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+    upwards = ((values >= number) & (number < limits.max)) | (number == limits.min)
+    if dtype.kind == "f":
+        if not np.isfinite(number):
+            return np.full(values.shape, np.sign(number) * limits.max, dtype)
+        step = max(abs(number) * max(_NODATA_MARGIN, float(limits.eps)), float(limits.tiny))
+        upwards = (upwards & (number + step <= float(limits.max))) | (number - step < float(limits.min))
+        return np.where(upwards, number + step, number - step).astype(dtype)
+    return np.array([max(number - 1, limits.min), min(number + 1, limits.max)], dtype)[upwards.astype(int)]
