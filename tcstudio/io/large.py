@@ -69,7 +69,12 @@ def _seekable(reading: Reading, scratch: Scratch) -> Reading:
     stored, layout, window = reading.stored, reading.layout, reading.window
     if stored.piecewise is not None:
         values = stored.piecewise(scratch.unpack)
-        return replace(reading, stored=replace(stored, read=lambda index: np.asarray(values[index])))
+
+        def read_part(index: Index) -> np.ndarray:
+            part = values[index]  # fetched directly, since np.asarray would drop a reader's mask
+            return part.fetch(tuple(slice(0, length) for length in part.shape))
+
+        return replace(reading, stored=replace(stored, read=read_part))
 
     first = layout.axes[0]
     cut = window.slice_of(first) if layout.axes.count(first) == 1 else slice(None)

@@ -150,7 +150,11 @@ class Reading:
             meta, bands = _follow(stored, layout, window), len(window.bands)
             named = None if missing_value is None else parse_value(missing_value, bands, meta.value_range)
             dtype = np.result_type(stored.dtype, np.float64 if meta.gain else np.float32)
-            mask = None if missing is None else Mask.fitted(_as_mask(missing), invert_missing, layout, window)
+            mask = None
+            if missing is not None:
+                drawn = _as_mask(missing)
+                mask = Mask.fitted(drawn, invert_missing, layout, window)
+                stored = replace(stored, inputs=stored.inputs + (drawn.origin.inputs if drawn.origin else ()))
             resources.callback(opened.pop_all().close)  # a later error is not the file's fault
         notes = reading_notes(stored, layout, axes) + window.describe(layout)
         return cls(name, stored, layout, window, Marker(meta, named, dtype), mask, notes)
@@ -247,7 +251,9 @@ def _origin(stored: Stored, layout: Layout, window: Window) -> Origin:
         for name, member in list(stored.members.items())[window.slice_of(stacked)]:
             members[name] = _origin(member, Layout(member.shape, member.axes), one)
     dtype, meta = stored.dtype.newbyteorder("="), _follow(stored, layout, window)
-    return Origin(stored.format, dtype, layout, window, meta, stored.variable, members=members)
+    return Origin(
+        stored.format, dtype, layout, window, meta, stored.variable, members=members, inputs=stored.inputs
+    )
 
 
 def _follow(stored: Stored, layout: Layout, window: Window) -> Metadata:
@@ -263,8 +269,14 @@ def _follow(stored: Stored, layout: Layout, window: Window) -> Metadata:
     georeference = None
     if meta.georeference and all(layout.axes.index(name) == stored.axes.index(name) for name in PLANE):
         georeference = meta.georeference.moved(window.placement(ROWS), window.placement(COLUMNS))
+
+    def of_bands(items: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
+        return items[window.slice_of(BANDS)] if items and len(items) == layout.size(BANDS) else None
+
     return replace(
         meta,
+        band_names=of_bands(meta.band_names),
+        band_scaling=of_bands(meta.band_scaling),
         value_range=value_range,
         wavelengths=wavelengths,
         frame_rate=frame_rate,

@@ -39,7 +39,7 @@ class Marker:
         elif raw.dtype.itemsize == 8:
             self.rounded |= bool((np.abs(values) >= _EXACT_INTEGERS).any())
         if np.ma.is_masked(stored):
-            causes["transparent"] = np.ma.getmaskarray(stored)
+            causes[self.meta.masked_as] = np.ma.getmaskarray(stored)
         if self.meta.nodata is not None:
             causes[f"the file's nodata value, {self.meta.nodata:g}"] = _equals(
                 raw, np.array(self.meta.nodata)

@@ -14,6 +14,7 @@ from tcstudio.base.errors import InputError
 from tcstudio.io.colour import ColourSpace
 from tcstudio.io.failures import DamagedFile
 from tcstudio.io.geo import Georeference
+from tcstudio.io.inputs import Input
 from tcstudio.io.layout import Axes, Shape, guess_axes, spell_shape
 from tcstudio.io.limits import check_entries
 from tcstudio.io.piecewise import Piecewise
@@ -37,6 +38,8 @@ class Metadata:
     `lossy` means that compression has changed the values a little, so a painted colour is no longer exact.
     `palette` has the colours, a row each, of a picture whose indices were expanded through it.
     `timeline` says when each frame is shown, and `colour_space` is what a file states in place of a profile.
+    `band_scaling` has each band's (scale, offset) to physical units. Unlike `gain` it is not applied, only
+    passed on, as GDAL does. `masked_as` says in a note what the entries are that the reader masks.
     `details` is whatever else the reader wants to hand to a writer of the same family, and `extras` names
     what the user would miss of that, such as "the sound", for the warning when another format is written.
     """
@@ -59,6 +62,9 @@ class Metadata:
     palette: np.ndarray | None = None
     timeline: Timeline | None = None
     colour_space: ColourSpace | None = None
+    band_names: tuple[str, ...] | None = None
+    band_scaling: tuple[tuple[float, float], ...] | None = None
+    masked_as: str = "transparent"
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,7 @@ class Stored:
     `guessed` means that the file does not settle `axes`. `variables` lists every array on offer.
     `members` are the files of a stack, by name, in the order of its first axis.
     `alpha` decodes a still picture's alpha band, and `frame_alpha` those of a range of a clip's frames.
+    `inputs` are the files that were read, which no output may replace.
     `piecewise` is for formats that never need to be decoded whole, though `read` may do so.
     """
 
@@ -87,6 +94,7 @@ class Stored:
     alpha: Callable[[], np.ndarray] | None = None
     piecewise: Callable[[Unpack], Piecewise] | None = None
     frame_alpha: Callable[[slice], Iterator[np.ndarray]] | None = None
+    inputs: tuple[Input, ...] = ()
 
 
 def is_real(dtype: np.dtype) -> bool:
