@@ -114,3 +114,9 @@ def test_a_kind_that_the_data_cannot_take_is_named():
 
 def test_repr_lists_only_what_was_set():
     assert repr(Damage(scratches=3, noise=2)) == "Damage(scratches=3, noise=2.0)"
+
+
+@pytest.mark.parametrize("sizes", [{"noise": 1e300}, {"outliers": 0.5, "outlier_scale": 1e300}])
+def test_noise_that_overflows_is_refused(sizes):
+    with pytest.raises(InputError, match="overflow"):
+        Damage(**sizes).apply(np.eye(4, dtype=np.float32))
