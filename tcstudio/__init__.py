@@ -1,4 +1,4 @@
-"""Low-rank recovery of photos, hyperspectral cubes and video.
+"""Tensor completion, inpainting and denoising of photos, hyperspectral cubes and video.
 
 The names in `__all__` are the public API. Every submodule is private.
 """
@@ -19,26 +19,36 @@ from tcstudio.data.entries import Entries
 from tcstudio.data.geodesic_affinity import place_affinity
 from tcstudio.data.scene import Scene
 from tcstudio.engine.result import Result
+from tcstudio.engine.snapshot import Snapshot
 from tcstudio.experiment.recipe import replay
 from tcstudio.io import load
 from tcstudio.io.samples import sample
+from tcstudio.methods.plugins import register_method, register_penalty
+from tcstudio.solvers.core.penalties import Penalty
 
 if TYPE_CHECKING:
     from tcstudio.classifier import LowRankClassifier
     from tcstudio.ui import Studio
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Damage",
     "Entries",
     "InputError",
     "LowRankClassifier",
+    "Penalty",
     "RecoveryWarning",
     "Result",
     "Scene",
+    "Snapshot",
     "Studio",
+    "__version__",
     "load",
     "place_affinity",
     "recover",
+    "register_method",
+    "register_penalty",
     "replay",
     "sample",
 ]

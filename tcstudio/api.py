@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from tcstudio.base.errors import InputError, RecoveryWarning
-from tcstudio.data.entries import Entries
-from tcstudio.data.scene import Scene
-from tcstudio.data.validation import Data, as_scene
+from tcstudio.cli.progress import progress_bar
+from tcstudio.data.validation import Data
 from tcstudio.engine.problem import prepare
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
 from tcstudio.engine.snapshot import Snapshot
 from tcstudio.solvers.core.penalties import Penalty
-from tcstudio.tiling.arrays import grid_for, recover_in_tiles
+from tcstudio.tiling.planning import choose_plan
 from tcstudio.tiling.sizing import Tile
 
 
@@ -33,6 +32,7 @@ def recover(
     reference: Data | None = None,
     seed: int = 0,
     callback: Callable[[Snapshot], object] | None = None,
+    progress: bool = False,
     tile: Tile = None,
     executor: Any = None,
     **options: Any,
@@ -47,7 +47,8 @@ def recover(
     observed : array of bool, optional
         True where an entry is known. A (rows, cols) array applies to all bands and frames.
     method : str
-        "auto", "smooth", "nonlocal", "nort", "ais-impute", "lfnr", "enr", "admm" or "biharmonic".
+        "auto", "smooth", "nonlocal", "nort", "ais-impute", "lfnr", "enr", "admm", "biharmonic", or a name
+        from `register_method`.
     penalty : str or object, optional
         "nuclear", "capped-l1", "lsp", "tnn", "scad", "mcp" or "schatten-p", or an object with the
         methods `value(x)`, `derivative(x)` and `prox(x, step)`. By default the method's own.
@@ -62,13 +63,20 @@ def recover(
     callback : callable, optional
         Called with a `Snapshot` after each iteration. It may raise StopIteration to end the run there.
         With tiles it is called after each tile.
+    progress : bool
+        Show a progress bar, in a notebook's cell or in the terminal.
     tile : int, tuple of int, "auto" or False, optional
         Work in overlapping tiles of at most this side, (rows, cols) or (frames, rows, cols). By default
         only if one run would not fit in memory, and then with a warning. False forbids it.
     executor : concurrent.futures.Executor or Dask client, optional
         What runs the tiles; it implies them. By default, threads of this process.
     **options
-        The method's options, such as `strength`, `shape` and `max_iter`.
+        The method's options, such as `strength`, `shape` and `max_iter`. With `lam` (and `theta`), a
+        paper's method minimises that paper's objective on the data as given.
+
+    Returns
+    -------
+    Result
 
     Raises
     ------
@@ -86,27 +94,20 @@ def recover(
     """
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a snapshot, not {callback!r}.")
-    settings = {
-        "method": method,
-        "penalty": penalty,
-        "noise": noise,
-        "outliers": outliers,
-        "seed": seed,
-        **options,
-    }
-    if not isinstance(scene, Entries):
-        scene = as_scene(scene)
-    if (grid := grid_for(scene, settings, tile, executor)) is not None:
-        assert isinstance(scene, Scene)
-        return recover_in_tiles(
-            scene, observed, grid, settings, reference=reference, callback=callback, executor=executor
-        )
-    problem = prepare(scene, observed, reference=reference, **settings)
-    for message in problem.warnings:
-        warnings.warn(message, RecoveryWarning, stacklevel=2)
-    run = Run(problem)
-    with closing(run.snapshots()) as snapshots, suppress(StopIteration):
+    settings = {"method": method, "penalty": penalty, "noise": noise, "outliers": outliers, "seed": seed}
+    problem = prepare(scene, observed, reference=reference, **settings, **options)
+    run = Run(choose_plan(problem, tile, executor))
+    early = run.plan.warnings
+    _warn(early)
+    with closing(run.snapshots()) as snapshots, progress_bar(progress) as show, suppress(StopIteration):
         for snapshot in snapshots:
+            show(snapshot)
             if callback is not None:
                 callback(snapshot)
+    _warn(message for message in run.plan.warnings if message not in early)
     return run.result()
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, RecoveryWarning, stacklevel=3)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -16,13 +16,14 @@ from tcstudio.base.errors import InputError
 class Option:
     """One keyword of `recover`.
 
-    `kind` "modes" is a sequence of axis numbers or names. `kind` "object" has no widget or flag.
+    `kind` "floats" is a number or a sequence of them, such as one for each mode. "modes" is a sequence of
+    axis numbers or names. "object" has no widget or flag.
     A default of None means that the value is derived from the data. `choices` are the only values of a
     "choice", and words that a number may be replaced by.
     """
 
     name: str
-    kind: Literal["float", "int", "bool", "choice", "modes", "object"]
+    kind: Literal["float", "floats", "int", "bool", "choice", "text", "modes", "object"]
     help: str
     low: float = -math.inf
     high: float = math.inf
@@ -36,15 +37,21 @@ class Option:
             return self.default
         if self.kind == "object" or (isinstance(value, str) and value in self.choices):
             return value
+        if self.kind == "text" and isinstance(value, str):
+            return value
+        if self.kind == "floats" and isinstance(value, list | tuple | np.ndarray) and np.iterable(value):
+            each = replace(self, kind="float")
+            if len(value) and not any(item is None for item in value):
+                return tuple(each.check(item) for item in value)
         if self.kind == "modes":
             return self._check_modes(value, modes)
         is_bool = isinstance(value, bool | np.bool_)
         if self.kind == "bool" and is_bool:
             return bool(value)
-        if self.kind in ("int", "float") and isinstance(value, Real) and not is_bool:
+        if self.kind in ("int", "float", "floats") and isinstance(value, Real) and not is_bool:
             number = float(value)
             if math.isfinite(number) and self.low <= number <= self.high:
-                if self.kind == "float":
+                if self.kind != "int":
                     return number
                 if number.is_integer():
                     return int(number)
@@ -54,10 +61,11 @@ class Option:
     def accepts(self) -> str:
         """The allowed values, in words."""
         words = [repr(choice) for choice in self.choices]
-        if self.kind in ("int", "float"):
+        if self.kind in ("int", "float", "floats"):
             span = f"from {self.low:g} to {self.high:g}" if self.high < math.inf else f"from {self.low:g} up"
-            words.insert(0, f"{'a whole number' if self.kind == 'int' else 'a number'} {span}")
-        other = {"bool": "True or False", "modes": "axis numbers or names", "object": "an object"}
+            noun = {"int": "a whole number", "float": "a number", "floats": "one or more numbers"}[self.kind]
+            words.insert(0, f"{noun} {span}" if self.low > -math.inf else noun)
+        other = {"bool": "True or False", "modes": "axis numbers or names", "text": "text"}
         return " or ".join(words) or other[self.kind]
 
     def _check_modes(self, value: Any, names: tuple[str, ...]) -> tuple[int, ...]:

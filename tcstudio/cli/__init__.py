@@ -11,12 +11,13 @@ import difflib
 import os
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from tcstudio.base.errors import InputError
+from tcstudio.base.errors import InputError, internal_error
 from tcstudio.cli import console
 
 COMMANDS = {
@@ -47,6 +48,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return console.INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return console.FAILED
+    except Exception as error:
+        traceback.print_exception(error)
+        console.say(f"tcstudio: internal error: {internal_error(error)}")
         return console.FAILED
 
 

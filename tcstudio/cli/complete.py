@@ -12,7 +12,7 @@ import pandas as pd
 from tcstudio.base.errors import InputError
 from tcstudio.cli import console, method_flags, running
 from tcstudio.data import metrics
-from tcstudio.data.entries import Entries
+from tcstudio.data.entries import Entries, relabelled
 from tcstudio.data.geodesic_affinity import place_affinity
 from tcstudio.data.tables.labels import Labels, locate
 from tcstudio.data.tables.reading import read_columns
@@ -22,6 +22,7 @@ from tcstudio.engine.result import Result
 from tcstudio.experiment.recipe import Steering
 from tcstudio.io import tables as writing
 from tcstudio.io.layout import spell_shape
+from tcstudio.tiling.planning import choose_plan
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -40,7 +41,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--encoding", metavar="E", help="of the files, if it is not UTF-8, UTF-16 or Windows-1252")
     add("--decimal", metavar="MARK", help="a comma or a point, where the numbers leave it open")
     add = parser.add_argument_group("links and places").add_argument
-    add("--negatives", type=float, metavar="N", help="the rows are facts: make up N false ones for each")
+    add(
+        "--negatives",
+        type=float,
+        metavar="N",
+        help="negative sampling: the rows are facts, and each gets N negatives",
+    )
     add("--among", metavar="A", help="the column in which those differ; QUERIES are ranked among its labels")
     add("--places", type=Path, metavar="FILE", help="the first label column with latitude and longitude")
     method_flags.add_arguments(parser)
@@ -55,22 +61,22 @@ def run(arguments: Namespace) -> int:
     if arguments.places is not None:
         entries, affinity = _with_places(entries, arguments.places)
         settings = _with_method(settings, "nort", affinity={0: affinity})
-    assert entries._labels is not None
-    queries = _queries(arguments, entries._labels)
-    problem = prepare(entries, **settings)
+    assert entries.labelling is not None
+    queries = _queries(arguments, entries.labelling)
+    plan = choose_plan(prepare(entries, **settings))
     if not arguments.quiet:
         size = f"{len(entries.values):,} entries of {spell_shape(entries.shape)}"
-        console.say(f"Completing {arguments.table.name} ({size}) with {problem.choice.method.name}.")
+        console.say(f"Completing {arguments.table.name} ({size}) with {plan.settings.method.name}.")
 
     with running.Interruption() as interruption:
-        result = running.solve(problem, interruption, Steering(), quiet=arguments.quiet)
+        result = running.solve(plan, interruption, Steering(), quiet=arguments.quiet)
         answer = result.predict(queries)
         writing.write_table(answer, output, overwrite=arguments.overwrite)
     if unseen := int((~answer["seen"]).sum()):
         console.say(
             f"warning: {unseen:,} rows have a label with no value in TABLE, and are predicted from means."
         )
-    _report(arguments, result, answer, _scores(arguments, result, answer, entries._labels))
+    _report(arguments, result, answer, _scores(arguments, result, answer, entries.labelling))
     if interruption.signal:
         console.say(f"Interrupted. The predictions so far are saved as {output}.")
     return 128 + interruption.signal if interruption.signal else console.OK
@@ -101,7 +107,7 @@ def _with_method(settings: dict[str, Any], method: str, **options: Any) -> dict[
 
 def _with_places(entries: Entries, path: Path) -> tuple[Entries, Any]:
     """The entries with the file's places as their first axis, and the affinity of those places."""
-    labels = entries._labels
+    labels = entries.labelling
     assert labels is not None
     name, recorded = next(iter(labels.axes.items()))
     columns: tuple[Column, ...] = (0, 1, 2) if isinstance(name, int) else (name, "latitude", "longitude")
@@ -112,7 +118,7 @@ def _with_places(entries: Entries, path: Path) -> tuple[Entries, Any]:
         raise InputError(f"{path.name} gives two positions for {places[places.duplicated()][0]!r}.")
     if (lacking := recorded[locate(places, recorded) < 0]).size:
         raise InputError(f"{path.name} gives no position for {lacking[0]!r}.")
-    return entries._relabelled(labels.with_axis(name, places)), place_affinity(
+    return relabelled(entries, labels.with_axis(name, places)), place_affinity(
         *table[list(columns[1:])].T.values
     )
 

@@ -1,14 +1,15 @@
-"""The flags that choose a method and its options, derived from the catalogue."""
+"""The flags that choose a method and its options, derived from the registry."""
 
 from __future__ import annotations
 
 import textwrap
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import ArgumentError, ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
 from tcstudio.base.options import Option
-from tcstudio.methods.builtin import METHODS, PENALTIES
+from tcstudio.methods.registry import METHODS, PENALTIES
 
 _COMMON = ("method", "penalty", "noise", "outliers", "seed")
 
@@ -23,20 +24,36 @@ def add_arguments(parser: ArgumentParser, default_method: str = "auto") -> None:
 
     add = parser.add_argument_group("options, and the methods that take them").add_argument
     for name, owners in _options().items():
-        flag, text, kind = "--" + name.replace("_", "-"), _help(owners), next(iter(owners.values())).kind
-        if kind == "bool":
-            add(flag, action=BooleanOptionalAction, help=text)
-        elif kind == "modes":
-            add(flag, type=lambda text: [_scalar(item) for item in text.split(",")], metavar="A,B", help=text)
-        else:
-            add(flag, type=_scalar, metavar={"int": "N", "float": "X"}.get(kind, "NAME"), help=text)
+        try:
+            _add_option(add, name.replace("_", "-"), name, owners)
+        except ArgumentError:  # a plugin's option is called like one of the command's own flags
+            _add_option(add, "method-" + name.replace("_", "-"), name, owners)
     parser.epilog = "\n\n".join([_listing("methods", METHODS), _listing("penalties", PENALTIES)])
 
 
 def keywords(arguments: Namespace) -> dict[str, Any]:
-    """The keywords for `recover` that were given. The catalogue checks them, as it does in Python."""
-    given = {name: getattr(arguments, name) for name in (*_COMMON, *_options())}
+    """The keywords for `recover` that were given. The registry checks them, as it does in Python."""
+    given = {name: getattr(arguments, name) for name in _COMMON}
+    given |= {name: getattr(arguments, f"option {name}") for name in _options()}
     return {name: value for name, value in given.items() if value is not None}
+
+
+def _add_option(add: Callable[..., object], flag: str, name: str, owners: dict[str, Option]) -> None:
+    kinds, common = (
+        {option.kind for option in owners.values()},
+        {"dest": f"option {name}", "help": _help(owners)},
+    )
+    if kinds == {"bool"}:
+        add(f"--{flag}", action=BooleanOptionalAction, **common)
+    elif "bool" in kinds:  # one method's switch is another's number
+        add(f"--{flag}", type=_scalar, nargs="?", const=True, metavar="X", **common)
+        add(f"--no-{flag}", action="store_const", const=False, dest=common["dest"])
+    elif kinds & {"modes", "floats"}:
+        parse = _list if kinds == {"modes"} else _scalar_or_list
+        add(f"--{flag}", type=parse, metavar="A,B" if "modes" in kinds else "X", **common)
+    else:
+        metavar = "N" if "int" in kinds else "X" if "float" in kinds else "NAME"
+        add(f"--{flag}", type=str if kinds == {"text"} else _scalar, metavar=metavar, **common)
 
 
 def _options() -> dict[str, dict[str, Option]]:
@@ -58,9 +75,17 @@ def _help(owners: dict[str, Option]) -> str:
     return " ".join(f"[{', '.join(names)}] {text}" for text, names in meanings.items()).replace("%", "%%")
 
 
-def _listing(title: str, catalogue: dict[str, Any]) -> str:
-    lines = (f"  {name:<12}{entry.purpose}" for name, entry in catalogue.items())
+def _listing(title: str, registry: Mapping[str, Any]) -> str:
+    lines = (f"  {name:<11} {entry.purpose}" for name, entry in registry.items())
     return "\n".join([f"{title}:", *(textwrap.fill(line, 79, subsequent_indent=" " * 14) for line in lines)])
+
+
+def _list(text: str) -> list[int | float | str]:
+    return [_scalar(item) for item in text.split(",")]
+
+
+def _scalar_or_list(text: str) -> Any:
+    return _list(text) if "," in text else _scalar(text)
 
 
 def _scalar(text: str) -> int | float | str:

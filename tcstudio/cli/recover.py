@@ -9,11 +9,13 @@ import numpy as np
 
 from tcstudio import io
 from tcstudio.base.errors import InputError
-from tcstudio.base.memory import check_run_memory
 from tcstudio.cli import console, method_flags, reading, running, tiled
 from tcstudio.data.scene import mode_names
-from tcstudio.engine.problem import check_settings, prepare
+from tcstudio.engine.problem import prepare
 from tcstudio.io.loading import Reading, keywords_like
+from tcstudio.methods.cost import check_run_memory
+from tcstudio.methods.settings import Settings
+from tcstudio.tiling.planning import choose_plan
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,7 +33,7 @@ def run(arguments: Namespace) -> int:
     settings = method_flags.keywords(arguments)
     with ExitStack() as resources:
         opened = Reading.begin(arguments.source, resources, **reading.keywords(arguments, arguments.source))
-        method = check_settings(settings, mode_names(len(opened.shape))).method
+        method = Settings.checked(settings, mode_names(len(opened.shape))).method
         if (grid := tiled.grid_for(opened, method, arguments)) is not None:
             return tiled.recover(
                 opened, _reference(arguments, opened, resources), grid, method, settings, arguments
@@ -42,10 +44,10 @@ def run(arguments: Namespace) -> int:
         if np.isinf(scene.values).any():
             raise InputError(f"{scene.name} has infinite values: use --missing-value inf to recover them.")
         truth = _reference(arguments, opened, resources)
-        problem = prepare(scene, reference=truth.whole() if truth else None, **settings)
-    if problem.keeps_observed and not arguments.outliers and not np.isnan(scene.values).any():
+        plan = choose_plan(prepare(scene, reference=truth.whole() if truth else None, **settings))
+    if plan.settings.changes_only_gaps and not plan.missing:
         console.say(running.NOTHING_MISSING)
-    return running.recover_file(problem, arguments)
+    return running.recover_file(plan, arguments)
 
 
 def _reference(arguments: Namespace, data: Reading, resources: ExitStack) -> Reading | None:

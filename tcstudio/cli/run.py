@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tcstudio.cli import running
 from tcstudio.experiment.recipe import Recipe
+from tcstudio.tiling.planning import choose_plan
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,4 +23,4 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     recipe = Recipe.read(arguments.recipe)
     case = recipe.find_case([arguments.recipe.parent, Path()], arguments.input)
-    return running.recover_file(case.problem(recipe.settings), arguments, recipe.steering)
+    return running.recover_file(choose_plan(case.problem(recipe.settings)), arguments, recipe.steering)

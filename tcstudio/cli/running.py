@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import signal
 import tempfile
@@ -15,15 +16,16 @@ import numpy as np
 
 from tcstudio import io
 from tcstudio.base.errors import InputError
-from tcstudio.base.memory import run_memory, spell_bytes
+from tcstudio.base.memory import spell_bytes
 from tcstudio.cli import console
 from tcstudio.cli.progress import Progress
 from tcstudio.data.scene import Scene
-from tcstudio.engine.problem import Problem
+from tcstudio.engine.plan import Plan
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
 from tcstudio.experiment.recipe import Steering
 from tcstudio.io.layout import spell_shape
+from tcstudio.methods.cost import run_memory
 
 NOTHING_MISSING = (
     "warning: Nothing is marked as missing, so the result equals the input. "
@@ -48,14 +50,14 @@ def output_path(arguments: Namespace) -> Path:
     return Path(os.path.expanduser(arguments.output))  # noqa: PTH111 (Path's raises on "~draft.png")
 
 
-def recover_file(problem: Problem, arguments: Namespace, steering: Steering | None = None) -> int:
+def recover_file(plan: Plan, arguments: Namespace, steering: Steering | None = None) -> int:
     """Solve a problem that has a scene, and save it where the flags say. Returns the exit status."""
-    assert problem.scene is not None
-    io.check_output(problem.scene, arguments.output, overwrite=arguments.overwrite)
+    assert plan.problem.scene is not None
+    io.check_output(plan.problem.scene, arguments.output, overwrite=arguments.overwrite)
     with Interruption() as interruption:
-        result = solve(problem, interruption, steering or Steering(), quiet=arguments.quiet)
-        written = _save(result._scene(), arguments)
-    return report(problem, result, written, interruption, as_json=arguments.json)
+        result = solve(plan, interruption, steering or Steering(), quiet=arguments.quiet)
+        written = _save(result.scene, arguments)
+    return report(plan, result, written, interruption, as_json=arguments.json)
 
 
 class Interruption:
@@ -92,14 +94,14 @@ class Interruption:
             os.write(2, b"\nStopping after this iteration. Press Ctrl-C again to stop at once.\n")
 
 
-def solve(problem: Problem, interruption: Interruption, steering: Steering, *, quiet: bool) -> Result:
+def solve(plan: Plan, interruption: Interruption, steering: Steering, *, quiet: bool) -> Result:
     """Run to the end, or to the interruption."""
     if not quiet:
-        for line in _introduction(problem):
+        for line in _introduction(plan):
             console.say(line)
-    for warning in problem.warnings:
+    for warning in plan.warnings:
         console.say(f"warning: {warning}")
-    run = Run(problem)
+    run = Run(plan)
     try:
         with closing(run.snapshots()) as snapshots, closing(Progress(quiet)) as bar, interruption.iterating():
             for snapshot in steering.follow(run, snapshots):
@@ -112,13 +114,14 @@ def solve(problem: Problem, interruption: Interruption, steering: Steering, *, q
     return run.result()
 
 
-def _introduction(problem: Problem) -> Iterator[str]:
-    data, method = problem.data, problem.choice.method
-    if problem.scene is not None:
-        yield from (f"note: {note}" for note in problem.scene.notes)
-        memory = spell_bytes(run_memory(method, data.shape, data.count))
+def _introduction(plan: Plan) -> Iterator[str]:
+    shape, method = plan.problem.shape, plan.settings.method
+    size = math.prod(shape)
+    if plan.problem.scene is not None:
+        yield from (f"note: {note}" for note in plan.problem.scene.notes)
+        memory = spell_bytes(run_memory(method, shape, size - plan.missing))
         yield (
-            f"Recovering {problem.scene.name} ({spell_shape(data.shape)}, {1 - data.count / data.size:.1%} "
+            f"Recovering {plan.problem.scene.name} ({spell_shape(shape)}, {plan.missing / size:.1%} "
             f"missing) with {method.name}, in about {memory} of memory. Ctrl-C saves the result so far."
         )
 
@@ -133,7 +136,7 @@ def _save(scene: Scene, arguments: Namespace) -> list[Path]:
 
 
 def report(
-    problem: Problem, result: Result, written: list[Path], interruption: Interruption, *, as_json: bool
+    plan: Plan, result: Result, written: list[Path], interruption: Interruption, *, as_json: bool
 ) -> int:
     """Say how the run went, and return its exit status."""
     iterations, seconds = int(result.history["iteration"][-1]), float(result.history["elapsed"][-1])
@@ -145,8 +148,8 @@ def report(
         console.show_json(
             {
                 "files": [str(path) for path in written],
-                "shape": problem.data.shape,
-                "missing": problem.data.size - problem.data.count,
+                "shape": plan.problem.shape,
+                "missing": plan.missing,
                 "settings": result.settings,
                 "iterations": iterations,
                 "seconds": seconds,
@@ -155,8 +158,8 @@ def report(
                 "ranks": result.ranks,
                 "metrics": metrics,
                 "explanation": result.explanation,
-                "notes": problem.scene.notes if problem.scene else (),
-                "warnings": problem.warnings,
+                "notes": plan.problem.scene.notes if plan.problem.scene else (),
+                "warnings": plan.warnings,
             }
         )
     else:

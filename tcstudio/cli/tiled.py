@@ -13,12 +13,12 @@ from tcstudio.cli import console, running
 from tcstudio.cli.progress import Progress
 from tcstudio.io.layout import spell_shape
 from tcstudio.io.loading import Reading
-from tcstudio.methods.builtin import Method
+from tcstudio.methods.method import Method
 from tcstudio.tiling import files
-from tcstudio.tiling.arrays import FINISHED
 from tcstudio.tiling.executors import cluster
 from tcstudio.tiling.grid import Grid
 from tcstudio.tiling.sizing import Tile, spell_grid, why_tiled
+from tcstudio.tiling.tiles import FINISHED
 
 
 class Stopped(BaseException):

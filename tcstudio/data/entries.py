@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from tcstudio.base.errors import InputError
 from tcstudio.base.options import Option
+from tcstudio.data.indexing import check_indices, flat_positions
 from tcstudio.data.scene import mode_names
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Entries:
                 f"values has shape {self.values.shape}, but there are {len(self.indices)} rows of indices: "
                 "give one value for each."
             )
-        self._labels: Labels | None = None
+        self.labelling: Labels | None = None  # no part of the public API, unlike `labels`
 
     @classmethod
     def from_table(
@@ -81,58 +82,91 @@ class Entries:
             The value column. Without one the rows are facts, with the value 1: see `with_negatives`.
         encoding, decimal : str, optional
             A file's text encoding, and its decimal mark. By default they are read from the file.
+
+        Returns
+        -------
+        Entries
+            With `labels`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> ratings = pd.DataFrame({"user": ["a", "a", "b"], "film": ["x", "y", "x"], "stars": [4, 2, 5]})
+        >>> Entries.from_table(ratings, ["user", "film"], "stars")
+        Entries(3 of 2 x 2)
         """
         from tcstudio.data.tables.labels import merge_repeats, tabulate
 
         indices, values, labels = tabulate(table, index, value, encoding, decimal)
         listed = cls(indices, values, labels.shape)
         kept, means = merge_repeats(flat_positions(listed.indices, listed.shape), values)
-        return listed._like(listed.indices[kept], means, labels)
+        return _labelled(listed.indices[kept], means, labels.shape, labels)
 
     @property
     def labels(self) -> dict[str | int, pd.Index] | None:
         """For a table, each label column with its labels in the order of the indices."""
-        return None if self._labels is None else dict(self._labels.axes)
+        return None if self.labelling is None else dict(self.labelling.axes)
 
     def with_negatives(
         self, per_fact: float = 1, *, among: str | int | Sequence[str | int] | None = None, seed: int = 0
     ) -> Entries:
-        """These entries as facts with the value 1, and about `per_fact` times as many others with 0.
+        """Negative sampling for link prediction: add corrupted facts with the value 0 to these, which have 1.
 
-        Each of those is a fact with its index changed along one of the axes `among`, by default any.
+        Parameters
+        ----------
+        per_fact : float
+            About how many negatives to draw for each fact.
+        among : axis or sequence of axes, optional
+            A negative is a fact with its index changed along one of these. By default any.
+        seed : int
+
+        Returns
+        -------
+        Entries
+
+        Examples
+        --------
+        >>> facts = Entries([[0, 1], [1, 2], [2, 0]], [1, 1, 1], shape=(30, 30))
+        >>> facts.with_negatives(2).values.tolist().count(0)
+        6
         """
         from tcstudio.data.negative_sampling import sample_negatives
 
         if not len(self.values) or (self.values != 1).any():
             raise InputError("Negatives are for a list of facts, in which every value is 1.")
-        axes = _AMONG.check(among, self._modes) or range(len(self.shape))
+        axes = _AMONG.check(among, self.modes) or range(len(self.shape))
         count, rng = (
             round(_PER_FACT.check(per_fact) * len(self.values)),
             np.random.default_rng(_SEED.check(seed)),
         )
         negatives = sample_negatives(self.indices, self.shape, count, axes, rng)
         values = np.concatenate([self.values, np.zeros(len(negatives))])
-        return self._like(np.concatenate([self.indices, negatives]), values, self._labels)
+        return _labelled(np.concatenate([self.indices, negatives]), values, self.shape, self.labelling)
 
     @property
-    def _modes(self) -> tuple[str, ...]:
-        return self._labels.names if self._labels else mode_names(len(self.shape))
-
-    def _like(self, indices: np.ndarray, values: np.ndarray, labels: Labels | None) -> Entries:
-        entries = Entries(indices, values, labels.shape if labels else self.shape)
-        entries._labels = labels
-        return entries
-
-    def _relabelled(self, labels: Labels | None) -> Entries:
-        """Those of a table's entries that `labels` cover, in their numbering."""
-        if self._labels is None or labels is None:
-            return self
-        indices = labels.renumber(self.indices, self._labels)
-        known = (indices >= 0).all(axis=1)
-        return self._like(indices[known], self.values[known], labels)
+    def modes(self) -> tuple[str, ...]:
+        """The names of the axes."""
+        return self.labelling.names if self.labelling else mode_names(len(self.shape))
 
     def __repr__(self) -> str:
         return f"Entries({len(self.values)} of {' x '.join(map(str, self.shape))})"
+
+
+def relabelled(entries: Entries, labels: Labels | None) -> Entries:
+    """Those of a table's entries that `labels` cover, in their numbering."""
+    if entries.labelling is None or labels is None:
+        return entries
+    indices = labels.renumber(entries.indices, entries.labelling)
+    known = (indices >= 0).all(axis=1)
+    return _labelled(indices[known], entries.values[known], labels.shape, labels)
+
+
+def _labelled(
+    indices: np.ndarray, values: np.ndarray, shape: Sequence[int], labels: Labels | None
+) -> Entries:
+    entries = Entries(indices, values, shape)
+    entries.labelling = labels
+    return entries
 
 
 def real_array(values: ArrayLike, name: str) -> np.ndarray:
@@ -145,26 +179,3 @@ def real_array(values: ArrayLike, name: str) -> np.ndarray:
         raise InputError(f"{name} must hold real numbers, not {array.dtype}.")
     floats = array.astype(np.result_type(array.dtype, np.float32), copy=False)
     return np.asarray(np.ma.filled(floats, np.nan))
-
-
-def check_indices(indices: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    """`indices` as an (n, order) integer array that lies within `shape`."""
-    table = np.asarray(indices)
-    if table.size == 0:
-        return np.zeros((0, len(shape)), np.int64)
-    if table.ndim != 2 or table.shape[1] != len(shape):
-        raise InputError(f"indices must have shape (n, {len(shape)}), one row an entry, not {table.shape}.")
-    if table.dtype.kind == "f" and np.isfinite(table).all() and (table == np.round(table)).all():
-        table = table.astype(np.int64)
-    if table.dtype.kind not in "iu":
-        raise InputError("indices must be whole numbers.")
-    for axis, length in enumerate(shape):
-        for index in (table[:, axis].min(), table[:, axis].max()):
-            if not 0 <= index < length:
-                raise InputError(f"index {index} is outside axis {axis}, which runs from 0 to {length - 1}.")
-    return table
-
-
-def flat_positions(indices: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Where checked indices lie in the flattened tensor."""
-    return np.asarray(np.ravel_multi_index(tuple(indices.T), shape))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -69,7 +70,9 @@ def _window_sums(plane: np.ndarray, width: int) -> np.ndarray:
     return total
 
 
-def numerical_rank(tensor: np.ndarray, mode: int) -> int:
-    """The rank of one unfolding, at `RANK_THRESHOLD`."""
-    sigma = singular_values(tensor, mode)
-    return int(np.sum(sigma > RANK_THRESHOLD * sigma[0]))
+def numerical_ranks(tensor: np.ndarray, modes: Iterable[int]) -> dict[int, int]:
+    """The ranks of some unfoldings of the centred tensor, at `RANK_THRESHOLD`. NaN counts as the mean."""
+    mean = tensor.mean()
+    centred = np.nan_to_num(tensor - np.nanmean(tensor), copy=False) if np.isnan(mean) else tensor - mean
+    spectra = {mode: singular_values(centred, mode) for mode in modes}
+    return {mode: int(np.sum(sigma > RANK_THRESHOLD * sigma[0])) for mode, sigma in spectra.items()}

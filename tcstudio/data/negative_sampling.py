@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tcstudio.data.entries import flat_positions
+from tcstudio.data.indexing import flat_positions
 
 _DRAWS = 20
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcstudio.base.errors import InputError
 from tcstudio.data.entries import Entries, real_array
 from tcstudio.data.scene import Scene
-from tcstudio.data.validation import Data, as_scene, known_entries
+from tcstudio.data.validation import observations_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +20,9 @@ class Reference:
     positions: np.ndarray | None = None
 
     @classmethod
-    def checked(cls, reference: Data, shape: tuple[int, ...], scene: Scene | None) -> Reference:
+    def of(cls, source: Scene | Entries, scene: Scene | None) -> Reference:
         """A reference without a nominal range takes that of `scene`, or else its own max - min."""
-        source = reference if isinstance(reference, Entries) else as_scene(reference, "the reference")
-        known = known_entries(source, None, "the reference")
-        if known.shape != shape:
-            raise InputError(f"The reference has shape {known.shape}, but the data has shape {shape}.")
+        known = observations_of(source, None, "the reference")
         nominal = [
             item.value_range for item in (source, scene) if isinstance(item, Scene) and item.value_range
         ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tcstudio.base.errors import InputError
 from tcstudio.solvers.core.holdout import typical_error
@@ -12,11 +13,20 @@ from tcstudio.solvers.core.holdout import typical_error
 
 @dataclass(frozen=True)
 class Scaling:
-    """solver value = (value - centre) / spread. With `log_odds` the solver's estimate is a logit."""
+    """solver value = (value - centre) / spread. With `log_odds` the solver's estimate is a logit.
+
+    `dtype` is the solver's working type.
+    """
 
     centre: float
     spread: float
     log_odds: bool = False
+    dtype: DTypeLike = np.float32
+
+    @classmethod
+    def identity(cls, dtype: np.dtype) -> Scaling:
+        """Leave values as they are, at their own precision."""
+        return cls(0.0, 1.0, dtype=dtype)
 
     @classmethod
     def of_values(cls, values: np.ndarray, outliers: bool) -> Scaling:
@@ -46,7 +56,7 @@ class Scaling:
         return cls((low + high) / 2, (high - low) / 2, log_odds=loss == "logistic")
 
     def to_solver(self, values: np.ndarray) -> np.ndarray:
-        return ((values.astype(np.float64) - self.centre) / self.spread).astype(np.float32)
+        return ((values.astype(np.float64) - self.centre) / self.spread).astype(self.dtype)
 
     def from_solver(self, estimate: np.ndarray, dtype: np.dtype) -> np.ndarray:
         """A new C-ordered array in the caller's units. Logits become the expected label."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +10,13 @@ from numpy.typing import ArrayLike
 from tcstudio.base.errors import InputError
 from tcstudio.data.entries import Entries, flat_positions, real_array
 from tcstudio.data.scene import Scene
+from tcstudio.solvers.core.observations import Observations
 
 Data = Scene | Entries | ArrayLike
 
 
-@dataclass(frozen=True, eq=False)
-class Known:
-    """The observed entries in the caller's units, at ascending places in the flattened tensor."""
-
-    shape: tuple[int, ...]
-    positions: np.ndarray
-    values: np.ndarray
+def shape_of(data: Scene | Entries) -> tuple[int, ...]:
+    return data.shape if isinstance(data, Entries) else np.shape(data.values)
 
 
 def as_scene(data: Scene | ArrayLike, name: str = "the data") -> Scene:
@@ -39,20 +34,20 @@ def as_scene(data: Scene | ArrayLike, name: str = "the data") -> Scene:
     return data
 
 
-def known_entries(data: Scene | Entries, observed: ArrayLike | None, name: str = "the data") -> Known:
-    """The entries that are neither NaN nor ruled out by `observed`."""
+def observations_of(
+    data: Scene | Entries, observed: np.ndarray | None, name: str = "the data"
+) -> Observations:
+    """The entries that are neither NaN nor ruled out by `observed`, in the caller's units."""
     if isinstance(data, Entries):
-        if observed is not None:
-            raise InputError("observed does not apply to Entries: list only the entries that are known.")
         known = _from_entries(data)
     else:
         values = real_array(data.values, name)
         present = ~np.isnan(values)
         if observed is not None:
-            present &= broadcast_observed(observed, values.shape)
+            present &= observed
         positions = np.flatnonzero(present)
         picked = values.take(positions) if values.flags.c_contiguous else values[present]  # take would copy
-        known = Known(values.shape, positions, picked)
+        known = Observations(values.shape, positions, picked, gridded=values.ndim <= 4)
     if not len(known.values):
         raise InputError(f"Nothing is observed: every entry of {name} is NaN or marked missing.")
     infinite = np.isinf(known.values)
@@ -65,7 +60,7 @@ def known_entries(data: Scene | Entries, observed: ArrayLike | None, name: str =
     return known
 
 
-def _from_entries(entries: Entries) -> Known:
+def _from_entries(entries: Entries) -> Observations:
     positions, values = flat_positions(entries.indices, entries.shape), entries.values
     if np.isnan(values).any():
         positions, values = positions[~np.isnan(values)], values[~np.isnan(values)]
@@ -75,7 +70,7 @@ def _from_entries(entries: Entries) -> Known:
     if repeated.any():
         first = _index(positions[repeated.argmax()], entries.shape)
         raise InputError(f"Entry {first} is listed more than once: keep one value, or their mean.")
-    return Known(entries.shape, positions, values)
+    return Observations(entries.shape, positions, values, gridded=False)
 
 
 def broadcast_observed(observed: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tcstudio.damage.strokes import clip_shape
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Series
-from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.scenario import Case
 
 Entry = tuple[int, int, int, int]
@@ -17,14 +17,14 @@ _OBSERVED = "#d98a00"
 _LARGEST = 2e7  # entries; of more, only every few rows are measured
 
 
-def pixel_plots(case: Case, snapshot: Snapshot | None, entry: Entry, colour: str) -> list[Plot]:
+def pixel_plots(case: Case, snapshot: Iterate | None, entry: Entry, colour: str) -> list[Plot]:
     """The spectrum and the time course through an entry; for a grey picture, its row."""
     shape = clip_shape(case.scene.values.shape)
     axes = [axis for axis in (_BANDS, _FRAMES) if shape[axis] > 1] or [_COLUMNS]
     return [_profile(case, snapshot, entry, axis, colour) for axis in axes]
 
 
-def _profile(case: Case, snapshot: Snapshot | None, entry: Entry, axis: int, colour: str) -> Plot:
+def _profile(case: Case, snapshot: Iterate | None, entry: Entry, axis: int, colour: str) -> Plot:
     shape = clip_shape(case.scene.values.shape)
     line = [np.arange(shape[axis]) if other == axis else at for other, at in enumerate(entry)]
     positions = np.ravel_multi_index(line, shape)  # type: ignore[arg-type]
@@ -33,7 +33,7 @@ def _profile(case: Case, snapshot: Snapshot | None, entry: Entry, axis: int, col
     if case.truth is not None:
         series.append(Series("true", INK, x, case.truth.values.flat[positions]))
     if snapshot is not None:
-        series.append(Series("recovered", colour, x, snapshot._at(positions)))
+        series.append(Series("recovered", colour, x, snapshot.at(positions)))
     series.append(Series("observed", _OBSERVED, x, case.damaged.values.flat[positions], style="dots"))
     title = {_BANDS: "Spectrum", _FRAMES: "Time course", _COLUMNS: "Profile"}[axis]
     if axis == _FRAMES and shape[_BANDS] > 1:
@@ -42,7 +42,7 @@ def _profile(case: Case, snapshot: Snapshot | None, entry: Entry, axis: int, col
     return Plot(title, help, series, x_label, footnote=f"{x_label}, at {place}")
 
 
-def error_plots(case: Case, snapshot: Snapshot | None) -> list[Plot]:
+def error_plots(case: Case, snapshot: Iterate | None) -> list[Plot]:
     """PSNR for each band and frame, and the spectral angle of a cube. They need a reference."""
     if case.truth is None:
         return []
@@ -50,7 +50,7 @@ def error_plots(case: Case, snapshot: Snapshot | None) -> list[Plot]:
     slices = [(axis, name) for axis, name in ((_BANDS, "band"), (_FRAMES, "frame")) if shape[axis] > 1]
     lines: dict[int, list[Series]] = {axis: [] for axis, _ in slices}
     angles = []
-    if snapshot is not None and (reference := snapshot._problem.reference) is not None:
+    if snapshot is not None and (reference := snapshot.plan.reference) is not None:
         step = int(np.ceil(np.prod(shape) / _LARGEST))
         ours, true = (values.reshape(shape)[:, ::step] for values in (snapshot.values, reference.values))
         for axis, name in slices:

@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from tcstudio.display.pictures import ERROR_SPAN, Cut, Tone, heat, natural
-from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.plan import WholePlan
+from tcstudio.engine.snapshot import Iterate
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +17,7 @@ class Pane:
     """The values of `subject` as they are."""
 
     title: str
-    subject: np.ndarray | Snapshot | None
+    subject: np.ndarray | Iterate | None
     caption: str = ""
     hint: str = ""  # shown while there is no subject
     colour: str = ""  # of the run that it shows
@@ -26,7 +27,7 @@ class Pane:
     def identity(self) -> tuple[str, int]:
         """Two panes that are alive and agree in this show the same. Steps may share their estimate."""
         subject = self.subject
-        return self.title, id(subject._step.estimate if isinstance(subject, Snapshot) else subject)
+        return self.title, id(subject.step.estimate if isinstance(subject, Iterate) else subject)
 
     def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
         assert self.subject is not None
@@ -63,10 +64,11 @@ class SparsePane(Pane):
     is_derived = True
 
     def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
-        assert isinstance(self.subject, Snapshot)
-        data, sparse = self.subject._problem.data, self.subject._step.sparse
+        assert isinstance(self.subject, Iterate)
+        plan, sparse = self.subject.plan, self.subject.step.sparse
         values, found = cut.of(self.damaged), np.zeros(1, bool)
-        if sparse is not None:
+        if sparse is not None and isinstance(plan, WholePlan):
+            data = plan.piece.data
             wanted = cut.positions(data.shape)
             nearest = np.minimum(np.searchsorted(data.positions, wanted), data.count - 1)
             found = (data.positions[nearest] == wanted) & (sparse[nearest] != 0)

@@ -13,7 +13,7 @@ from PIL import Image, ImageColor
 
 from tcstudio.damage.strokes import clip_shape
 from tcstudio.data.scene import Scene
-from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.snapshot import Iterate
 
 ERROR_SPAN = 0.1
 """The error that gets the brightest colour, as a share of the displayed range."""
@@ -39,13 +39,13 @@ class Cut:
     rows: range
     columns: range
 
-    def of(self, data: np.ndarray | Snapshot) -> np.ndarray:
+    def of(self, data: np.ndarray | Iterate) -> np.ndarray:
         """The values there, as (rows, columns, bands)."""
-        if isinstance(data, Snapshot):
-            shape = data._problem.data.shape
-            if math.prod(shape) > _DENSE_BELOW and data._values is None:
+        if isinstance(data, Iterate):
+            shape = data.plan.problem.shape
+            if math.prod(shape) > _DENSE_BELOW:
                 positions = self.positions(shape)
-                return data._at(positions.reshape(-1)).reshape(positions.shape)
+                return data.at(positions.reshape(-1)).reshape(positions.shape)
             data = data.values
         rows, columns = (slice(span.start, span.stop, span.step) for span in (self.rows, self.columns))
         return data.reshape(clip_shape(data.shape))[self.frame, rows, columns][..., self.bands]

@@ -10,7 +10,7 @@ import numpy as np
 
 from tcstudio.data.metrics import RANK_THRESHOLD
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Rule, Series, short
-from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.snapshot import Iterate
 from tcstudio.solvers.selection.grid_search import lowest_point
 
 Columns = Mapping[str, np.ndarray]
@@ -35,7 +35,7 @@ def quality_metrics(has_reference: bool) -> tuple[str, ...]:
 
 
 def progress_plots(
-    history: Columns, last: Snapshot | None, has_reference: bool, colour: str, rules: Sequence[Rule] = ()
+    history: Columns, last: Iterate | None, has_reference: bool, colour: str, rules: Sequence[Rule] = ()
 ) -> list[Plot]:
     """The charts that the run can fill; before it starts, the same ones empty."""
     plots = []
@@ -45,7 +45,7 @@ def progress_plots(
         none = "this method holds nothing out" if last and not series and metric == "held_out_error" else ""
         plots.append(Plot(*METRICS[metric], series, log_y=log, rules=rules, footnote=none))
     plots.append(rank_plot(history, last, rules))
-    if last and last._step.validation:
+    if last and last.step.validation:
         plots.append(_validation_plot(last, colour))
     return plots
 
@@ -61,14 +61,14 @@ def race_plot(metric: str, runs: Sequence[tuple[str, str, Columns]], against: st
     return Plot(*METRICS[metric], series, across, log_y=metric == "change")
 
 
-def rank_plot(history: Columns, last: Snapshot | None, rules: Sequence[Rule] = ()) -> Plot:
-    modes = last._problem.modes if last else ()
+def rank_plot(history: Columns, last: Iterate | None, rules: Sequence[Rule] = ()) -> Plot:
+    modes = last.plan.problem.modes if last else ()
     names = [column.removesuffix(" rank") for column in history if column.endswith(" rank")]
     names.sort(key=lambda name: modes.index(name) if name in modes else len(modes))
     others = [name for name in names if name not in MODE_COLOURS]
     colours = {**MODE_COLOURS, **dict(zip(others, cycle(_OTHER_RANKS)))}
     series = [history_series(history, f"{name} rank", name, colours[name]) for name in names]
-    numerical = [name for mode, name in enumerate(modes) if last and mode not in last._step.ranks]
+    numerical = [name for mode, name in enumerate(modes) if last and mode not in last.step.ranks]
     which = "" if len(numerical) == len(modes) else f"{', '.join(numerical)}: "
     return Plot(
         "Rank per mode",
@@ -79,12 +79,10 @@ def rank_plot(history: Columns, last: Snapshot | None, rules: Sequence[Rule] = (
     )
 
 
-def _validation_plot(last: Snapshot, colour: str) -> Plot:
-    strengths, errors = np.array(sorted(last._step.validation)).T
-    best = lowest_point(dict(last._step.validation))
-    line = Series(
-        "", colour, strengths, errors * last._problem.scaling.spread, f"best {best:.3g}", "joined dots"
-    )
+def _validation_plot(last: Iterate, colour: str) -> Plot:
+    strengths, errors = np.array(sorted(last.step.validation)).T
+    best = lowest_point(dict(last.step.validation))
+    line = Series("", colour, strengths, errors * last.plan.scaling.spread, f"best {best:.3g}", "joined dots")
     help = "The held-out error of each strength tried; the lowest wins."
     return Plot("Validation", help, [line], "strength", log_x=True, rules=[Rule("best", "x", best)])
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from html import escape
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from tcstudio.data.scene import Scene
 from tcstudio.display.panes import ErrorPane, Pane, SparsePane
 from tcstudio.display.pictures import Tone, png_base64
@@ -22,26 +24,25 @@ _CELL = "margin: 0; flex: 0 1 230px; font-size: 13px"
 
 def summary(result: Result) -> str:
     """One line, the pictures and the curves. Styles are inline, since notebooks strip style sheets."""
-    last = result._last
-    plots = progress_plots(result.history, last, last._problem.reference is not None, RUN_COLOURS[0])
+    last = result.snapshot
+    plots = progress_plots(result.history, last, last.plan.reference is not None, RUN_COLOURS[0])
     quality = f", with PSNR {result.metrics['psnr']:.2f} dB" if "psnr" in result.metrics else ""
-    outcome = (
-        f"{result.settings['method']} ended at iteration {last.iteration} ({result.stop_reason}){quality}."
-    )
+    end = f"{last.plan.unit} {last.iteration} ({result.stop_reason})"
+    outcome = f"{result.settings['method']} ended at {end}{quality}."
     words = "".join(f"<p>{escape(text)}</p>" for text in (outcome, result.explanation) if text)
     return f"<div>{words}{_row(_pictures(result))}{_row(_chart(plot) for plot in plots if plot.series)}</div>"
 
 
 def page(result: Result, name: str, script: str) -> str:
     """A whole document, with the settings and the script that repeats the run."""
-    problem = result._last._problem
-    facts = {"shape": problem.data.shape, "observed": f"{problem.data.sampling_ratio:.2%}", **result.settings}
+    plan = result.snapshot.plan
+    facts = {"shape": plan.problem.shape, "missing entries": f"{plan.missing:,}", **result.settings}
     facts |= {
-        "solver time": f"{result._last.elapsed:.2f} s",
+        "solver time": f"{result.snapshot.elapsed:.2f} s",
         **{k: f"{v:.5g}" for k, v in result.metrics.items()},
     }
     rows = "".join(f"<tr><th>{escape(k)}<td>{escape(str(v))}" for k, v in facts.items() if v is not None)
-    notes = "".join(f"<p>{escape(note)}</p>" for note in (*result._scene().notes, *problem.warnings))
+    notes = "".join(f"<p>{escape(note)}</p>" for note in (*result.scene.notes, *plan.warnings))
     repeat = f"<h2>Repeat it</h2><pre>{escape(script)}</pre>" if script else ""
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>Recovery of {escape(name)}</title><link rel="icon" href="data:,">
@@ -58,14 +59,13 @@ pre {{ padding: 12px; overflow: auto; border-radius: 8px; background: #7d879620 
 
 
 def _pictures(result: Result) -> Iterable[str]:
-    last = result._last
-    damaged, reference = last._problem.scene, last._problem.reference
+    last = result.snapshot
+    damaged, reference = last.plan.problem.scene, last.plan.reference
     if damaged is None or damaged.values.ndim > 4:
         return
-    observed = last._problem.data.scatter(last._problem.known.values).astype(float)
-    observed[~last._problem.data.observed] = float("nan")
+    observed = np.asarray(last.plan.problem.values)
     panes = [Pane("Damaged", observed), Pane("Recovered", last)]
-    if last._step.sparse is not None:
+    if last.step.sparse is not None:
         panes.append(SparsePane("Sparse part", last, damaged=observed))
     if reference is not None and reference.positions is None:
         panes = [

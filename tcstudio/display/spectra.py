@@ -9,14 +9,14 @@ import numpy as np
 
 from tcstudio.data.scene import Scene, mode_names
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Rule, Series
-from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.snapshot import Iterate
 from tcstudio.solvers.core.penalties import Nuclear, Penalty
 from tcstudio.solvers.linalg.unfolding import singular_values
 
 _SIGMA = np.linspace(0, 6, 121)
 _LARGEST = 2e7  # entries; beyond this a full spectrum would hold up the page
 _BEFORE, _THRESHOLD = "#4f7cf0", "#d9483b"
-_known: WeakKeyDictionary[Scene | Snapshot, dict[int, np.ndarray]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Scene | Iterate, dict[int, np.ndarray]] = WeakKeyDictionary()
 
 
 def penalty_plots(penalties: Mapping[str, tuple[Penalty, str]], strength: float) -> list[Plot]:
@@ -49,25 +49,23 @@ def penalty_plots(penalties: Mapping[str, tuple[Penalty, str]], strength: float)
     ]
 
 
-def spectrum_plots(scene: Scene, truth: Scene | None, snapshot: Snapshot | None) -> list[Plot]:
+def spectrum_plots(scene: Scene, truth: Scene | None, snapshot: Iterate | None) -> list[Plot]:
     """One for each mode longer than one. A matrix has the same values along both, so it gets one."""
     shape = scene.values.shape
     modes = [mode for mode, length in enumerate(shape) if length > 1]
     if len(modes) == 2:
-        shrunk = [mode for mode in modes if snapshot and mode in snapshot._step.spectra]
+        shrunk = [mode for mode in modes if snapshot and mode in snapshot.step.spectra]
         modes = (shrunk or modes)[:1]
     return [spectrum_plot(mode_names(len(shape))[mode], mode, truth, snapshot) for mode in modes]
 
 
-def spectrum_plot(name: str, mode: int, truth: Scene | None, snapshot: Snapshot | None) -> Plot:
+def spectrum_plot(name: str, mode: int, truth: Scene | None, snapshot: Iterate | None) -> Plot:
     colour, series, rules, footnote = MODE_COLOURS[name], [], [], ""
     help = "The singular values of this unfolding, less the mean, largest first."
     if truth is not None and (original := spectrum(truth, mode)) is not None:
         series.append(_ranked("original", INK, original))
-    if snapshot is not None and (shrunk := snapshot._step.spectra.get(mode)) is not None:
-        before, after = (
-            values * snapshot._problem.scaling.spread for values in (shrunk.before, shrunk.after)
-        )
+    if snapshot is not None and (shrunk := snapshot.step.spectra.get(mode)) is not None:
+        before, after = (values * snapshot.plan.scaling.spread for values in (shrunk.before, shrunk.after))
         series += [
             _ranked("before", _BEFORE, before),
             _ranked("after", colour, after, f"{np.count_nonzero(after)}"),
@@ -82,7 +80,7 @@ def spectrum_plot(name: str, mode: int, truth: Scene | None, snapshot: Snapshot 
     return Plot(name.capitalize(), help, series, "position", True, True, rules, footnote)
 
 
-def spectrum(data: Scene | Snapshot, mode: int) -> np.ndarray | None:
+def spectrum(data: Scene | Iterate, mode: int) -> np.ndarray | None:
     """The singular values of complete, centred data; None if it has gaps or is too large."""
     known = _known.setdefault(data, {})
     if mode not in known:

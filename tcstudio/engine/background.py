@@ -9,7 +9,7 @@ from contextlib import closing
 from typing import Literal
 
 from tcstudio.base.errors import describe_failure
-from tcstudio.engine.problem import Problem
+from tcstudio.engine.plan import Plan
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
 
@@ -30,9 +30,9 @@ class BackgroundRun(Run):
         Why it failed, in plain words.
     """
 
-    def __init__(self, problem: Problem, *, paused: bool = False) -> None:
+    def __init__(self, plan: Plan, *, paused: bool = False) -> None:
         """With `paused` it makes one iteration and then waits."""
-        super().__init__(problem)
+        super().__init__(plan)
         self.outcome: Result | None = None
         self.error: str | None = None
         self._allowed = 0.0 if paused else math.inf  # iterations to run after the one under way
@@ -108,5 +108,5 @@ class BackgroundRun(Run):
         while not self._ended.wait(pause):
             began = time.thread_time()
             if (snapshot := self.latest) is not None:
-                snapshot._measure()
+                snapshot.measure()
             pause = max(_METER_PAUSE, (time.thread_time() - began) / _METER_SHARE)

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcstudio.data.entries import check_indices, flat_positions
+from tcstudio.data.indexing import check_indices, flat_positions
 from tcstudio.data.scene import Scene
-from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.plan import WholePlan
+from tcstudio.engine.snapshot import Iterate
 
 if TYPE_CHECKING:
     from tcstudio.data.tables.reading import Table
@@ -43,25 +44,37 @@ class Result:
         What the method or the tuner chose, and why.
     validation : tuple of (float, float)
         With `strength="auto"`, each strength tried and its held-out error.
+    scene : Scene
+        `values`, with the input's name and metadata.
+    snapshot : Snapshot
+        The last iteration.
+
+    Examples
+    --------
+    >>> import numpy as np, tcstudio
+    >>> table = np.where(np.eye(9), np.nan, np.outer(np.arange(1, 10), np.arange(1, 10)))
+    >>> result = tcstudio.recover(table, method="nort")
+    >>> result.stop_reason, round(float(result.values[4, 4]))
+    ('converged', 25)
     """
 
-    def __init__(self, last: Snapshot, stop_reason: str) -> None:
-        self._last = last
-        problem, step = last._problem, last._step
-        self.ranks = last.ranks
+    def __init__(self, last: Iterate, stop_reason: str) -> None:
+        self._last, plan = last, last.plan
         self.metrics = dict(last.metrics)
-        self.history = last._history.columns()
-        self.settings: dict[str, Any] = problem.settings
+        if isinstance(plan, WholePlan):  # other plans are for data so large that its ranks wait to be read
+            last.measure()
+        self.history = last.history.columns()
+        self.settings: dict[str, Any] = plan.keywords()
         self.stop_reason = stop_reason
-        self.explanation = step.explanation
-        self.validation = tuple((tried, error * problem.scaling.spread) for tried, error in step.validation)
+        self.explanation = last.step.explanation
+        self.validation = tuple((tried, error * plan.scaling.spread) for tried, error in last.step.validation)
 
     def __repr__(self) -> str:
+        last = self._last
+        ranks = f", ranks {self.ranks}" if isinstance(last.plan, WholePlan) else ""
         quality = f", PSNR {self.metrics['psnr']:.2f} dB" if "psnr" in self.metrics else ""
-        return (
-            f"Result({self.settings['method']}, {self.stop_reason} at iteration {self._last.iteration}, "
-            f"ranks {self.ranks}{quality})"
-        )
+        end = f"{self.stop_reason} at {last.plan.unit} {last.iteration}"
+        return f"Result({self.settings['method']}, {end}{ranks}{quality})"
 
     def _repr_html_(self) -> str:
         from tcstudio.display.report import summary
@@ -70,33 +83,79 @@ class Result:
 
     @cached_property
     def values(self) -> np.ndarray:
-        return self._last._dense()
+        return self._last.plan.values(self._last.step)
 
     @cached_property
     def sparse(self) -> np.ndarray | None:
-        return self._last._sparse()
+        return self._last.plan.gross_errors(self._last.step)
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        return self._last.ranks
+
+    @property
+    def snapshot(self) -> Iterate:
+        return self._last
+
+    @property
+    def scene(self) -> Scene:
+        scene = self._last.plan.problem.scene
+        return Scene(self.values) if scene is None else replace(scene, values=self.values)
 
     def predict(self, indices: ArrayLike | Table) -> Any:
-        """The recovered entries at `indices`, an (n, order) array, without building the whole tensor.
+        """Some recovered entries, without building the whole tensor.
 
-        For data from `Entries.from_table`, `indices` may be a DataFrame or a file with the same label
-        columns. Those come back as a DataFrame, with the columns "prediction" and "seen". Where "seen" is
-        false a label had no value in training, and the prediction comes from the other labels' means.
+        Parameters
+        ----------
+        indices : array of int, (n, order), or a table
+            For data from `Entries.from_table`, a DataFrame or a file with the same label columns.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            A table comes back with the columns "prediction" and "seen". Where "seen" is false a label had
+            no value in training, and the prediction comes from the other labels' means.
+
+        Examples
+        --------
+        >>> import numpy as np, tcstudio
+        >>> table = np.where(np.eye(9), np.nan, np.outer(np.arange(1, 10), np.arange(1, 10)))
+        >>> tcstudio.recover(table, method="nort").predict([[4, 4]]).round()
+        array([25.])
         """
         if isinstance(indices, str | os.PathLike) or (
-            hasattr(indices, "columns") and self._last._problem.labels
+            hasattr(indices, "columns") and self._last.plan.problem.labels
         ):
             from tcstudio.engine.table_queries import predict_table
 
             return predict_table(self._last, indices)
-        shape = self._last._problem.data.shape
-        return self._last._at(flat_positions(check_indices(indices, shape), shape))
+        shape = self._last.plan.problem.shape
+        return self._last.at(flat_positions(check_indices(indices, shape), shape))
 
     def ranking(self, facts: Table, among: str | int, *, hits: Sequence[int] = (1, 3)) -> dict[str, float]:
-        """How high each of `facts` scores among the rows that differ from it only in the column `among`.
+        """Score link prediction: how high each true fact ranks among its corruptions in one column.
 
-        Returns "mrr", the mean of one over the rank, and "hits@k", the share that rank k or better. Equal
-        scores share their mean rank, and a fact with an unknown label ranks last.
+        Parameters
+        ----------
+        facts : DataFrame or path
+            True facts, in the label columns of the training table.
+        among : str or int
+            The column whose labels are ranked.
+        hits : sequence of int
+
+        Returns
+        -------
+        dict
+            "mrr", the mean reciprocal rank, and for each of `hits` "hits@k", the fraction that rank k or
+            better. Equal scores share their mean rank, and a fact with an unknown label ranks last.
+
+        Examples
+        --------
+        >>> import pandas as pd, tcstudio
+        >>> facts = pd.DataFrame({"head": list("aabbccdd"), "tail": list("wxwxyzyz")})
+        >>> entries = tcstudio.Entries.from_table(facts, ["head", "tail"]).with_negatives(among="tail")
+        >>> sorted(tcstudio.recover(entries, method="nort", loss="logistic").ranking(facts, "tail"))
+        ['hits@1', 'hits@3', 'mrr']
         """
         from tcstudio.engine.table_queries import ranking
 
@@ -105,13 +164,28 @@ class Result:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the recovery in the format that the extension names, as like the input file as it allows.
 
-        An existing file is replaced only with `overwrite=True`.
+        Parameters
+        ----------
+        path : path
+        overwrite : bool
+            Whether an existing file may be replaced.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import tempfile, numpy as np, tcstudio
+        >>> result = tcstudio.recover(np.where(np.eye(9), np.nan, 1.0))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save(f"{folder}/filled.npy")
+        ...     float(np.load(f"{folder}/filled.npy").sum())
+        81.0
         """
         from tcstudio import io
 
-        io.save(self._scene(), Path(path), overwrite=overwrite)
+        io.save(self.scene, Path(path), overwrite=overwrite)
 
     def _scene(self) -> Scene:
-        """The input scene with the recovered values."""
-        scene = self._last._problem.scene
-        return Scene(self.values) if scene is None else replace(scene, values=self.values)
+        return self.scene

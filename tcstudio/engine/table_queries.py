@@ -9,18 +9,20 @@ import pandas as pd
 
 from tcstudio.base.errors import InputError
 from tcstudio.base.options import Option
-from tcstudio.data.entries import flat_positions
+from tcstudio.data.indexing import flat_positions
 from tcstudio.data.tables.labels import Labels
 from tcstudio.data.tables.reading import Table
 from tcstudio.data.tables.text import Column
-from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.piece import Piece
+from tcstudio.engine.plan import WholePlan
+from tcstudio.engine.snapshot import Iterate
 
 _PRIOR_ROWS = 5  # a label's mean is pulled to the overall mean as if by this many rows
 _SCORES_AT_ONCE = 1 << 20
 _AMONG = Option("among", "modes", "")
 
 
-def predict_table(last: Snapshot, table: Table) -> pd.DataFrame:
+def predict_table(last: Iterate, table: Table) -> pd.DataFrame:
     """See `Result.predict`."""
     labels = _labels_of(last)
     frame = labels.read(table)
@@ -29,25 +31,25 @@ def predict_table(last: Snapshot, table: Table) -> pd.DataFrame:
     known = np.stack(
         [(index >= 0) & (count[index] > 0) for index, count in zip(indices.T, counts, strict=True)]
     )
-    for axis in last._problem.tied_modes:
+    for axis in _piece(last).tied_modes:
         known[axis] = indices[:, axis] >= 0
     seen = known.all(axis=0)
     predicted = np.empty(len(frame))
-    predicted[seen] = last._at(flat_positions(indices[seen], last._problem.data.shape))
+    predicted[seen] = last.at(flat_positions(indices[seen], last.plan.problem.shape))
     if not seen.all():
         predicted[~seen] = _from_means(last, indices[~seen], counts)
     answer = frame.astype({name: frame[name].cat.categories.dtype for name in labels.axes})
     return answer.assign(prediction=predicted, seen=seen)
 
 
-def _label_counts(last: Snapshot) -> list[np.ndarray]:
-    data = last._problem.data
+def _label_counts(last: Iterate) -> list[np.ndarray]:
+    data = _piece(last).data
     return [np.bincount(data.coordinate(axis), minlength=length) for axis, length in enumerate(data.shape)]
 
 
-def _from_means(last: Snapshot, indices: np.ndarray, counts: list[np.ndarray]) -> np.ndarray:
+def _from_means(last: Iterate, indices: np.ndarray, counts: list[np.ndarray]) -> np.ndarray:
     """The overall mean, plus how far the mean of each known label lies from it."""
-    data, values = last._problem.data, last._problem.known.values
+    data, values = _piece(last).data, _piece(last).known.values
     mean = values.mean()
     predicted = np.full(len(indices), mean)
     for axis, (index, count) in enumerate(zip(indices.T, counts, strict=True)):
@@ -56,9 +58,9 @@ def _from_means(last: Snapshot, indices: np.ndarray, counts: list[np.ndarray]) -
     return np.clip(predicted, values.min(), values.max())
 
 
-def ranking(last: Snapshot, facts: Table, among: Column, hits: Sequence[int]) -> dict[str, float]:
+def ranking(last: Iterate, facts: Table, among: Column, hits: Sequence[int]) -> dict[str, float]:
     """See `Result.ranking`."""
-    labels, shape = _labels_of(last), last._problem.data.shape
+    labels, shape = _labels_of(last), last.plan.problem.shape
     axis = list(labels.axes).index(among) if among in labels.axes else _AMONG.check([among], labels.names)[0]
     indices = labels.encode(labels.read(facts))
     if not len(indices):
@@ -69,14 +71,19 @@ def ranking(last: Snapshot, facts: Table, among: Column, hits: Sequence[int]) ->
         rivals = np.repeat(indices[chunk, None], shape[axis], axis=1)
         rivals[..., axis] = np.arange(shape[axis])
         # The model's own scores: a prediction would return the training values, and round large logits to 1.
-        scores = last._step.estimate.at(flat_positions(rivals.reshape(-1, len(shape)), shape))
+        scores = last.step.estimate.at(flat_positions(rivals.reshape(-1, len(shape)), shape))
         scores = scores.reshape(len(chunk), shape[axis])
         own = np.take_along_axis(scores, indices[chunk, axis, None], axis=1)
         ranks[chunk] = (np.sum(scores > own, axis=1) + np.sum(scores >= own, axis=1) + 1) / 2
     return {"mrr": float(np.mean(1 / ranks)), **{f"hits@{k}": float(np.mean(ranks <= k)) for k in hits}}
 
 
-def _labels_of(last: Snapshot) -> Labels:
-    if (labels := last._problem.labels) is None:
+def _piece(last: Iterate) -> Piece:
+    assert isinstance(last.plan, WholePlan)  # a table is never cut into tiles
+    return last.plan.piece
+
+
+def _labels_of(last: Iterate) -> Labels:
+    if (labels := last.plan.problem.labels) is None:
         raise InputError("This result has no labels: make its data with Entries.from_table.")
     return labels

@@ -19,8 +19,10 @@ from tcstudio.data.scene import Scene
 from tcstudio.data.validation import Data, as_scene
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
-from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.scenario import READING, Case, Source, checksum, damage_settings
+from tcstudio.methods.registry import METHODS, PENALTIES
+from tcstudio.tiling.planning import choose_plan
 
 FORMAT, VERSION = "tcstudio recipe", 1
 _LARGEST_FILE = 20_000_000
@@ -34,14 +36,14 @@ class Steering:
     changes: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
     stop_after: int | None = None
 
-    def follow(self, run: Run, snapshots: Iterable[Snapshot]) -> Generator[Snapshot, None, None]:
+    def follow(self, run: Run, snapshots: Iterable[Iterate]) -> Generator[Iterate, None, None]:
         """Pass on the run's snapshots, and do the same to it at the same moments."""
         for snapshot in snapshots:
             yield snapshot
             if snapshot.iteration == self.stop_after:
                 return
             if snapshot.iteration in self.changes:
-                run.adjust(**self.changes[snapshot.iteration])
+                run.plan.adjust(**self.changes[snapshot.iteration])
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +121,7 @@ class Recipe:
             raise InputError(
                 f"The recipe has {', '.join(sorted(unknown))}, which it cannot use: remove that."
             )
+        _check_plugins(settings)
         files, mask = (_names(_part(origin, key, list)) for key in ("files", "mask"))
         changes = _part(stored, "changes", list)
         return cls(
@@ -186,13 +189,22 @@ def replay(
         steps, folders = Recipe.read(Path(recipe)), [Path(recipe).parent, Path()]
     else:
         steps, folders = Recipe.from_dict(recipe), [Path()]
-    run = Run(steps.find_case(folders, data).problem(steps.settings))
-    for message in run.problem.warnings:
+    run = Run(choose_plan(steps.find_case(folders, data).problem(steps.settings)))
+    for message in run.plan.warnings:
         warnings.warn(message, RecoveryWarning, stacklevel=2)
     with closing(run.snapshots()) as snapshots:
         for _ in steps.steering.follow(run, snapshots):
             pass
     return run.result()
+
+
+def _check_plugins(settings: Mapping[str, Any]) -> None:
+    for registry in METHODS, PENALTIES:
+        if isinstance(name := settings.get(registry.kind), str) and name not in registry:
+            raise InputError(
+                f"This recipe needs the {registry.kind} {name!r}, which is not among {', '.join(registry)}: "
+                f"install the plugin that provides it, or call tcstudio.register_{registry.kind} first."
+            )
 
 
 def _part(stored: Any, key: str, kind: type) -> Any:

@@ -14,13 +14,13 @@ import numpy as np
 
 from tcstudio.damage.strokes import painted
 from tcstudio.data.scene import mode_names
-from tcstudio.engine.problem import check_settings
 from tcstudio.experiment.scenario import WINDOW, Case
 from tcstudio.io.loading import Reading
 from tcstudio.io.masks import Mask
 from tcstudio.io.piecewise import Box, Piecewise
 from tcstudio.io.window import Window
 from tcstudio.lab.background_task import BackgroundTask
+from tcstudio.methods.settings import Settings
 from tcstudio.tiling import files
 
 
@@ -68,7 +68,7 @@ class FullFile(BackgroundTask):
         with suppress(_Stopped), ExitStack() as resources:
             self._report(*self.progress)
             reading = Reading.begin(source.files, resources, missing=source.mask or None, **keywords)
-            method = check_settings(settings, mode_names(len(reading.shape))).method
+            method = Settings.checked(settings, mode_names(len(reading.shape))).method
             grid = files.grid_for(reading, method, "auto", output)
             assert grid is not None
             self.finished = files.recover_file(

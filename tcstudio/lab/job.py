@@ -6,16 +6,16 @@ import copy
 import queue
 from collections.abc import Generator, Mapping
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 from tcstudio.engine.background import BackgroundRun
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import STOPPED
-from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.recipe import Recipe, Steering
 from tcstudio.experiment.scenario import Case
 from tcstudio.lab.scheduler import Turn
+from tcstudio.tiling.planning import choose_plan
 
 _FILM_BYTES = 100_000_000
 _FILM_FRAMES = 128
@@ -27,7 +27,7 @@ class Job(BackgroundRun):
 
     Attributes
     ----------
-    film : list of Snapshot
+    film : list of Iterate
         Evenly spaced iterations, as many as fit in its share of memory.
     changes : dict
         The options that were changed after each iteration.
@@ -46,7 +46,7 @@ class Job(BackgroundRun):
         steering: Steering | None = None,
     ) -> None:
         self.case, self.settings, self.name, self.colour = case, dict(settings), name, colour
-        self.film: list[Snapshot] = []
+        self.film: list[Iterate] = []
         self.warnings: tuple[str, ...] = ()
         self.changes = dict(steering.changes if steering else {})
         self.turn = Turn(session, lambda: self.state)
@@ -81,24 +81,24 @@ class Job(BackgroundRun):
         last = self.latest.iteration if self.latest and self.was_stopped else None
         return Recipe.of(self.case, self.settings, Steering(dict(self.changes), last))
 
-    def frame(self, iteration: int) -> Snapshot:
+    def frame(self, iteration: int) -> Iterate:
         """The nearest that was kept; a copy, so that the film does not grow as it is looked at."""
         assert self.latest is not None
         return copy.copy(min([*self.film, self.latest], key=lambda kept: abs(kept.iteration - iteration)))
 
-    def snapshots(self) -> Generator[Snapshot, None, None]:
+    def snapshots(self) -> Generator[Iterate, None, None]:
         with self.turn, closing(self._steered()) as snapshots:
             yield from self.turn.pace(snapshots)
 
     def result(self) -> Result:
         result = super().result()
-        self.latest = result._last  # the same estimate without the solver's working state
+        self.latest = result.snapshot  # the same estimate without the solver's working state
         return result
 
-    def _steered(self) -> Generator[Snapshot, None, None]:
-        self.problem = self.case.problem(self.settings)
-        self.warnings = self.problem.warnings
-        self.settings = {**self.problem.settings, "noise": self.settings.get("noise", 0.0)}
+    def _steered(self) -> Generator[Iterate, None, None]:
+        self.plan = choose_plan(self.case.problem(self.settings))
+        self.warnings = self.plan.warnings
+        self.settings = {**self.plan.keywords(), "noise": self.settings.get("noise", 0.0)}
         with closing(super().snapshots()) as snapshots:
             for snapshot in Steering(self.changes, self._stop_after).follow(self, snapshots):
                 self._record(snapshot)
@@ -107,13 +107,11 @@ class Job(BackgroundRun):
                     now = snapshot.iteration
                     self.changes[now] = {**self.changes.get(now, {}), **self._wishes.get()}
 
-    def _record(self, snapshot: Snapshot) -> None:
+    def _record(self, snapshot: Iterate) -> None:
         room = min(_FILM_BYTES // self.case.scene.values.nbytes, _FILM_FRAMES)
         if not room or (snapshot.iteration - 1) % self._stride:
             return
-        light = copy.copy(snapshot)
-        light._step, light._values = replace(snapshot._step, state=None), None
-        film = [*self.film, light]
+        film = [*self.film, snapshot.light()]
         if len(film) > room:
             film, self._stride = film[::2], 2 * self._stride
         self.film = film

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from functools import partial
@@ -11,8 +12,8 @@ import numpy as np
 
 from tcstudio.engine.problem import Problem
 from tcstudio.tiling.executors import Abandoned, completed, result_of
+from tcstudio.tiling.planning import run_to_end
 from tcstudio.tiling.sizing import peak_memory
-from tcstudio.tiling.task import run_to_end
 
 _BYTES_PER_ENTRY = 32  # of a Problem
 
@@ -37,8 +38,8 @@ def measured(
         futures = completed(
             enumerate(partial(_measure, problem) for problem in problems),
             executor,
-            task_memory=peak_memory(first.choice.method, first.data.shape),
-            argument_memory=_BYTES_PER_ENTRY * first.data.size,
+            task_memory=peak_memory(first.settings.method, first.shape),
+            argument_memory=_BYTES_PER_ENTRY * math.prod(first.shape),
             waiting=check,
         )
         with closing(futures):
@@ -49,6 +50,6 @@ def measured(
 
 def _measure(problem: Problem, abandoned: Abandoned) -> tuple[float, float]:
     last = run_to_end(problem, abandoned)
-    assert problem.reference is not None
-    spread = float(np.nanstd(problem.reference.values)) or 1.0
+    assert last.plan.reference is not None
+    spread = float(np.nanstd(last.plan.reference.values)) or 1.0
     return last.metrics["rmse"] / spread, float(np.mean(last.ranks))

@@ -12,7 +12,7 @@ from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import Damage
 from tcstudio.experiment.scenario import Case, Source, damage_settings
 from tcstudio.lab.workspace import FIRST_SAMPLE, TRIAL_DAMAGE
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.registry import METHODS
 
 _DAMAGE = "damage."
 _SETTINGS = {"method", "penalty", "shape", "noise", "outliers", "seed"}

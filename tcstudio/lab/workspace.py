@@ -14,12 +14,12 @@ from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import Damage
 from tcstudio.data.scene import mode_names
 from tcstudio.display.plots import RUN_COLOURS
-from tcstudio.engine.problem import check_settings
 from tcstudio.experiment.recipe import Steering
 from tcstudio.experiment.scenario import Case, Source
 from tcstudio.lab.full_file import FullFile
 from tcstudio.lab.job import Job
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.registry import METHODS
+from tcstudio.methods.settings import Settings
 from tcstudio.solvers.selection.grid_search import lowest_point
 
 FIRST_SAMPLE = "astronaut"
@@ -91,7 +91,7 @@ class Workspace:
     def use(self, settings: Mapping[str, Any]) -> None:
         """Replace all the settings, if they can be used."""
         given = {name: value for name, value in settings.items() if value is not None}
-        self.choice = check_settings(given, self.modes)
+        self.choice = Settings.checked(given, self.modes)
         self.settings = given
 
     def change(self, **changes: Any) -> None:

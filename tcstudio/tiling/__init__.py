@@ -1,6 +1,6 @@
-"""Recovery of data that is too large for one run, in overlapping tiles.
+"""Plans of several pieces, and the choice among plans.
 
-`sizing` decides whether to tile, and `grid` lays the tiles out. `survey` reads the data once, for the scaling
-that all tiles share. `run` hands each tile to an executor as a `task`, and `mosaic` blends what comes back.
-`arrays` does all this in memory, for `recover`. `files` does it from file to file, with a `checkpoint`.
+`planning` chooses. For tiles, `sizing` decides how large they are and `grid` lays them out. `survey` reads
+the data once, for the scaling that they share. `tiles` hands each to an executor as a `task`, and `mosaic`
+blends what comes back. `files` does this from file to file, with a `checkpoint`, and `batch` for many.
 """

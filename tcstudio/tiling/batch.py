@@ -19,17 +19,18 @@ import numpy as np
 from tcstudio import io
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene, mode_names
-from tcstudio.engine.problem import check_settings
+from tcstudio.engine.problem import Problem, prepare
 from tcstudio.io.formats import writer_for
 from tcstudio.io.loading import Reading
 from tcstudio.io.sources import fingerprint
+from tcstudio.methods.settings import Settings
 from tcstudio.tiling import files
 from tcstudio.tiling.checkpoint import read_record, replacing
 from tcstudio.tiling.executors import Abandoned, completed, result_of
 from tcstudio.tiling.grid import Grid
-from tcstudio.tiling.run import Report
+from tcstudio.tiling.planning import run_to_end
 from tcstudio.tiling.sizing import Tile, peak_memory
-from tcstudio.tiling.task import Outcome, recover_whole
+from tcstudio.tiling.tiles import Report
 
 DONE, EARLIER, FAILED = "done", "done earlier", "failed"
 
@@ -65,6 +66,20 @@ class _Item:
     size: int
 
 
+@dataclass(frozen=True, eq=False)
+class _Recovered:
+    """What a worker sends back of a file that it recovered in one piece."""
+
+    values: np.ndarray
+    seconds: float
+    warnings: tuple[str, ...]
+
+
+def _recover(problem: Problem, abandoned: Abandoned) -> _Recovered:
+    last = run_to_end(problem, abandoned)
+    return _Recovered(last.plan.values(last.step), last.elapsed, last.plan.warnings)
+
+
 @dataclass
 class Batch:
     """Files that fit in memory run side by side. The others follow, each with its tiles side by side.
@@ -91,7 +106,7 @@ class Batch:
 
     def run(self, executor: object = None) -> list[Row]:
         """A row for each input, in their order."""
-        self._method = check_settings(self.settings, mode_names(4)).method
+        self._method = Settings.checked(self.settings, mode_names(4)).method
         if self.suffix and writer_for(Path(f"any{self.suffix}")) is None and self.suffix != ".zip":
             raise InputError(f"{self.suffix} files cannot be written: use a format such as png, tif or npy.")
         try:
@@ -139,13 +154,14 @@ class Batch:
         return [item]
 
     def _run_whole(self, items: list[_Item], executor: object) -> None:
-        def tasks() -> Iterator[tuple[tuple[_Item, Scene], Callable[[Abandoned], Outcome]]]:
+        def tasks() -> Iterator[tuple[tuple[_Item, Scene], Callable[[Abandoned], _Recovered]]]:
             for item in items:
-                scene = None
+                problem = None
                 with self._trying(item.path):
                     scene = io.load(item.path, **self.reading(item.path))
-                if scene is not None:
-                    yield (item, scene), partial(recover_whole, scene.values, self.settings)
+                    problem = prepare(scene.values, **self.settings)
+                if problem is not None:
+                    yield (item, scene), partial(_recover, problem)
 
         futures = completed(
             tasks(),

@@ -28,15 +28,29 @@ class Checkpoint(Tiles):
     A tile has its last axis first, so that one band of it can be read without the others.
     """
 
-    def __init__(self, folder: Path, grid: Grid, job: Mapping[str, Any], *, overwrite: bool) -> None:
-        """Take over the tiles in `folder` if they are of this `job`. Another's go only with `overwrite`."""
+    def __init__(
+        self,
+        folder: Path,
+        grid: Grid,
+        job: Mapping[str, Any],
+        defaults: Mapping[str, Any],
+        *,
+        overwrite: bool,
+    ) -> None:
+        """Take over the tiles in `folder` if they are of this `job`. Another's go only with `overwrite`.
+
+        `defaults` are those of the method's options: a job that an older release began lacks the newer ones.
+        """
         super().__init__()
         self.folder, self._grid = folder, grid
         manifest = {"format": FORMAT, "version": VERSION, "sides": grid.sides, "overlaps": grid.overlaps}
         wanted = json.loads(json.dumps({**manifest, **job}, default=repr))
         with _writing(folder):
             folder.mkdir(exist_ok=True)
-            if (found := read_record(folder / _MANIFEST)) != wanted:
+            found = read_record(folder / _MANIFEST)
+            if isinstance(found.get("settings"), dict):
+                found["settings"] = json.loads(json.dumps(defaults, default=repr)) | found["settings"]
+            if found != wanted:
                 self._check_disposable(found, overwrite)
                 self._clear(set())
                 with replacing(folder / _MANIFEST) as file:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
@@ -15,16 +16,17 @@ import numpy as np
 
 from tcstudio import io
 from tcstudio.data.scene import Scene
+from tcstudio.engine.problem import prepare
+from tcstudio.engine.run import Run
 from tcstudio.io.large import Scratch, load_piecewise
 from tcstudio.io.limits import check_disk
 from tcstudio.io.loading import Reading, with_extent
 from tcstudio.io.piecewise import Box, Piecewise, shape_of
-from tcstudio.methods.builtin import Method
+from tcstudio.methods.method import Method
 from tcstudio.tiling.checkpoint import Checkpoint, begun_grid
 from tcstudio.tiling.grid import Grid
-from tcstudio.tiling.measures import Yardstick
-from tcstudio.tiling.run import Report, TiledRun
 from tcstudio.tiling.sizing import Tile, choose_grid
+from tcstudio.tiling.tiles import Report, TilePlan
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,12 @@ class Finished:
     @property
     def is_unchanged(self) -> bool:
         """Whether there was nothing to fill or to clean."""
-        return not (self.missing or self.settings.get("noise") or self.settings.get("outliers"))
+        return not (
+            self.missing
+            or self.settings.get("noise")
+            or self.settings.get("outliers")
+            or self.settings.get("lam")
+        )
 
 
 def outline(reading: Reading) -> Scene:
@@ -85,42 +92,39 @@ def recover_file(
     with ExitStack() as resources:
         scratch = Scratch(output.parent, resources, partial(report, "unpacking"))
         scene = load_piecewise(reading, scratch)
-        data, yardstick = cast(Piecewise, scene.values), None
-        grid = Grid(data.shape, sides)
-        if reference is not None:
-            truth = load_piecewise(reference, scratch)
-            nominal = truth.value_range or scene.value_range
-            yardstick = Yardstick(cast(Piecewise, truth.values), grid, nominal, partial(report, "comparing"))
-        run = TiledRun(data, grid, settings, executor, report, scene.name)
-        scene = with_extent(scene, run.survey.sample)
+        truth = None if reference is None else load_piecewise(reference, scratch)
+        grid = Grid(scene.values.shape, sides)
+        plan = TilePlan(prepare(scene, reference=truth, **settings), grid, executor, report)
+        data, run = plan.data, Run(plan)
+        scene = with_extent(scene, plan.survey.sample)
         targets = io.check_output(scene, output, overwrite=overwrite)  # again, with the range of the values
 
-        job = {"shape": data.shape, "sha256": run.survey.checksum, "settings": run.settings}
-        tiles = Checkpoint(tiles_folder(output), grid, job, overwrite=overwrite)
+        job = {"shape": data.shape, "sha256": plan.survey.checksum, "settings": plan.settings.keywords()}
+        defaults = {name: option.default for name, option in plan.settings.method.options.items()}
+        plan.tiles = tiles = Checkpoint(tiles_folder(output), grid, job, defaults, overwrite=overwrite)
         resumed = len(tiles)
         try:
             to_come = (len(grid.places) - resumed) * math.prod(grid.tile_shape) * data.dtype.itemsize
             check_disk(tiles.folder, to_come + data.size * reading.stored.dtype.itemsize)
-            with closing(run.finish(tiles)) as outcomes:
-                for _ in outcomes:
-                    pass
+            with closing(run.snapshots()) as snapshots:
+                metrics = deque(snapshots, maxlen=1)[0].figures
         finally:
             if not tiles:
                 tiles.remove()
-        values = run.values(tiles)
         done = Finished(
             targets,
             data.shape,
-            run.missing,
+            plan.missing,
             time.perf_counter() - began,
             len(grid.places),
             resumed,
-            {**run.settings, "tile": grid.tile},
-            yardstick.measure(values) if yardstick else {},
-            tuple(run.warnings(tiles)),
+            plan.keywords(),
+            metrics,
+            plan.warnings,
         )
         before_saving(done)
-        recovered = replace(scene, values=cast(np.ndarray, _watched(values, partial(report, "saving"))))
+        values = _watched(plan.assembled(), partial(report, "saving"))
+        recovered = replace(scene, values=cast(np.ndarray, values))
         io.save(recovered, output, overwrite=overwrite, workshop=tiles.folder)
         tiles.remove()
     return replace(done, seconds=time.perf_counter() - began)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tcstudio.base.errors import InputError
 from tcstudio.data import metrics
 from tcstudio.data.scene import mode_names
 from tcstudio.io.layout import Shape
@@ -18,7 +17,7 @@ from tcstudio.tiling.survey import Survey
 _MARGIN = 3  # how far SSIM's window reaches
 
 
-class Yardstick:
+class TiledReference:
     """A reference that is checked before the run, and measured against after it."""
 
     def __init__(
@@ -28,10 +27,6 @@ class Yardstick:
         nominal: tuple[float, float] | None,
         report: Callable[[float], object] = lambda share: None,
     ) -> None:
-        if reference.shape != grid.shape:
-            raise InputError(
-                f"The reference has shape {reference.shape}, but the data has shape {grid.shape}."
-            )
         self._reference, self._grid, self._report = reference, grid, report
         sample = Survey.of(reference, grid, "the reference", report).sample
         low, high = nominal or (sample.min(), sample.max())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 
 import numpy as np
 
@@ -33,14 +33,20 @@ class Tiles(Mapping[Place, np.ndarray]):
         return len(self.remarks)
 
 
-def mosaic(grid: Grid, tiles: Mapping[Place, np.ndarray], dtype: np.dtype) -> Piecewise:
-    """NaN where no tile is finished. Tiles are taken in the grid's order, whichever was finished first."""
+def mosaic(
+    grid: Grid, tiles: Mapping[Place, np.ndarray], dtype: np.dtype, among: Container[Place] | None = None
+) -> Piecewise:
+    """Blend the tiles, or those `among` them, with NaN where there is none.
+
+    They are taken in the grid's order, so that the rounding does not depend on which was finished first.
+    """
+    used = tiles if among is None else among
 
     def fetch(box: Box) -> np.ndarray:
         shape = shape_of(box)
         values = np.zeros(shape, dtype)
         total = np.zeros([n if overlap else 1 for n, overlap in zip(shape, grid.overlaps, strict=True)], "f4")
-        for place in filter(tiles.__contains__, grid.touching(box)):
+        for place in filter(used.__contains__, grid.touching(box)):
             tile = grid.box(place)
             shared = tuple(
                 slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(box, tile, strict=True)

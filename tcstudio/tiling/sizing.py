@@ -9,7 +9,8 @@ from numbers import Integral
 from tcstudio.base import memory
 from tcstudio.base.errors import InputError
 from tcstudio.io.layout import Shape, spell_shape
-from tcstudio.methods.builtin import Method
+from tcstudio.methods.cost import run_memory
+from tcstudio.methods.method import Method
 from tcstudio.tiling.grid import Grid
 
 Tile = int | Sequence[int] | str | bool | None
@@ -39,11 +40,11 @@ def choose_grid(shape: Shape, method: Method, tile: Tile, *, held: int = 0) -> G
 
 def peak_memory(method: Method, shape: Shape) -> int:
     """The most that a run takes, whatever share is observed."""
-    return max(memory.run_memory(method, shape, count) for count in (1, math.prod(shape)))
+    return max(run_memory(method, shape, count) for count in (1, math.prod(shape)))
 
 
 def check_tile_memory(method: Method, grid: Grid) -> None:
-    needed, free = memory.run_memory(method, grid.tile_shape, 0), memory.available_memory()
+    needed, free = run_memory(method, grid.tile_shape, 0), memory.available_memory()
     if needed > free:
         raise InputError(
             f"{method.name} needs at least {memory.spell_bytes(needed)} of memory for a tile of "

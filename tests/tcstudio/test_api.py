@@ -9,7 +9,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 import tcstudio
 from tcstudio import Entries, InputError, RecoveryWarning, recover
 from tcstudio.io.samples import SAMPLES
-from tcstudio.methods.builtin import METHODS, PENALTIES
+from tcstudio.methods.registry import METHODS, PENALTIES
 from tcstudio.solvers.core.penalties import LogSum
 
 PAPERS = ["nort", "ais-impute", "lfnr", "enr", "admm"]

@@ -11,8 +11,8 @@ from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.display.spectra import penalty_plots
 from tcstudio.display.svg import svg_url
 from tcstudio.lab.workspace import Workspace
-from tcstudio.methods.builtin import METHODS, PENALTIES
 from tcstudio.methods.cost import rough_duration
+from tcstudio.methods.registry import METHODS, PENALTIES
 from tcstudio.solvers.core.penalties import Penalty
 from tcstudio.ui.fields import Button, Chips, Field, Group, Note, Select, Sketch, Slider, Text, Toggle, row
 

@@ -64,7 +64,7 @@ def queued(place: int) -> Status:
 def _progress(job: Job) -> float:
     if job.is_over and not job.was_stopped:
         return 1.0
-    return min(float(job.latest._step.progress), 1.0) if job.latest else 0.0
+    return min(float(job.latest.step.progress), 1.0) if job.latest else 0.0
 
 
 def _sentence(job: Job) -> str:
@@ -73,7 +73,7 @@ def _sentence(job: Job) -> str:
         return {"failed": "Failed", "finished": "Stopped before it began"}.get(state, "Starting")
     at, time = f"iteration {last.iteration}", f"{last.elapsed:.1f} s"
     if state == "running":
-        return " · ".join(filter(None, (at, time, last._step.phase)))
+        return " · ".join(filter(None, (at, time, last.step.phase)))
     if state == "finished" and not job.was_stopped:
         return f"Finished at {at} in {time}: {job.stop_reason}"
     return f"{'Stopped' if state == 'finished' else state.capitalize()} at {at} · {time}"

@@ -59,7 +59,7 @@ def share_menu(space: Workspace, watch: Callable[[], None], has_link: bool) -> G
 
 def write_result(job: Job | None, suffix: str, folder: Path) -> None:
     assert job is not None and job.outcome is not None
-    io.save(job.outcome._scene(), _path(folder, job.case, f"recovered{suffix}"))
+    io.save(job.outcome.scene, _path(folder, job.case, f"recovered{suffix}"))
 
 
 def _path(folder: Path, case: Case, ending: str) -> Path:

@@ -13,10 +13,10 @@ from tcstudio.base.errors import InputError
 from tcstudio.base.spreadsheet import write_csv
 from tcstudio.display.plots import INK
 from tcstudio.display.progress import METRICS, latest, quality_metrics, race_plot, reading
-from tcstudio.engine.problem import check_settings
 from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.registry import METHODS
+from tcstudio.methods.settings import Settings
 from tcstudio.ui.fields import Button, Download, Field, Group, Note, Select, Table, Tabs, Toggle, row
 from tcstudio.ui.page import Screen
 from tcstudio.ui.pictures import Gallery
@@ -58,7 +58,7 @@ class CompareView:
         if len(entrants) > MOST_ENTRANTS:
             raise InputError(f"A race has at most {MOST_ENTRANTS} entrants.")
         for method, penalty in entrants:
-            check_settings({"method": method, "penalty": penalty or None}, self._space.modes)
+            Settings.checked({"method": method, "penalty": penalty or None}, self._space.modes)
         self._entrants = entrants
 
     def screen(self) -> Screen:
@@ -224,7 +224,7 @@ def _cells(job: Job, metrics: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
     history, last = job.history.columns(), job.latest
     for metric in metrics:
         yield reading(metric, latest(history, metric)), latest(history, metric)
-    ranks = [latest(history, f"{mode} rank") for mode in last._problem.modes] if last else []
+    ranks = [latest(history, f"{mode} rank") for mode in last.plan.problem.modes] if last else []
     text = ", ".join(reading(" rank", rank) for rank in ranks if not math.isnan(rank))
     yield text, text
     stopped = job.is_over and job.was_stopped

@@ -7,7 +7,7 @@ from functools import partial
 from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.display.spectra import penalty_plots
 from tcstudio.lab.workspace import Workspace
-from tcstudio.methods.builtin import PENALTIES
+from tcstudio.methods.registry import PENALTIES
 from tcstudio.ui.fields import Chips, Field, Group, Slider
 from tcstudio.ui.page import Screen
 from tcstudio.ui.sections.method import number_slider

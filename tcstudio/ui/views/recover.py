@@ -14,7 +14,7 @@ from tcstudio.display.panes import ErrorPane, Pane, SparsePane
 from tcstudio.display.plots import RUN_COLOURS, Plot, Rule
 from tcstudio.display.progress import progress_plots, reading
 from tcstudio.display.spectra import spectrum_plots
-from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.scenario import Case
 from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
@@ -41,7 +41,7 @@ class RecoverView:
         self._space = space
         self._gallery = Gallery()
         self._charts = "progress"
-        self._rewound: tuple[Job, Snapshot] | None = None
+        self._rewound: tuple[Job, Iterate] | None = None
         self._scene: Scene | None = None
 
     def screen(self) -> Screen:
@@ -85,7 +85,7 @@ class RecoverView:
             self._suffixes = io.output_suffixes(scene)
             self._suffix = self._suffixes[0]
 
-    def _snapshot(self) -> Snapshot | None:
+    def _snapshot(self) -> Iterate | None:
         job = self._space.job
         if self._rewound and self._rewound[0] is not job:
             self._rewound = None
@@ -98,7 +98,7 @@ class RecoverView:
         write, ready = partial(write_result, job, self._suffix), job is not None and job.outcome is not None
         yield Download("Download", "Save the recovery, in the input's units.", write, enabled=ready)
 
-    def _panes(self, snapshot: Snapshot | None) -> Iterator[Pane]:
+    def _panes(self, snapshot: Iterate | None) -> Iterator[Pane]:
         case, job = self._space.case, self._space.job
         robust = (job.settings if job else self._space.settings).get("outliers")
         video = robust and case.scene.values.ndim == 4
@@ -143,13 +143,13 @@ class RecoverView:
         if job is None:
             return
         yield from job_notes(job)
-        if job.latest and job.latest._step.explanation:
-            yield Note(job.latest._step.explanation, "plain")
+        if job.latest and job.latest.step.explanation:
+            yield Note(job.latest.step.explanation, "plain")
         for iteration, changes in list(job.changes.items())[-1:]:
-            how = "Went on from its estimate" if job.problem.choice.method.takes("start") else "Began afresh"
+            how = "Went on from its estimate" if job.plan.settings.method.takes("start") else "Began afresh"
             yield Note(f"{how} with {_spell(changes)} after {iteration} iterations.")
 
-    def _rewind(self, snapshot: Snapshot | None) -> Iterator[Field]:
+    def _rewind(self, snapshot: Iterate | None) -> Iterator[Field]:
         job = self._space.job
         if job is None or snapshot is None or job.latest is None or len(job.film) < 2:
             return
@@ -161,7 +161,7 @@ class RecoverView:
         help = "Look back at an earlier iteration; at the right end the pictures follow the run."
         yield Slider("Rewind", help, go, snapshot.iteration, 1, last, 1)
 
-    def _plots(self, snapshot: Snapshot | None) -> list[Plot]:
+    def _plots(self, snapshot: Iterate | None) -> list[Plot]:
         case, job = self._space.case, self._space.job
         colour = job.colour if job else RUN_COLOURS[0]
         if self._charts == "spectra":

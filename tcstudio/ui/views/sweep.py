@@ -16,7 +16,7 @@ from tcstudio.io.layout import spell_shape
 from tcstudio.lab import sweeps
 from tcstudio.lab.sweeps import Sweep
 from tcstudio.lab.workspace import Workspace
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.registry import METHODS
 from tcstudio.ui.fields import Button, Chips, Download, Field, Grid, Group, Note, Select, Status, Tabs, row
 from tcstudio.ui.page import Screen
 from tcstudio.ui.sections.damage import damage_section

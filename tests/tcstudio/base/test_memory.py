@@ -5,7 +5,8 @@ import pytest
 
 from tcstudio import Entries, InputError, recover, sample
 from tcstudio.base import memory
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.cost import run_memory
+from tcstudio.methods.registry import METHODS
 
 
 @pytest.mark.parametrize("name", ["nort", "admm", "lfnr", "smooth"])
@@ -20,7 +21,7 @@ def test_the_estimate_is_near_the_measured_peak(name, share):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert 0.9 * peak < memory.run_memory(METHODS[name], values.shape, observed.sum()) < 3 * peak
+    assert 0.9 * peak < run_memory(METHODS[name], values.shape, observed.sum()) < 3 * peak
 
 
 @pytest.mark.parametrize(("name", "too_long"), [("admm", 200), ("nort", 1_000_000)])

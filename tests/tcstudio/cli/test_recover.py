@@ -16,7 +16,7 @@ from skimage.metrics import peak_signal_noise_ratio
 import tcstudio
 from tcstudio.base import memory
 from tcstudio.cli import running
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.registry import METHODS
 from tests.tcstudio.io.small_files import CLIP, HOLE, RGB, pillow
 
 QUICK = "--method nort --max-iter 5"

@@ -7,16 +7,17 @@ import pytest
 
 import tcstudio
 from tcstudio.engine.background import BackgroundRun
+from tcstudio.engine.plan import WholePlan
 from tcstudio.engine.problem import prepare
 from tcstudio.engine.run import Run
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.registry import METHODS
 
 CLEAN = tcstudio.sample("astronaut").values[::6, ::6]
 OBSERVED = np.random.default_rng(0).random(CLEAN.shape) < 0.6
 
 
 def endless(method="nort"):
-    return prepare(CLEAN, OBSERVED, method=method, tol=0, max_iter=10**6)
+    return WholePlan(prepare(CLEAN, OBSERVED, method=method, tol=0, max_iter=10**6))
 
 
 def until(condition):
@@ -51,8 +52,8 @@ def test_a_solvers_exception_becomes_a_message_and_keeps_the_result_so_far(monke
         yield next(nort.solver(data, penalty))
         raise ArithmeticError("out of luck")
 
-    monkeypatch.setitem(METHODS, "nort", replace(nort, solver=failing, declared=()))
-    run = BackgroundRun(prepare(CLEAN, OBSERVED, method="nort"))
+    monkeypatch.setitem(METHODS.entries, "nort", replace(nort, solver=failing, declared=()))
+    run = BackgroundRun(WholePlan(prepare(CLEAN, OBSERVED, method="nort")))
     assert run.wait(60)
     assert (run.state, run.error) == ("failed", "The solver failed: out of luck")
     assert len(run.outcome.history["iteration"]) == 1
@@ -60,12 +61,12 @@ def test_a_solvers_exception_becomes_a_message_and_keeps_the_result_so_far(monke
 
 @pytest.mark.parametrize("method", ["nort", "ais-impute", "lfnr", "enr", "admm"])
 def test_a_new_strength_goes_on_from_the_current_estimate(method):
-    run = Run(prepare(CLEAN, OBSERVED, method=method, noise=8, reference=CLEAN))
+    run = Run(WholePlan(prepare(CLEAN, OBSERVED, method=method, noise=8, reference=CLEAN)))
     changed = None
     for snapshot in run.snapshots():
-        if changed is None and snapshot._step.phase == "converging":
+        if changed is None and snapshot.step.phase == "converging":
             changed = snapshot.iteration
-            run.adjust(strength=60)
+            run.plan.adjust(strength=60)
     psnr = run.result().history["psnr"]
     assert psnr[changed] > psnr[0] + 0.7 * (psnr[changed - 1] - psnr[0])
     assert psnr[-1] < psnr[changed - 1] - 1

@@ -198,8 +198,8 @@ def test_a_sweep_without_a_reference_measures_on_entries_that_no_solver_sees():
     case = Case(Damage(missing_entries=0.5).apply(tcstudio.sample("low-rank")))
     for trial in sweeps.strength_trials(case, SHORT, ["lsp"])[:1] + sweeps.share_trials(case, SHORT, ["lsp"]):
         problem = trial.build()
-        assert not np.intersect1d(problem.data.positions, problem.reference.positions).size
-        assert problem.data.sampling_ratio == pytest.approx(0.5 * 0.95 * trial.x, rel=0.05)
+        assert np.isnan(np.asarray(problem.values)[tuple(problem.reference.indices.T)]).all()
+        assert np.mean(~np.isnan(np.asarray(problem.values))) == pytest.approx(0.5 * 0.95 * trial.x, rel=0.05)
 
 
 def test_the_phase_diagram_has_a_border():

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from tcstudio.methods.builtin import METHODS
 from tcstudio.methods.cost import rough_duration
+from tcstudio.methods.registry import METHODS
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import tcstudio
 from tcstudio import Damage, InputError, Studio
 from tcstudio.base.spreadsheet import write_csv
 from tcstudio.display.details import spectral_angles
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.registry import METHODS
 from tcstudio.ui.transfer import Transfers, without_folders
 from tests.browser.driving import ROOT
 

@@ -11,7 +11,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 import tcstudio
 from tcstudio import Entries, InputError, RecoveryWarning, recover
 from tcstudio.base import memory
-from tcstudio.tiling import run
+from tcstudio.tiling import tiles as tile_plan
 from tcstudio.tiling.executors import completed
 from tcstudio.tiling.grid import Grid
 from tcstudio.tiling.mosaic import mosaic
@@ -74,13 +74,13 @@ def test_lost_frames_are_filled_across_tiles_in_time():
 
 
 def test_all_tiles_share_one_scaling_noise_and_strength(photo, monkeypatch):
-    seen, solve = [], run.recover_tile
+    seen, solve = [], tile_plan.recover_tile
 
     def watched(values, settings, scaling, abandoned):
-        seen.append((settings["noise"], settings["strength"], scaling))
+        seen.append((settings.noise, settings.options["strength"], scaling))
         return solve(values, settings, scaling, abandoned)
 
-    monkeypatch.setattr(run, "recover_tile", watched)
+    monkeypatch.setattr(tile_plan, "recover_tile", watched)
     noisy = photo[:60, :60] + np.random.default_rng(0).normal(0, 20, (60, 60, 3))
     known = known_in(noisy.shape, 0.8)
     result = recover(noisy, known, noise="auto", strength="auto", tile=40, **QUICK)

@@ -1,0 +1,152 @@
+"""One piece of a plan, scaled for its solver: the whole array, a tile or a window."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from tcstudio.base.errors import InputError
+from tcstudio.data.entries import Entries
+from tcstudio.data.scaling import Scaling
+from tcstudio.data.scene import Scene
+from tcstudio.data.validation import observations_of, shape_of
+from tcstudio.methods.cost import check_factor_memory, check_run_memory
+from tcstudio.methods.settings import Settings
+from tcstudio.solvers.core.losses import LABEL_LOSSES
+from tcstudio.solvers.core.observations import Observations
+from tcstudio.solvers.core.step import DenseEstimate, ParallelMap, Step, Steps, UnsuitableError
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """`known` holds the observed entries in the caller's units, and `data` the same in the solver's.
+
+    The noise level in `settings` is a number.
+    """
+
+    known: Observations
+    data: Observations
+    scaling: Scaling
+    settings: Settings
+
+    @classmethod
+    def of(
+        cls,
+        source: Scene | Entries,
+        observed: np.ndarray | None,
+        settings: Settings,
+        scaling: Scaling | None = None,
+    ) -> Piece:
+        """List the observed entries and scale them, by default by their own centre and spread."""
+        method, shape = settings.method, shape_of(source)
+        dense = isinstance(source, Scene) or method.builds_tensor
+        if dense:
+            check_run_memory(method, shape, 0)  # listing the observed entries is itself costly
+        else:
+            check_factor_memory(method, shape)
+        known = observations_of(source, observed)
+        if dense:
+            check_run_memory(method, shape, known.count)
+        scaling = scaling or scaling_for(known.values, settings)
+        data = replace(known, values=scaling.to_solver(known.values), outliers=settings.outliers)
+        if settings.is_exact:
+            return cls(known, data, scaling, replace(settings, noise=0.0))
+        if settings.noise == "auto":
+            noise = _noise_level(data if method.scaled else None, known, settings.outliers)
+            return cls(
+                known, replace(data, noise=noise), scaling, replace(settings, noise=noise * scaling.spread)
+            )
+        return cls(known, replace(data, noise=settings.noise / scaling.spread), scaling, settings)
+
+    @property
+    def tied_modes(self) -> set[int]:
+        """The modes along which a graph ties each slice to others."""
+        options = self.settings.options if self.settings.method.scaled else {}
+        return {*(options.get("graph_modes") or ()), *(options.get("affinity") or ())}
+
+    def unfillable_slices(self) -> dict[int, int]:
+        """By mode, how many slices hold no observed entry, if the method needs one in each."""
+        if self.settings.method.fills_slices and self.data.gridded:
+            return {}
+        modes = sorted(set(range(len(self.data.shape))) - self.tied_modes)
+        return {mode: count for mode in modes if (count := self.data.empty_slices(mode))}
+
+    def solve(self, start: Step | None, parallel_map: ParallelMap) -> Steps:
+        """Run the solver, from the step `start` if it can be warm-started."""
+        data, settings, method = self.data, self.settings, self.settings.method
+        if data.count == data.size and settings.changes_only_gaps:
+            yield Step(DenseEstimate(data.scatter(data.values)), 0.0, 0.0, 1.0)
+            return "nothing is missing"
+        if not data.values.any() and not settings.is_exact:
+            ranks = dict.fromkeys(range(len(data.shape)), 0)
+            yield Step(_Zero(data.shape), 0.0, 0.0, 1.0, ranks, sparse=data.values if data.outliers else None)
+            return "all observed entries are equal"
+
+        keywords = settings.solver_keywords()
+        offered = {"seed": settings.seed, "start": start, "parallel_map": parallel_map}
+        keywords.update({name: value for name, value in offered.items() if method.takes(name)})
+        try:
+            if method.scaled and keywords.get("strength") == "auto":
+                from tcstudio.solvers.selection.grid_search import tune
+
+                return (yield from tune(partial(method.solver, **keywords), data, seed=settings.seed))
+            return (yield from method.solver(data, **keywords))
+        except UnsuitableError as error:
+            raise InputError(str(error)) from error
+
+    def values(self, step: Step) -> np.ndarray:
+        """A step's estimate in the caller's units, with the observed entries that stay unchanged."""
+        kept = self._kept(step)
+        values = self.scaling.from_solver(step.estimate.dense(), kept.values.dtype)
+        values.reshape(-1)[kept.positions] = kept.values
+        return values
+
+    def values_at(self, step: Step, positions: np.ndarray) -> np.ndarray:
+        """The same at some places of the flattened tensor, without building the rest."""
+        kept = self._kept(step)
+        values = self.scaling.from_solver(step.estimate.at(positions), kept.values.dtype)
+        if kept.count:
+            nearest = np.minimum(np.searchsorted(kept.positions, positions), kept.count - 1)
+            found = kept.positions[nearest] == positions
+            values[found] = kept.values[nearest[found]]
+        return values
+
+    def _kept(self, step: Step) -> Observations:
+        if not self.settings.keeps_observed:
+            return replace(self.known, positions=self.known.positions[:0], values=self.known.values[:0])
+        return self.known if step.sparse is None else self.known.select(step.sparse == 0)
+
+
+def scaling_for(values: np.ndarray, settings: Settings) -> Scaling:
+    """The scaling that a run with these settings applies, given observed values or a sample of them."""
+    if settings.loss in LABEL_LOSSES:
+        return Scaling.of_labels(values, str(settings.loss))
+    if settings.is_exact or not settings.method.scaled:
+        return Scaling.identity(values.dtype)
+    return Scaling.of_values(values, settings.outliers)
+
+
+def _noise_level(scaled: Observations | None, known: Observations, outliers: bool) -> float:
+    """In the units of `scaled`; without it, in those of `known`."""
+    from tcstudio.solvers.ensemble.noise_level import estimate_noise
+
+    if scaled is not None:
+        return estimate_noise(scaled) if scaled.values.any() else 0.0
+    scaling = Scaling.of_values(known.values, outliers)
+    scaled = replace(known, values=scaling.to_solver(known.values), outliers=outliers)
+    return scaling.spread * _noise_level(scaled, known, outliers)
+
+
+@dataclass(frozen=True)
+class _Zero:
+    """An estimate of zero that takes no memory, whatever its shape."""
+
+    shape: tuple[int, ...]
+
+    def dense(self) -> np.ndarray:
+        return np.zeros(self.shape, np.float32)
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        return np.zeros(len(positions), np.float32)

@@ -1,0 +1,56 @@
+"""The default method and the spatial priors, as the registry lists them."""
+
+from __future__ import annotations
+
+from tcstudio.methods.method import MAX_ITER, STRENGTH, Method
+from tcstudio.solvers.ensemble.auto import auto
+from tcstudio.solvers.spatial.biharmonic import biharmonic
+from tcstudio.solvers.spatial.nonlocal_patches import nonlocal_lowrank
+from tcstudio.solvers.spatial.smooth import smooth
+
+_AUTO = Method(
+    "auto",
+    "Blends the priors that best predict held-out entries; nothing to tune.",
+    auto,
+    (),
+    (STRENGTH, MAX_ITER),
+    copies=24,
+    seconds=15,
+    takes_entries=True,
+    fills_slices=True,
+)
+_SMOOTH = Method(
+    "smooth",
+    "Low rank of the derivatives in space and time: quick, and fills any gap.",
+    smooth,
+    ("lsp", "nuclear", "schatten-p"),
+    (STRENGTH, MAX_ITER),
+    copies=20,
+    seconds=3,
+    fills_slices=True,
+    own_penalty=False,
+)
+_NONLOCAL = Method(
+    "nonlocal",
+    "Low rank of groups of similar patches: slower, and keeps edges and texture.",
+    nonlocal_lowrank,
+    (),
+    (STRENGTH, MAX_ITER),
+    copies=22,
+    seconds=10,
+    fills_slices=True,
+)
+_BIHARMONIC = Method(
+    "biharmonic",
+    "Plain interpolation of each band and frame: the baseline to beat.",
+    biharmonic,
+    (),
+    (),
+    copies=8,
+    seconds=10,
+    bytes_per_gap=3500,
+    robust=False,
+    fills_slices=True,
+)
+
+BUILT_IN = (_AUTO, _SMOOTH, _NONLOCAL, _BIHARMONIC)

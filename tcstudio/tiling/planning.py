@@ -1,0 +1,40 @@
+"""The second stage of the pipeline: choose the plan for a problem."""
+
+from __future__ import annotations
+
+import warnings
+from contextlib import closing
+
+from tcstudio.base.errors import InputError, RecoveryWarning
+from tcstudio.engine.plan import Plan, WholePlan
+from tcstudio.engine.problem import Problem
+from tcstudio.engine.run import Run
+from tcstudio.engine.snapshot import Iterate
+from tcstudio.tiling.executors import Abandoned, check_executor
+from tcstudio.tiling.sizing import Tile, choose_grid, why_tiled
+from tcstudio.tiling.tiles import TilePlan
+
+
+def choose_plan(problem: Problem, tile: Tile = False, executor: object = None) -> Plan:
+    """Tiles if `tile` or `executor` asks, or if `tile` is None and memory is short. Otherwise one piece."""
+    check_executor(executor)
+    if executor is not None and tile is False:
+        raise InputError("An executor runs tiles, and tile=False forbids them: leave one of the two out.")
+    asked = "auto" if tile is None and executor is not None else tile
+    if not problem.is_gridded:
+        if asked is not None and asked is not False:
+            raise InputError("Tiles need a picture, cube or video as an array: leave tile and executor out.")
+        return WholePlan(problem)
+    if (grid := choose_grid(problem.shape, problem.settings.method, asked)) is None:
+        return WholePlan(problem)
+    if asked is None:
+        warnings.warn(why_tiled(problem.settings.method, grid), RecoveryWarning, stacklevel=3)
+    return TilePlan(problem, grid, executor)
+
+
+def run_to_end(problem: Problem, abandoned: Abandoned) -> Iterate:
+    """The last snapshot of a problem that is solved as one task of an executor."""
+    with closing(Run(choose_plan(problem)).snapshots()) as snapshots:
+        for last in snapshots:  # noqa: B007
+            abandoned.check()
+    return last
