@@ -5,8 +5,10 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
+from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from tcstudio.base.errors import InputError, RecoveryWarning
@@ -16,6 +18,7 @@ from tcstudio.engine.problem import prepare
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
 from tcstudio.engine.snapshot import Snapshot
+from tcstudio.engine.transposed import TransposedPlan, channels_last
 from tcstudio.solvers.core.penalties import Penalty
 from tcstudio.tiling.planning import choose_plan
 from tcstudio.tiling.sizing import Tile
@@ -43,7 +46,8 @@ def recover(
     ----------
     scene : Scene, array or Entries
         Arrays are (rows, cols), (rows, cols, bands) or (frames, rows, cols, bands); the low-rank methods
-        take any order. NaN and masked entries are missing. It is never modified.
+        take any order. An array with 1, 3 or 4 channels before its rows and columns is recognised.
+        NaN and masked entries are missing. It is never modified.
     observed : array of bool, optional
         True where an entry is known. A (rows, cols) array applies to all bands and frames.
     method : str
@@ -95,8 +99,13 @@ def recover(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a snapshot, not {callback!r}.")
     settings = {"method": method, "penalty": penalty, "noise": noise, "outliers": outliers, "seed": seed}
+    order = channels_last(scene.shape) if isinstance(scene, np.ndarray) else None
+    if order and isinstance(scene, np.ndarray) and np.shape(observed) == scene.shape[-2:]:  # type: ignore[arg-type]
+        observed = np.broadcast_to(np.asarray(observed), scene.shape)
     problem = prepare(scene, observed, reference=reference, **settings, **options)
-    run = Run(choose_plan(problem, tile, executor))
+    choose = partial(choose_plan, tile=tile, executor=executor)
+    is_spatial = problem.settings.method.fills_slices and problem.settings.method.scaled
+    run = Run(TransposedPlan(problem, order, choose) if order and is_spatial else choose(problem))
     early = run.plan.warnings
     _warn(early)
     with closing(run.snapshots()) as snapshots, progress_bar(progress) as show, suppress(StopIteration):

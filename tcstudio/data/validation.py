@@ -83,7 +83,7 @@ def broadcast_observed(observed: ArrayLike, shape: tuple[int, ...]) -> np.ndarra
     if len(shape) in (3, 4):
         accepted += dict.fromkeys([shape[-3:-1], shape[:-1]])
     if flags.shape in accepted[1:]:
-        return flags[..., None]
+        return flags.reshape((1,) * (len(shape) - 1 - flags.ndim) + flags.shape + (1,))
     if flags.ndim == len(shape) and all(n in (1, m) for n, m in zip(flags.shape, shape, strict=True)):
         return flags
     raise InputError(f"observed has shape {flags.shape}, but must be {' or '.join(map(str, accepted))}.")

@@ -34,9 +34,11 @@ class Plan(ABC):
     warnings : tuple of str
     unit : str
         What a step is called.
+    ranks_are_cheap : bool
+        Whether measuring the ranks costs little beside the run. Otherwise they wait until they are read.
     """
 
-    unit = "iteration"
+    unit, ranks_are_cheap = "iteration", False
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.settings = problem, problem.settings
@@ -94,6 +96,8 @@ class Plan(ABC):
 
 class WholePlan(Plan):
     """The plan of one piece. Each iteration of its solver is a step."""
+
+    ranks_are_cheap = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from tcstudio.data.indexing import check_indices, flat_positions
 from tcstudio.data.scene import Scene
-from tcstudio.engine.plan import WholePlan
 from tcstudio.engine.snapshot import Iterate
 
 if TYPE_CHECKING:
@@ -61,7 +60,7 @@ class Result:
     def __init__(self, last: Iterate, stop_reason: str) -> None:
         self._last, plan = last, last.plan
         self.metrics = dict(last.metrics)
-        if isinstance(plan, WholePlan):  # other plans are for data so large that its ranks wait to be read
+        if plan.ranks_are_cheap:
             last.measure()
         self.history = last.history.columns()
         self.settings: dict[str, Any] = plan.keywords()
@@ -71,7 +70,7 @@ class Result:
 
     def __repr__(self) -> str:
         last = self._last
-        ranks = f", ranks {self.ranks}" if isinstance(last.plan, WholePlan) else ""
+        ranks = f", ranks {self.ranks}" if last.plan.ranks_are_cheap else ""
         quality = f", PSNR {self.metrics['psnr']:.2f} dB" if "psnr" in self.metrics else ""
         end = f"{self.stop_reason} at {last.plan.unit} {last.iteration}"
         return f"Result({self.settings['method']}, {end}{ranks}{quality})"
