@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 _CGROUP = Path("/sys/fs/cgroup")
-_CGROUP_FILES = (  # the limit, the statistics, and the one of those that counts what cannot be reclaimed
+_CGROUP_FILES = (  # cgroups v2 and v1: the limit's file, the statistics' file, and the key of memory in use
     ("memory.max", "memory.stat", "anon"),
     ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
 )

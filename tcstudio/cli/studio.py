@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from importlib import metadata
 from pathlib import Path
 
-from tcstudio import io
+from tcstudio import __version__, io
 from tcstudio.base.errors import InputError
 from tcstudio.cli import console
 
@@ -22,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     if arguments.version:
-        console.show(f"tcstudio {_version()}")
+        console.show(f"tcstudio {__version__}")
         return console.OK
     if not 0 <= (arguments.port or 0) <= _LAST_PORT:
         raise InputError(f"--port must be from 0 to {_LAST_PORT}, not {arguments.port}.")
@@ -32,10 +31,3 @@ def run(arguments: Namespace) -> int:
 
     serve(arguments.file, arguments.port, not arguments.no_browser)
     return console.OK
-
-
-def _version() -> str:
-    try:
-        return metadata.version("tcstudio")
-    except metadata.PackageNotFoundError:
-        return "(a checkout that is not installed)"

@@ -1,4 +1,4 @@
-"""How alike places should be, from where they lie on the globe."""
+"""An affinity matrix for graph-Laplacian regularisation, from great-circle distances."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from tcstudio.base.errors import InputError
 from tcstudio.data.entries import real_array
 
 _NEIGHBOURS = 8
-_SPACING = 3  # the neighbour whose distance is the local unit of length
+_SPACING = 3  # distances are scaled by the distance to this nearest neighbour
 
 
 def place_affinity(latitude: ArrayLike, longitude: ArrayLike) -> sparse.csr_array:
@@ -23,6 +23,22 @@ def place_affinity(latitude: ArrayLike, longitude: ArrayLike) -> sparse.csr_arra
     ----------
     latitude, longitude : array of float, (n,)
         In degrees, in the order of the axis that holds the places.
+
+    Returns
+    -------
+    scipy.sparse.csr_array, (n, n)
+        Symmetric. Pass it to `recover` as ``affinity={axis: matrix}``.
+
+    References
+    ----------
+    Q. Yao, Y. Wang, B. Han and J. T. Kwok, "Low-rank Tensor Learning with Nonconvex Overlapped Nuclear Norm
+    Regularization", Journal of Machine Learning Research 23 (2022).
+
+    Examples
+    --------
+    >>> affinity = place_affinity(latitude=[48.9, 50.8, 41.9], longitude=[2.4, 4.4, 12.5])
+    >>> bool(affinity[0, 1] > affinity[0, 2])  # Paris is nearer to Brussels than to Rome
+    True
     """
     from scipy.spatial import KDTree
 

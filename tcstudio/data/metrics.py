@@ -10,7 +10,7 @@ import numpy as np
 from tcstudio.solvers.linalg.unfolding import singular_values
 
 RANK_THRESHOLD = 0.01
-"""A numerical rank counts the singular values above this share of the largest."""
+"""A numerical rank counts the singular values above this fraction of the largest."""
 
 _WINDOW = 7
 

@@ -1,4 +1,4 @@
-"""Make up false facts, since a list of true ones alone gives a model nothing to tell apart."""
+"""Negative sampling for link prediction, where only true facts are listed."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _DRAWS = 20
 def sample_negatives(
     facts: np.ndarray, shape: tuple[int, ...], count: int, axes: Sequence[int], rng: np.random.Generator
 ) -> np.ndarray:
-    """The indices of up to `count` distinct entries that are no facts, each one index away from a fact."""
+    """Up to `count` distinct corrupted facts: each has one index changed, and is not itself a fact."""
     taken = flat_positions(facts, shape)
     chosen = taken[:0]
     sources = np.resize(rng.permutation(len(facts)), count)

@@ -39,6 +39,11 @@ class Scene:
         Each choice made while reading, in plain words.
     origin : object
         What saving needs to write it back in the same form. Its contents may change between releases.
+
+    Examples
+    --------
+    >>> Scene(np.zeros((4, 6, 3)), "black", value_range=(0, 255))
+    Scene('black', 4 rows x 6 columns x 3 bands, 0.0% missing)
     """
 
     values: np.ndarray

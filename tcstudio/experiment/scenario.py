@@ -20,7 +20,7 @@ from tcstudio.engine.problem import Problem, prepare
 from tcstudio.io.samples import sample
 
 WINDOW = ("crop", "scale", "frames", "bands")
-READING = ("variable", "axes", *WINDOW, "missing_value", "invert_missing")
+READING = ("variable", "axes", *WINDOW, "missing_value", "missing_classes", "invert_missing")
 """The keywords of `load` that name no file."""
 
 
@@ -51,7 +51,7 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """It never changes, so a run belongs to the picture on the screen exactly if they share one Case."""
+    """A scene with its trial damage and brush strokes. It is immutable, so identity tells cases apart."""
 
     scene: Scene
     source: Source = field(default_factory=Source)
@@ -75,7 +75,7 @@ class Case:
 
     @property
     def truth(self) -> Scene | None:
-        """What to measure against. Paint alone makes no truth of a user's picture: it covers flaws."""
+        """The ground truth, if any. A user's painted picture is none, since the strokes cover real flaws."""
         if self.reference is None and (self.source.sample or self.is_damaged_on_purpose):
             return self.scene
         return self.reference

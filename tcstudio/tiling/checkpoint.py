@@ -1,4 +1,4 @@
-"""Finished tiles on disk, from which a job that was killed goes on."""
+"""Finished tiles on disk, from which an interrupted job resumes."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class Checkpoint(Tiles):
         *,
         overwrite: bool,
     ) -> None:
-        """Take over the tiles in `folder` if they are of this `job`. Another's go only with `overwrite`.
+        """Resume from the tiles of this `job` in `folder`. Another job's are deleted only with `overwrite`.
 
         `defaults` are those of the method's options: a job that an older release began lacks the newer ones.
         """
@@ -69,16 +69,15 @@ class Checkpoint(Tiles):
 
     def remove(self) -> None:
         with suppress(OSError):
-            self._clear(
-                {_MANIFEST}
-            )  # the manifest goes last, or a kill would leave a folder that is not ours
+            # The manifest is deleted last, so that a folder left by a kill is still recognised as ours.
+            self._clear({_MANIFEST})
             shutil.rmtree(self.folder)
 
     def _path(self, place: Place) -> Path:
         return self.folder / _name(place, self.remarks[place])
 
     def _take_over(self, path: Path) -> None:
-        """A tile that cannot be read is made again."""
+        """Count a tile as finished if its file is whole. Otherwise it will be solved again."""
         numbers, _, remark = path.stem.partition("_")
         with suppress(ValueError, IndexError, EOFError):
             place = tuple(map(int, numbers.split("-")))

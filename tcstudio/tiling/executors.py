@@ -26,7 +26,7 @@ from tcstudio.base.threads import usable_cores
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
-_SPENDABLE = 0.7  # of the free memory
+_SPENDABLE = 0.7  # the fraction of the free memory that tasks may take
 _POLL_SECONDS = 0.2
 _CONNECT_SECONDS = 10
 
@@ -145,14 +145,14 @@ def _pool(executor: Any) -> Executor:
 
 
 def _workers(executor: Any) -> int:
-    """Asked anew each time, since a cluster can grow."""
+    """The number of workers now; a cluster can grow during a run."""
     if _is_client(executor):
         return max(1, sum(executor.nthreads().values()))
     return getattr(executor, "_max_workers", None) or usable_cores()
 
 
 def _submit(pool: Executor, call: Callable[[], Value]) -> Future[Value]:
-    # Dask would rather the data were scattered, but scattered data dies with its worker.
+    # Dask advises scattering large arguments, but scattered data is lost when its worker dies.
     warnings.filterwarnings("ignore", "Sending large graph", UserWarning)
     with _blaming_the_executor():
         return pool.submit(call)

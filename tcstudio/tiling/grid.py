@@ -18,7 +18,7 @@ Place = tuple[int, ...]
 """A tile's number along each axis."""
 
 _WIDEST_OVERLAP = {"frames": 6, "rows": 32, "columns": 32, "bands": 0}
-_OVERLAP_SHARE = 0.2
+_OVERLAP_FRACTION = 0.2
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class _Axis:
         return span if span.stop == self.length else slice(span.start, span.stop - self.overlap)
 
     def weights(self, number: int, part: slice) -> np.ndarray:
-        """Smooth ramps across the overlaps, so that a tile counts least where it knows least."""
+        """Smooth ramps across the overlaps, so that a tile has the least weight at its edges."""
         span, places = self.spans[number], np.arange(part.start, part.stop) + 0.5
         depth = np.full(len(places), np.inf)
         if span.start > 0:
@@ -63,7 +63,9 @@ class Grid:
     def _axes(self) -> list[_Axis]:
         return [
             _Axis(
-                length, side, min(math.ceil(_OVERLAP_SHARE * side), _WIDEST_OVERLAP[name]) * (side < length)
+                length,
+                side,
+                min(math.ceil(_OVERLAP_FRACTION * side), _WIDEST_OVERLAP[name]) * (side < length),
             )
             for length, side, name in zip(self.shape, self.sides, mode_names(len(self.shape)), strict=True)
         ]
@@ -74,7 +76,7 @@ class Grid:
 
     @property
     def tile_shape(self) -> Shape:
-        """The largest tile's."""
+        """The shape of the largest tile."""
         return tuple(max(span.stop - span.start for span in axis.spans) for axis in self._axes)
 
     @property
@@ -90,7 +92,7 @@ class Grid:
         return tuple(axis.spans[number] for axis, number in zip(self._axes, place, strict=True))
 
     def core(self, place: Place) -> Box:
-        """The cores cover the array exactly once."""
+        """A tile without its overlap with the next ones. The cores cover the array exactly once."""
         return tuple(axis.core(number) for axis, number in zip(self._axes, place, strict=True))
 
     def touching(self, box: Box) -> Iterator[Place]:
@@ -110,6 +112,6 @@ class Grid:
         return reduce(np.multiply.outer, ramps)
 
     def describe(self, place: Place) -> str:
-        """Such as "rows 0:128, columns 96:224"."""
+        """Where a tile lies, such as "rows 0:128, columns 96:224"."""
         cuts = zip(mode_names(len(self.shape)), self.box(place), self.overlaps, strict=True)
         return ", ".join(f"{name} {cut.start}:{cut.stop}" for name, cut, overlap in cuts if overlap)

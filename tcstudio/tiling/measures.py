@@ -25,7 +25,7 @@ class TiledReference:
         reference: Piecewise,
         grid: Grid,
         nominal: tuple[float, float] | None,
-        report: Callable[[float], object] = lambda share: None,
+        report: Callable[[float], object] = lambda done: None,
     ) -> None:
         self._reference, self._grid, self._report = reference, grid, report
         sample = Survey.of(reference, grid, "the reference", report).sample

@@ -11,7 +11,7 @@ from tcstudio.tiling.grid import Grid, Place
 
 
 class Tiles(Mapping[Place, np.ndarray]):
-    """The finished tiles, in memory. `remarks` has for each a word on what is wrong with it, or ""."""
+    """The finished tiles, in memory. `remarks` names the warning that each gives rise to, or is ""."""
 
     def __init__(self) -> None:
         self.remarks: dict[Place, str] = {}

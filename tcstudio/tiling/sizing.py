@@ -39,7 +39,7 @@ def choose_grid(shape: Shape, method: Method, tile: Tile, *, held: int = 0) -> G
 
 
 def peak_memory(method: Method, shape: Shape) -> int:
-    """The most that a run takes, whatever share is observed."""
+    """The most bytes that a run takes, whatever its sampling ratio."""
     return max(run_memory(method, shape, count) for count in (1, math.prod(shape)))
 
 
@@ -54,7 +54,7 @@ def check_tile_memory(method: Method, grid: Grid) -> None:
 
 
 def why_tiled(method: Method, grid: Grid) -> str:
-    """For a run that went over to tiles unasked."""
+    """The warning for a run that switched to tiles because memory is short."""
     needed, free = peak_memory(method, grid.shape), memory.available_memory()
     return (
         f"In one piece {method.name} could need {memory.spell_bytes(needed)} of memory, and "

@@ -18,14 +18,14 @@ _SAMPLE_ENTRIES = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What is known about the data without holding it.
+    """Statistics of the whole data, gathered a tile at a time.
 
     Attributes
     ----------
     sample : ndarray
         Observed values, drawn evenly from everywhere, with the least and the greatest among them.
     observed : dict
-        How many entries each tile's core has.
+        How many entries are observed in each tile's core.
     checksum : str
     """
 
@@ -36,7 +36,7 @@ class Survey:
     @classmethod
     def of(cls, values: Piecewise, grid: Grid, name: str, report: Callable[[float], object]) -> Survey:
         random, digest = np.random.default_rng(0), hashlib.sha256()
-        share = _SAMPLE_ENTRIES / values.size
+        rate = _SAMPLE_ENTRIES / values.size
         samples, ends, observed = [], [], {}
         for done, place in enumerate(grid.places):
             report(done / len(grid.places))
@@ -52,11 +52,11 @@ class Survey:
                     f"There are infinite values in {name}: to recover them, set them to NaN, "
                     "or read the file with inf as the missing value."
                 )
-            count = math.ceil(share * known.size)
-            samples.append(known if share >= 1 else known[random.integers(known.size, size=count)])
+            count = math.ceil(rate * known.size)
+            samples.append(known if rate >= 1 else known[random.integers(known.size, size=count)])
         if not samples:
             raise InputError(f"Nothing is observed: every entry of {name} is NaN or marked missing.")
-        if share < 1:
+        if rate < 1:
             samples.append(np.array([min(ends), max(ends)]))
         return cls(np.concatenate(samples), observed, digest.hexdigest())
 
