@@ -1,4 +1,4 @@
-"""The data term of the papers' models."""
+"""The data-fit term of the papers' models."""
 
 from __future__ import annotations
 
@@ -8,20 +8,20 @@ from .holdout import hold_out, typical_error
 from .losses import Logistic, Loss, SquaredHinge
 from .observations import Observations
 
-_HELD_SHARE = 0.04
-_MOST_HELD = 20_000
-_GROSS = 4.0  # times the typical error
+_HELD_OUT_FRACTION = 0.04
+_MAX_HELD_OUT = 20_000
+_OUTLIER_THRESHOLD = 4.0  # in multiples of the typical error
 
 
-def prediction_error(ours: np.ndarray, theirs: np.ndarray, loss: Loss, outliers: bool) -> float:
-    """The typical error of a prediction. For labels it is the size of the loss's slope."""
+def prediction_error(predicted: np.ndarray, target: np.ndarray, loss: Loss, outliers: bool) -> float:
+    """The typical error of a prediction. For labels it is the size of the loss's derivative."""
     if isinstance(loss, Logistic | SquaredHinge):
-        return typical_error(loss.derivative(ours, theirs), outliers=False)
-    return typical_error(ours - theirs, outliers)
+        return typical_error(loss.derivative(predicted, target), outliers=False)
+    return typical_error(predicted - target, outliers)
 
 
 class DataFit:
-    """A loss summed over the observed entries, less a few that may be held out for a while.
+    """A loss summed over the observed entries, except those held out for validation.
 
     The model is a low-rank tensor plus an unpenalised constant, `offset`. Without it, centring the data
     would raise the rank by one. Every method takes `predicted`: the low-rank tensor at the observed entries.
@@ -32,7 +32,9 @@ class DataFit:
         self.held = np.zeros(0, np.intp)
 
     def hold_out(self, rng: np.random.Generator) -> None:
-        self.held = np.flatnonzero(hold_out(self.data, min(_HELD_SHARE, _MOST_HELD / self.data.count), rng))
+        self.held = np.flatnonzero(
+            hold_out(self.data, min(_HELD_OUT_FRACTION, _MAX_HELD_OUT / self.data.count), rng)
+        )
 
     def release(self) -> None:
         self.held = self.held[:0]
@@ -43,24 +45,24 @@ class DataFit:
         return float(losses.sum(dtype=np.float64))
 
     def gradient(self, predicted: np.ndarray) -> np.ndarray:
-        slopes = self.loss.derivative(predicted + self.offset, self.data.values)
-        slopes[self.held] = 0
-        return slopes
+        gradient = self.loss.derivative(predicted + self.offset, self.data.values)
+        gradient[self.held] = 0
+        return gradient
 
     def recentre(self, predicted: np.ndarray) -> None:
-        """Move the offset downhill; for the square loss, to its best value."""
+        """Take a gradient step on the offset. For the square loss this gives its optimum."""
         total = float(self.gradient(predicted).sum(dtype=np.float64))
         self.offset -= total / (self.loss.lipschitz * (self.data.count - len(self.held)))
 
     def held_out_error(self, predicted: np.ndarray) -> float | None:
         if not len(self.held):
             return None
-        ours, theirs = predicted[self.held] + self.offset, self.data.values[self.held]
-        return prediction_error(ours, theirs, self.loss, self.data.outliers)
+        estimate, target = predicted[self.held] + self.offset, self.data.values[self.held]
+        return prediction_error(estimate, target, self.loss, self.data.outliers)
 
     def gross_errors(self, predicted: np.ndarray, error: float) -> np.ndarray | None:
         """The residuals far above the typical `error`, and zero for the rest; None without outliers."""
         if not self.data.outliers:
             return None
         residual = self.data.values - predicted - self.offset
-        return np.where(np.abs(residual) > _GROSS * error, residual, 0)
+        return np.where(np.abs(residual) > _OUTLIER_THRESHOLD * error, residual, 0)

@@ -58,10 +58,10 @@ class SquaredHinge:
 
 @dataclass(frozen=True)
 class Smoothed:
-    """A penalty of the absolute error, with its corner at zero rounded over `width` (Yao et al., eq. 41).
+    """A robust loss: a penalty of the absolute error, Huber-smoothed at zero (Yao et al. 2022, eq. 41).
 
-    It is multiplied by `width`, the paper's delta, so that its curvature stays 1 as the width falls; that
-    is the same as shrinking the step with delta. The penalty sees an error of `unit` as 1.
+    `width` is the paper's delta. The loss is multiplied by it, so that the Lipschitz constant stays 1 as
+    delta falls. The penalty is applied to the error in multiples of `unit`.
     """
 
     penalty: Penalty

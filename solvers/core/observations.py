@@ -11,7 +11,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Entries of a tensor, scaled by the caller to a centre near 0 and a spread near 1.
+    """Entries of a tensor. Unless lambda is given, the caller has centred and scaled them.
 
     Attributes
     ----------

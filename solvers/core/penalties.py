@@ -2,6 +2,7 @@
 
 Each is a concave, non-decreasing function of x >= 0 that is zero at zero. They are the functions kappa of
 Yao et al. (2022), Table 1, scaled to a slope of one at zero, so that one strength means the same for all.
+`shape` is that table's theta, for singular values measured in the `unit` of a `Regulariser`.
 """
 
 from __future__ import annotations
@@ -14,17 +15,79 @@ import numpy as np
 
 @runtime_checkable
 class Penalty(Protocol):
-    """A function applied to each singular value. Along the last axis of `x` they come largest first."""
+    """A function of each singular value, whose sum stands in for the rank.
 
-    def value(self, x: np.ndarray) -> np.ndarray: ...
+    Any object with these three methods is a penalty; it need not inherit from this class. It should be zero
+    at zero, and concave and non-decreasing. With a slope of one at zero, `strength` means the same for it as
+    for the built-in penalties. With `lam`, the regulariser is ``lam * theta * value(sigma / theta)``, where
+    `theta` is 1 by default.
 
-    def derivative(self, x: np.ndarray) -> np.ndarray: ...
+    Examples
+    --------
+    The nuclear norm, written by hand:
+
+    >>> import numpy as np, tcstudio
+    >>> class Absolute:
+    ...     def value(self, x):
+    ...         return x
+    ...     def derivative(self, x):
+    ...         return np.ones_like(x)
+    ...     def prox(self, x, step):
+    ...         return np.maximum(x - step, 0)
+    >>> Absolute().prox(np.array([3.0, 0.5]), 1.0)
+    array([2., 0.])
+    >>> table = np.outer(np.arange(1.0, 9), np.arange(1.0, 7))
+    >>> table[2, 3] = np.nan
+    >>> round(float(tcstudio.recover(table, method="nort", penalty=Absolute()).values[2, 3]))
+    12
+    """
+
+    def value(self, x: np.ndarray) -> np.ndarray:
+        """Evaluate the penalty.
+
+        Parameters
+        ----------
+        x : ndarray
+            Singular values, largest first along the last axis.
+
+        Returns
+        -------
+        ndarray
+            The penalty on each, in the shape of `x`.
+        """
+
+    def derivative(self, x: np.ndarray) -> np.ndarray:
+        """Differentiate the penalty.
+
+        Parameters
+        ----------
+        x : ndarray
+            Singular values, largest first along the last axis.
+
+        Returns
+        -------
+        ndarray
+            The derivative at each, from the right where there is a kink.
+        """
 
     def prox(self, x: np.ndarray, step: float) -> np.ndarray:
-        """The y >= 0 that minimises (y - x)^2 / 2 + step * value(y)."""
+        """Apply the proximal operator, which is the penalty's thresholding function.
+
+        Parameters
+        ----------
+        x : ndarray
+            Singular values, largest first along the last axis.
+        step : float
+            The weight of the penalty.
+
+        Returns
+        -------
+        ndarray
+            For each x, the y >= 0 that minimises ``(y - x)**2 / 2 + step * value(y)``.
+        """
 
 
-def _best(penalty: Penalty, x: np.ndarray, step: float | np.ndarray, *candidates: np.ndarray) -> np.ndarray:
+def _argmin(penalty: Penalty, x: np.ndarray, step: float | np.ndarray, *candidates: np.ndarray) -> np.ndarray:
     """Pick the proximal point among the minimisers of a penalty's pieces; ties go to the earlier one."""
     stacked = np.stack(np.broadcast_arrays(*candidates))
     cost = 0.5 * (stacked - x) ** 2 + step * penalty.value(stacked)
@@ -33,7 +96,13 @@ def _best(penalty: Penalty, x: np.ndarray, step: float | np.ndarray, *candidates
 
 @dataclass(frozen=True)
 class Nuclear:
-    """x: convex, and shrinks large singular values as much as small ones."""
+    """The nuclear norm, kappa(x) = x. It is convex, and its proximal operator is soft thresholding.
+
+    References
+    ----------
+    E. J. Candes and B. Recht, "Exact matrix completion via convex optimization", Foundations of
+    Computational Mathematics 9(6), 717-772, 2009.
+    """
 
     def value(self, x: np.ndarray) -> np.ndarray:
         return x
@@ -47,7 +116,13 @@ class Nuclear:
 
 @dataclass(frozen=True)
 class CappedL1:
-    """min(x, shape), for shape > 0 (Zhang 2010)."""
+    """The capped-l1 penalty, kappa(x) = min(x, theta), with theta = `shape` > 0.
+
+    References
+    ----------
+    T. Zhang, "Analysis of multi-stage convex relaxation for sparse regularization", Journal of Machine
+    Learning Research 11, 1081-1107, 2010.
+    """
 
     shape: float = 2.0
 
@@ -58,12 +133,20 @@ class CappedL1:
         return np.where(x < self.shape, np.ones_like(x), 0)
 
     def prox(self, x: np.ndarray, step: float) -> np.ndarray:
-        return _best(self, x, step, np.clip(x - step, 0, self.shape), np.maximum(x, self.shape))
+        return _argmin(self, x, step, np.clip(x - step, 0, self.shape), np.maximum(x, self.shape))
 
 
 @dataclass(frozen=True)
 class LogSum:
-    """shape * log(1 + x / shape), for shape > 0 (Candes, Wakin and Boyd 2008)."""
+    """The log-sum penalty (LSP), kappa(x) = theta log(1 + x / theta), with theta = `shape` > 0.
+
+    The papers leave out the leading theta, so their lambda is theta times the slope at zero.
+
+    References
+    ----------
+    E. J. Candes, M. B. Wakin and S. P. Boyd, "Enhancing sparsity by reweighted l1 minimization", Journal of
+    Fourier Analysis and Applications 14(5-6), 877-905, 2008.
+    """
 
     shape: float = 1.0
 
@@ -77,14 +160,19 @@ class LogSum:
         # Without a real root the cost only rises, so zero wins whatever stands in for the root.
         discriminant = np.maximum((x + self.shape) ** 2 - 4 * step * self.shape, 0)
         root = np.maximum((x - self.shape + np.sqrt(discriminant)) / 2, 0)
-        return _best(self, x, step, np.zeros_like(x), root)
+        return _argmin(self, x, step, np.zeros_like(x), root)
 
 
 @dataclass(frozen=True)
 class TruncatedNuclear:
-    """x, except that the `shape` largest values are free (Hu et al. 2013).
+    """The truncated nuclear norm (TNN): kappa(x_i) = x_i for i > theta, and 0 for the theta largest.
 
-    With `shape` None the solver counts the singular values that stand out in the data.
+    `shape` is theta, which Hu et al. call r. With None the solver counts the singular values that stand out.
+
+    References
+    ----------
+    Y. Hu, D. Zhang, J. Ye, X. Li and X. He, "Fast and accurate matrix completion via truncated nuclear norm
+    regularization", IEEE Transactions on Pattern Analysis and Machine Intelligence 35(9), 2117-2130, 2013.
     """
 
     shape: int | None = None
@@ -103,7 +191,15 @@ class TruncatedNuclear:
 
 @dataclass(frozen=True)
 class Scad:
-    """x up to 1, then bending to the constant (shape + 1) / 2 at x = shape > 1 (Fan and Li 2001)."""
+    """The smoothly clipped absolute deviation (SCAD), with theta = `shape` > 1, which Fan and Li call a.
+
+    kappa(x) is x up to 1, (2 theta x - x^2 - 1) / (2 (theta - 1)) up to theta, and (theta + 1) / 2 beyond.
+
+    References
+    ----------
+    J. Fan and R. Li, "Variable selection via nonconcave penalized likelihood and its oracle properties",
+    Journal of the American Statistical Association 96(456), 1348-1360, 2001.
+    """
 
     shape: float = 3.7
 
@@ -116,15 +212,23 @@ class Scad:
 
     def prox(self, x: np.ndarray, step: float) -> np.ndarray:
         candidates = [np.clip(x - step, 0, 1), np.maximum(x, self.shape)]
-        if step < self.shape - 1:  # otherwise the cost is concave on the bend, whose ends are covered
+        if step < self.shape - 1:  # otherwise the middle piece is concave, and its ends are candidates
             bend = ((self.shape - 1) * x - step * self.shape) / (self.shape - 1 - step)
             candidates.append(np.clip(bend, 1, self.shape))
-        return _best(self, x, step, *candidates)
+        return _argmin(self, x, step, *candidates)
 
 
 @dataclass(frozen=True)
 class Mcp:
-    """x - x^2 / (2 shape) up to x = shape > 0, then the constant shape / 2 (Zhang 2010)."""
+    """The minimax concave penalty (MCP), with theta = `shape` > 0, which Zhang calls gamma.
+
+    kappa(x) is x - x^2 / (2 theta) up to theta, and theta / 2 beyond.
+
+    References
+    ----------
+    C.-H. Zhang, "Nearly unbiased variable selection under minimax concave penalty", Annals of Statistics
+    38(2), 894-942, 2010.
+    """
 
     shape: float = 2.7
 
@@ -143,7 +247,15 @@ class Mcp:
 
 @dataclass(frozen=True)
 class SchattenP:
-    """x^shape, for shape > 0. Below 1 its slope at zero is infinite; above 1 it is convex."""
+    """The Schatten-p quasi-norm to the power p, kappa(x) = x^p, with p = `shape` > 0.
+
+    For p below 1 its slope at zero is infinite; above 1 it is convex.
+
+    References
+    ----------
+    J. Fan, L. Ding, C. Yang and M. Udell, "Low-Rank Tensor Recovery with Euclidean-Norm-Induced Schatten-p
+    Quasi-Norm Regularization", arXiv:2012.03436.
+    """
 
     shape: float = 0.5
 
@@ -167,15 +279,15 @@ class SchattenP:
             middle = (low + high) / 2
             above = middle + step * self.derivative(middle) > x
             low, high = np.where(above, low, middle), np.where(above, middle, high)
-        return _best(self, x, step, np.zeros_like(x), high)
+        return _argmin(self, x, step, np.zeros_like(x), high)
 
 
 @dataclass(frozen=True)
 class Regulariser:
     """A penalty at a given size: sigma -> weight * unit * penalty(sigma / unit).
 
-    `weight` is the slope at zero, the papers' lambda. `unit` is the singular value that the penalty sees
-    as 1, so it sets where a nonconvex penalty flattens.
+    `weight` is the slope at zero. The penalty is applied to singular values in multiples of `unit`, which
+    therefore sets where a nonconvex penalty flattens.
     """
 
     penalty: Penalty

@@ -11,7 +11,7 @@ uint64: Any = numba.uint64
 
 
 def compiled(function: Any) -> Any:
-    """On first use, once for each installation. The result lets other threads run."""
+    """Compile `function` on its first call, and cache the result on disk. It releases the GIL."""
     options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)

@@ -15,8 +15,8 @@ from ..core.observations import Observations
 Factors = tuple[np.ndarray, ...]
 
 _CHUNK = 1 << 18  # numbers gathered at a time
-_DENSE_ABOVE = 0.015  # the share observed at which dense products overtake gathered ones
-_COMPILED_ABOVE = 500_000  # entries; with fewer, a run is over before compiling has paid
+_DENSE_ABOVE = 0.015  # the sampling ratio at which dense products overtake gathered ones
+_COMPILED_ABOVE = 500_000  # entries; with fewer, compiling takes longer than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,8 @@ class CP:
 
     def dense(self) -> np.ndarray:
         shape = tuple(len(factor) for factor in self.factors)
-        cut = _balanced_cut(shape)
-        tensor = khatri_rao(self.factors[:cut]) @ khatri_rao(self.factors[cut:]).T
+        split = _balanced_split(shape)
+        tensor = khatri_rao(self.factors[:split]) @ khatri_rao(self.factors[split:]).T
         if self.offset:
             tensor += self.offset
         return tensor.reshape(shape)
@@ -58,7 +58,7 @@ def others_gram(factors: Factors, mode: int) -> np.ndarray:
 def sample(factors: Factors, data: Observations) -> np.ndarray:
     """The tensor at the observed entries."""
     tensor = CP(factors)
-    if _is_long(data):
+    if _uses_kernels(data):
         from . import cp_kernels
 
         values = np.empty(data.count, factors[0].dtype)
@@ -67,27 +67,30 @@ def sample(factors: Factors, data: Observations) -> np.ndarray:
     return data.gather(tensor.dense()) if data.sampling_ratio > _DENSE_ABOVE else tensor.at(data.positions)
 
 
-def pull_back(factors: Factors, data: Observations, slopes: np.ndarray, modes: Sequence[int]) -> Factors:
-    """The gradient of `slopes @ sample(factors, data)` in the factors of `modes`."""
-    if _is_long(data):
+def mttkrp(factors: Factors, data: Observations, values: np.ndarray, modes: Sequence[int]) -> Factors:
+    """The matricised-tensor times Khatri-Rao product (MTTKRP) of the sparse tensor that holds `values`.
+
+    It is the gradient of `values @ sample(factors, data)` in the factors of `modes`.
+    """
+    if _uses_kernels(data):
         from . import cp_kernels
 
         stacked, starts = _stacked(factors)
-        cp_kernels.pull_back(stacked, starts, data.positions, slopes, total := np.zeros_like(stacked))
+        cp_kernels.mttkrp(stacked, starts, data.positions, values, total := np.zeros_like(stacked))
         return tuple(total[starts[mode] : starts[mode + 1]] for mode in modes)
     if data.sampling_ratio > _DENSE_ABOVE:
-        return _pull_back_dense(factors, data.scatter(slopes), modes)
+        return _mttkrp_dense(factors, data.scatter(values), modes)
     gradients = tuple(np.zeros_like(factors[mode]) for mode in modes)
     for span, indices, rows in _gathered(factors, data.positions):
         count = len(indices[0])
         for mode, gradient in zip(modes, gradients, strict=True):
-            adder = csc_array((slopes[span], indices[mode], np.arange(count + 1)), (len(gradient), count))
+            adder = csc_array((values[span], indices[mode], np.arange(count + 1)), (len(gradient), count))
             gradient += adder @ reduce(np.multiply, rows[:mode] + rows[mode + 1 :])
     return gradients
 
 
-def _is_long(data: Observations) -> bool:
-    """Whether to use the compiled loops. A picture never waits for a compiler."""
+def _uses_kernels(data: Observations) -> bool:
+    """Whether to use the compiled loops. Pictures never do, so that they start at once."""
     return not data.gridded and data.count > _COMPILED_ABOVE
 
 
@@ -95,14 +98,14 @@ def _stacked(factors: Factors) -> tuple[np.ndarray, np.ndarray]:
     return np.ascontiguousarray(np.vstack(factors)), np.cumsum([0, *map(len, factors)])
 
 
-def _pull_back_dense(factors: Factors, tensor: np.ndarray, modes: Sequence[int]) -> Factors:
-    """One large product serves all the modes on one side of the cut."""
-    cut = _balanced_cut(tensor.shape)
-    matrix = tensor.reshape(math.prod(tensor.shape[:cut]), -1)
+def _mttkrp_dense(factors: Factors, tensor: np.ndarray, modes: Sequence[int]) -> Factors:
+    """One large product serves all the modes on one side of the split."""
+    split = _balanced_split(tensor.shape)
+    matrix = tensor.reshape(math.prod(tensor.shape[:split]), -1)
     order, gradients = tensor.ndim, {}
     for side, other, view in (
-        (range(cut), factors[cut:], matrix),
-        (range(cut, order), factors[:cut], matrix.T),
+        (range(split), factors[split:], matrix),
+        (range(split, order), factors[:split], matrix.T),
     ):
         if wanted := [mode for mode in modes if mode in side]:
             partial = (view @ khatri_rao(other)).reshape(
@@ -114,8 +117,8 @@ def _pull_back_dense(factors: Factors, tensor: np.ndarray, modes: Sequence[int])
     return tuple(gradients[mode] for mode in modes)
 
 
-def _balanced_cut(shape: tuple[int, ...]) -> int:
-    return min(range(1, len(shape)), key=lambda cut: math.prod(shape[:cut]) + math.prod(shape[cut:]))
+def _balanced_split(shape: tuple[int, ...]) -> int:
+    return min(range(1, len(shape)), key=lambda split: math.prod(shape[:split]) + math.prod(shape[split:]))
 
 
 def _gathered(

@@ -49,10 +49,10 @@ def sample(stacked: np.ndarray, starts: np.ndarray, positions: np.ndarray, out: 
 
 
 @compiled
-def pull_back(
-    stacked: np.ndarray, starts: np.ndarray, positions: np.ndarray, slopes: np.ndarray, out: np.ndarray
+def mttkrp(
+    stacked: np.ndarray, starts: np.ndarray, positions: np.ndarray, values: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add to `out` the gradient, in `stacked`, of the sum of `slopes` times the entries."""
+    """Add to `out` the gradient, in `stacked`, of the sum of `values` times the entries."""
     rows, shared = np.empty(len(starts) - 2, np.uint64), np.empty(stacked.shape[1], stacked.dtype)
     along, terms = np.empty(len(shared), stacked.dtype), uint64(len(shared))
     first, length = starts[-2], starts[-1] - starts[-2]
@@ -62,11 +62,11 @@ def pull_back(
         for term in range(terms):
             along[term] = 0
         while entry < len(positions) and begin <= positions[entry] < begin + length:
-            last, slope = uint64(first + positions[entry] - begin), slopes[entry]
+            last, value = uint64(first + positions[entry] - begin), values[entry]
             for term in range(terms):
-                along[term] += slope * stacked[last, term]
+                along[term] += value * stacked[last, term]
             for term in range(terms):
-                out[last, term] += slope * shared[term]
+                out[last, term] += value * shared[term]
             entry += 1
         for mode in range(len(rows)):
             row = rows[mode]

@@ -66,13 +66,13 @@ class Part:
 
     def inner(self, other: Part) -> float:
         """The inner product, in float64 because distances are taken as differences of these."""
-        ours, theirs = self.basis.astype(np.float64), other.basis.astype(np.float64)
+        left_basis, right_basis = self.basis.astype(np.float64), other.basis.astype(np.float64)
         if self.mode == other.mode:
-            first = ours.T @ theirs
+            first = left_basis.T @ right_basis
             second = contract_precisely(self.core, other.core, self.mode)
         else:
-            first = mode_product(self.core, theirs.T, other.mode)
-            second = mode_product(other.core, ours.T, self.mode)
+            first = mode_product(self.core, right_basis.T, other.mode)
+            second = mode_product(other.core, left_basis.T, self.mode)
         return self.weight * other.weight * float(np.vdot(first, second))
 
 
@@ -99,11 +99,11 @@ class PartSum:
 
 def inner(first: Iterable[Part], second: tuple[Part, ...]) -> float:
     """The inner product of two sums of parts."""
-    return sum(ours.inner(theirs) for ours in first for theirs in second)
+    return sum(a.inner(b) for a in first for b in second)
 
 
 def squared_norm(parts: tuple[Part, ...]) -> float:
-    """That of a sum of parts."""
+    """The squared Frobenius norm of a sum of parts."""
     pairs = ((i, j) for i in range(len(parts)) for j in range(i + 1))
     return max(sum((1 + (i != j)) * parts[i].inner(parts[j]) for i, j in pairs), 0.0)
 

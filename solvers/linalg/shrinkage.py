@@ -1,4 +1,4 @@
-"""Lift a scalar penalty to the singular values of an unfolding (Lu et al. 2016)."""
+"""Generalised singular value thresholding of an unfolding (Lu et al. 2016)."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from .low_rank import Part
 from .operators import Dense, Operator
 from .unfolding import contract, contract_precisely, matrix_size, mode_product, norm, svd, unfold
 
-_SPARE = 3
+_OVERSAMPLING = 3
 _COLD_POWER_STEPS = 3
-_GRAM_PRECISION = 1e-3  # a float32 Gram matrix blurs singular values below this share of the largest
+_GRAM_PRECISION = 1e-3  # a float32 Gram matrix blurs singular values below this fraction of the largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +59,11 @@ class Shrinker:
 
     def _shrink(self, tensor: Operator, regulariser: Regulariser, step: float, dtype: np.dtype) -> Shrunk:
         rows, columns = matrix_size(tensor.shape, self.mode)
-        width = min(self._rank + max(_SPARE, self._rank // 4), rows, columns)
+        width = min(self._rank + max(_OVERSAMPLING, self._rank // 4), rows, columns)
         projected = None
         if self.exact:
             vectors, sigma, _ = svd(unfold(tensor.dense(), self.mode))
-        elif isinstance(tensor, Dense) and width > _worth_subspace(rows, columns):
+        elif isinstance(tensor, Dense) and width > _max_subspace_width(rows, columns):
             vectors, sigma = _through_gram(tensor.tensor, self.mode, step * regulariser.weight)
         else:
             basis = self._power_steps(tensor, width, dtype)
@@ -95,7 +95,7 @@ class Shrinker:
         return basis
 
 
-def _worth_subspace(rows: int, columns: int) -> float:
+def _max_subspace_width(rows: int, columns: int) -> float:
     """The width up to which three thin products and a QR cost less than a Gram matrix and its spectrum."""
     side, length = sorted((rows, columns))
     return side * (0.2 + 0.25 * side / length) if side > 24 else 0

@@ -63,23 +63,23 @@ def contract_precisely(first: np.ndarray, second: np.ndarray, mode: int) -> np.n
     count = min(1 + max(left.size, right.size) // _SLAB, left.shape[axis])
     wide = np.result_type(first.dtype, np.float64)
     total = np.zeros((left.shape[1], right.shape[1]), wide)
-    for ours, theirs in zip(
+    for block, other in zip(
         np.array_split(left, count, axis), np.array_split(right, count, axis), strict=True
     ):
-        slab = ours.astype(wide, copy=False)
-        total += contract(slab, slab if second is first else theirs.astype(wide, copy=False), 1)
+        slab = block.astype(wide, copy=False)
+        total += contract(slab, slab if second is first else other.astype(wide, copy=False), 1)
     return total
 
 
 def singular_values(tensor: np.ndarray, mode: int) -> np.ndarray:
-    """Those of one unfolding, largest first, through its smaller Gram matrix."""
+    """The singular values of one unfolding, largest first, from its smaller Gram matrix."""
     matrix = unfold(tensor, mode)
     gram = matrix @ matrix.T if matrix.shape[0] <= matrix.shape[1] else matrix.T @ matrix
     return np.sqrt(np.maximum(np.linalg.eigvalsh(gram.astype(np.float64))[::-1], 0))
 
 
 def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The thin SVD. LAPACK's fast driver now and then fails on finite input; the slow one then serves."""
+    """The thin SVD. LAPACK's gesdd sometimes fails to converge on finite input, so gesvd is the fallback."""
     try:
         return np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:

@@ -75,8 +75,8 @@ def ais_impute(
                 for shrink, point, each in jobs
             )
             following = _Iterate.of(shrunk, data)
-            if stride.is_long:
-                stride.judge(following.parts, sum(points, ()), following.predicted - ahead(weight))
+            if stride.is_active:
+                stride.check(following.parts, sum(points, ()), following.predicted - ahead(weight))
         return following
 
     def cost(iterate: _Iterate) -> float:

@@ -86,9 +86,9 @@ def nort(
             pairs = zip(shrinkers, regularisers, strict=True)
             shrunk = tuple(shrink(target, each, factor * step, dtype) for shrink, each in pairs)
             following = model.average(shrunk)
-            if stride.is_long:
+            if stride.is_active:
                 point = extrapolate(current.parts, previous.parts, weight)
-                stride.judge(following.parts, point, following.predicted - ahead(weight))
+                stride.check(following.parts, point, following.predicted - ahead(weight))
         return following
 
     def cost(iterate: _Iterate) -> float:

@@ -1,4 +1,4 @@
-"""Extrapolation along the last move, kept only while it helps."""
+"""Momentum: extrapolation along the last move."""
 
 from __future__ import annotations
 
@@ -13,18 +13,18 @@ class Momentum:
 
     def __init__(self, enabled: bool = True) -> None:
         self._enabled = enabled
-        self._streak = 0
+        self._since_restart = 0
 
     def step(
         self, descend: Callable[[float], Iterate], objective: Callable[[Iterate], float], current: Iterate
     ) -> tuple[Iterate, float]:
         """The next iterate and its objective. `descend(weight)` takes one step with that momentum."""
-        weight = self._streak / (self._streak + 3) if self._enabled else 0.0
+        weight = self._since_restart / (self._since_restart + 3) if self._enabled else 0.0
         candidate = descend(weight)
         value = objective(candidate)
-        overshot = weight > 0 and value > objective(current)
-        self._streak = 0 if overshot else self._streak + 1
-        if overshot:
+        restart = weight > 0 and value > objective(current)
+        self._since_restart = 0 if restart else self._since_restart + 1
+        if restart:
             candidate = descend(0.0)
             value = objective(candidate)
         return candidate, value

@@ -14,9 +14,9 @@ from ..linalg.shrinkage import Shrunk
 from ..linalg.unfolding import matrix_size
 from .continuation import Continuation
 
-_FEW_COLUMNS = 1 << 22
-_COLOURS = 4
-_STANDS_OUT = 2.0  # units of the regulariser
+_MAX_COLUMNS = 1 << 22
+_MAX_COLOURS = 4
+_TNN_THRESHOLD = 2.0  # in the regulariser's unit; larger singular values go unpenalised
 
 
 def chosen_modes(data: Observations, modes: tuple[int, ...] | None) -> tuple[int, ...]:
@@ -25,7 +25,7 @@ def chosen_modes(data: Observations, modes: tuple[int, ...] | None) -> tuple[int
     A matrix's two unfoldings are the same, so only the shorter is taken.
     """
     shape = data.shape
-    most = data.size if data.gridded else max(_FEW_COLUMNS, 2 * data.count)
+    most = data.size if data.gridded else max(_MAX_COLUMNS, 2 * data.count)
     wanted = modes or tuple(mode for mode, length in enumerate(shape) if length > 1) or (0,)
     kept = tuple(mode for mode in wanted if data.size // shape[mode] <= most)
     if not kept or (modes and kept != modes):
@@ -53,7 +53,7 @@ def mode_regularisers(
     own = {mode: schedule.regulariser(penalty, *matrix_size(shape, mode)) for mode in sigma}
     # A colour mode has full rank, and at its own weight would lose a channel.
     lightest = min(regulariser.weight for regulariser in own.values())
-    own.update({mode: replace(own[mode], weight=lightest) for mode in own if shape[mode] <= _COLOURS})
+    own.update({mode: replace(own[mode], weight=lightest) for mode in own if shape[mode] <= _MAX_COLOURS})
     return [_truncated(own[mode], sigma[mode]) for mode in own]
 
 
@@ -61,4 +61,6 @@ def _truncated(regulariser: Regulariser, sigma: np.ndarray) -> Regulariser:
     """A truncated nuclear norm without a rank spares the singular values that stand out."""
     if regulariser.penalty != TruncatedNuclear(None):
         return regulariser
-    return replace(regulariser, penalty=TruncatedNuclear(int(np.sum(sigma > _STANDS_OUT * regulariser.unit))))
+    return replace(
+        regulariser, penalty=TruncatedNuclear(int(np.sum(sigma > _TNN_THRESHOLD * regulariser.unit)))
+    )

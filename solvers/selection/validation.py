@@ -1,4 +1,4 @@
-"""Judge whole runs by their error on observed entries that they are not shown."""
+"""Validate whole runs by their error on held-out entries."""
 
 from __future__ import annotations
 
@@ -14,15 +14,17 @@ from ..core.losses import LOSSES
 from ..core.observations import Observations
 from ..core.step import Step, Steps, mapped
 
-_HELD_SHARE = 0.08
-_MOST_HELD = 100_000
+_VALIDATION_FRACTION = 0.08
+_MAX_VALIDATION = 100_000
 
 
 class Split:
     """The observed entries as `train` and `test`. With very few entries, `test` is empty."""
 
     def __init__(self, data: Observations, seed: int, loss: str | None = None) -> None:
-        self._held = hold_out(data, min(_HELD_SHARE, _MOST_HELD / data.count), np.random.default_rng(seed))
+        self._held = hold_out(
+            data, min(_VALIDATION_FRACTION, _MAX_VALIDATION / data.count), np.random.default_rng(seed)
+        )
         self._loss = LOSSES[loss or "square"]
         self.train, self.test = data.select(~self._held), data.select(self._held)
 
@@ -45,14 +47,14 @@ class Split:
         return whole
 
 
-def conclude(steps: Steps, done: float, story: str, **fields: Any) -> Steps:
-    """Stream the run on all entries, which fills the progress bar from `done` on, with the `story` so far."""
+def conclude(steps: Steps, done: float, preface: str, **fields: Any) -> Steps:
+    """Stream the run on all entries, which fills the progress bar from `done` on, after the `preface`."""
 
-    def told(step: Step) -> Step:
-        explanation = f"{story} {step.explanation}".strip()
+    def explained(step: Step) -> Step:
+        explanation = f"{preface} {step.explanation}".strip()
         return replace(step, progress=_within((done, 1.0), step), explanation=explanation, **fields)
 
-    return mapped(steps, told)
+    return mapped(steps, explained)
 
 
 def _within(span: tuple[float, float], step: Step) -> float:

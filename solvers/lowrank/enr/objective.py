@@ -9,7 +9,7 @@ import numpy as np
 from ...core.datafit import DataFit
 from ...core.penalties import SchattenP
 from ...core.step import UnsuitableError
-from ...linalg.cp import Factors, column_norms, pull_back, sample
+from ...linalg.cp import Factors, column_norms, mttkrp, sample
 
 FORMS = ("symmetric", "asymmetric", "asymmetric-l1")
 
@@ -84,4 +84,4 @@ class Objective:
         return Point(factors, sample(factors, self.fit.data))
 
     def loss_gradient(self, point: Point, modes: tuple[int, ...]) -> Factors:
-        return pull_back(point.factors, self.fit.data, self.fit.gradient(point.predicted), modes)
+        return mttkrp(point.factors, self.fit.data, self.fit.gradient(point.predicted), modes)

@@ -1,9 +1,9 @@
-"""Three ways to lower ENR's objective. Each takes one step a call, and follows the pruning of columns."""
+"""Three ways to lower ENR's objective. Each takes one step a call, and is told when columns are pruned."""
 
 from __future__ import annotations
 
 from collections import deque
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .objective import ColumnNorms, Objective, Point
 _MEMORY = 8
 _HALVINGS = 20
 _ADMM_ITERATIONS = 5
-_MU = 0.1  # ADMM's penalty, as a share of the Gram matrix's diagonal
+_MU = 0.1  # ADMM's penalty, as a fraction of the Gram matrix's diagonal
 _DAMPING = 1e-4
 _TINY = 1e-30
 
@@ -22,15 +22,15 @@ _TINY = 1e-30
 class Optimiser(Protocol):
     def step(self, point: Point, objective: Objective) -> Point: ...
 
-    def follow(self, keep: np.ndarray, scales: list[np.ndarray]) -> None:
-        """Only the columns `keep` go on, each multiplied by its scale."""
+    def prune(self, keep: np.ndarray, scales: list[np.ndarray]) -> None:
+        """Keep only the columns `keep` of the stored iterates, each multiplied by its scale."""
 
 
-class _Sweeps:
-    """Improve one factor after another, each from a point beyond its last move."""
+class _BlockCoordinate:
+    """Update one factor after another, starting from an extrapolated point."""
 
     def __init__(self) -> None:
-        self._inertia = Momentum()
+        self._momentum = Momentum()
         self._previous: Factors | None = None
 
     def step(self, point: Point, objective: Objective) -> Point:
@@ -40,20 +40,20 @@ class _Sweeps:
             pairs = zip(point.factors, previous, strict=True)
             moving = objective.point(tuple(a + weight * (a - b) for a, b in pairs)) if weight else point
             for mode in range(len(point.factors)):
-                moving = self._improve(moving, mode, objective)
+                moving = self._update(moving, mode, objective)
             return moving
 
-        return self._inertia.step(descend, objective, point)[0]
+        return self._momentum.step(descend, objective, point)[0]
 
-    def follow(self, keep: np.ndarray, scales: list[np.ndarray]) -> None:
+    def prune(self, keep: np.ndarray, scales: list[np.ndarray]) -> None:
         if self._previous is not None:
             self._previous = tuple(f[:, keep] * s for f, s in zip(self._previous, scales, strict=True))
 
-    def _improve(self, point: Point, mode: int, objective: Objective) -> Point:
+    def _update(self, point: Point, mode: int, objective: Objective) -> Point:
         raise NotImplementedError
 
 
-class BlockDescent(_Sweeps):
+class BlockDescent(_BlockCoordinate):
     """Algorithm 2: a proximal gradient step on each factor.
 
     Each column has its own Lipschitz estimate, and their common multiple comes from backtracking.
@@ -63,7 +63,7 @@ class BlockDescent(_Sweeps):
         super().__init__()
         self._multiples: dict[int, float] = {}
 
-    def _improve(self, point: Point, mode: int, objective: Objective) -> Point:
+    def _update(self, point: Point, mode: int, objective: Objective) -> Point:
         factor, fit = point.factors[mode], objective.fit
         (gradient,) = objective.loss_gradient(point, (mode,))
         diagonal = np.maximum(others_gram(point.factors, mode).diagonal(), _TINY)
@@ -82,14 +82,14 @@ class BlockDescent(_Sweeps):
         return point
 
 
-class Alternating(_Sweeps):
+class Alternating(_BlockCoordinate):
     """Section 4.2: least squares for each factor, with outliers and gaps filled in from the estimate.
 
     A squared norm has a closed form. Other powers go through ADMM, on every mode (Algorithm 4) or on the
     first alone (Algorithm 5), as the regulariser's form has it.
     """
 
-    def _improve(self, point: Point, mode: int, objective: Objective) -> Point:
+    def _update(self, point: Point, mode: int, objective: Objective) -> Point:
         factor, norms = point.factors[mode], objective.norms
         (gradient,) = objective.loss_gradient(point, (mode,))
         gram = others_gram(point.factors, mode)
@@ -117,12 +117,19 @@ def _admm(
     return shrunk
 
 
+class _Secant(NamedTuple):
+    """A move of the stacked factors, and a gradient or its change over that move."""
+
+    move: np.ndarray
+    gradient: np.ndarray
+
+
 class LimitedMemoryBFGS:
-    """Algorithm 3, on all factors stacked. Its first guess at the Hessian is that of least squares."""
+    """Algorithm 3, on all factors stacked. It is preconditioned by each factor's least-squares Hessian."""
 
     def __init__(self) -> None:
-        self._pairs: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_MEMORY)
-        self._last: tuple[np.ndarray, np.ndarray] | None = None  # a move, and the loss's gradient before it
+        self._pairs: deque[_Secant] = deque(maxlen=_MEMORY)
+        self._last: _Secant | None = None  # a move, and the loss's gradient before it
         self._lengths: list[int] = []
 
     def step(self, point: Point, objective: Objective) -> Point:
@@ -136,31 +143,31 @@ class LimitedMemoryBFGS:
             move, before = self._last
             change = loss_gradient - before + ridge * move
             if np.vdot(move, change) > 0:
-                self._pairs.append((move, change))
+                self._pairs.append(_Secant(move, change))
 
         grams = [objective.fit.data.sampling_ratio * others_gram(factors, mode) for mode in modes]
         inverses = [_inverse(g, r).astype(stacked.dtype) for g, r in zip(grams, ridges, strict=True)]
         move = self._direction(gradient, inverses)
         value, slope = objective(point), float(np.vdot(gradient, move))
         for _ in range(_HALVINGS):
-            with np.errstate(over="ignore", invalid="ignore"):  # a move that long is simply refused
+            with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is rejected
                 trial = objective.point(self._split(stacked + move))
                 is_lower = objective(trial) <= value + 1e-4 * min(slope, 0)
             if is_lower:
-                self._last = (move, loss_gradient)
+                self._last = _Secant(move, loss_gradient)
                 return trial
             move, slope = move / 2, slope / 2
         self._pairs.clear()
         self._last = None
         return point
 
-    def follow(self, keep: np.ndarray, scales: list[np.ndarray]) -> None:
+    def prune(self, keep: np.ndarray, scales: list[np.ndarray]) -> None:
         if self._last is None:
             return
         scale = self._stack(scales)
 
-        def carried(pair: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-            return pair[0][:, keep] * scale, pair[1][:, keep] / scale
+        def carried(pair: _Secant) -> _Secant:
+            return _Secant(pair.move[:, keep] * scale, pair.gradient[:, keep] / scale)
 
         self._last = carried(self._last)
         self._pairs = deque((pair for pair in map(carried, self._pairs) if np.vdot(*pair) > 0), _MEMORY)
@@ -203,5 +210,5 @@ def _with(factors: Factors, mode: int, factor: np.ndarray) -> Factors:
 
 
 def _inverse(gram: np.ndarray, ridge: np.ndarray) -> np.ndarray:
-    """That of `gram + diag(ridge)`, damped enough to outweigh the rounding in a float32 Gram matrix."""
+    """The inverse of `gram + diag(ridge)`, damped to outweigh the rounding in a float32 Gram matrix."""
     return np.linalg.inv(gram + np.diag(ridge + _DAMPING * gram.diagonal() + _TINY))

@@ -135,6 +135,6 @@ def _pruned(point: Point, objective: Objective, solver: Optimiser, negligible: f
     keep = np.prod([column_norms(factor) for factor in point.factors], axis=0) > negligible
     kept = tuple(factor[:, keep] for factor in point.factors)
     scales = objective.norms.balancing(kept)
-    solver.follow(keep, scales)
+    solver.prune(keep, scales)
     factors = tuple(factor * scale for factor, scale in zip(kept, scales, strict=True))
     return Point(factors, point.predicted) if keep.all() else objective.point(factors)

@@ -105,7 +105,7 @@ def test_cp_sampling_and_its_gradient(dense_above, compiled_above, shape):
         patch.setattr(cp, "_COMPILED_ABOVE", compiled_above)
         data = replace(data, gridded=False)
         close(cp.sample(factors, data), whole[data.observed], atol=1e-10)
-        gradients = cp.pull_back(factors, data, data.values, modes)
+        gradients = cp.mttkrp(factors, data, data.values, modes)
     for mode in modes:
         others = tl.tenalg.khatri_rao(list(factors), skip_matrix=mode)
         close(gradients[mode], tl.unfold(data.scatter(data.values), mode) @ others, atol=1e-9)
