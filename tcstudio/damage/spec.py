@@ -3,34 +3,86 @@
 from __future__ import annotations
 
 import math
-import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from functools import cache
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tcstudio.base.errors import InputError
 from tcstudio.base.options import Option
-from tcstudio.damage import masks
+from tcstudio.damage import kinds
 from tcstudio.damage.strokes import clip_shape
 from tcstudio.data.entries import real_array
-from tcstudio.data.scene import Scene, mode_names
+from tcstudio.data.scene import Scene
 from tcstudio.data.validation import as_scene
 
-_FRAMES, _ROWS, _COLUMNS, _BANDS = range(4)
+
+@dataclass(frozen=True)
+class DamageField:
+    """One keyword of `Damage`: how it is checked, drawn and offered as a control.
+
+    Attributes
+    ----------
+    option : Option
+        Its name, type, range, default and a line of help.
+    label : str
+    typical, largest : float
+        Where a control starts, and where its slider ends.
+    unit : str
+        "fraction", "count", "pixels" or "multiple"; or "data" for the data's own units, and then `typical`
+        and `largest` are fractions of the data's range.
+    draw : callable or None
+        The function in `kinds`. It takes the target, the amount, and the value of each of `details`.
+    details : tuple of str
+        The fields that shape this kind, such as "block_size". Those have no `draw`.
+    needs : str
+        What the data must have: "any", the axes of a "picture", or several "bands" or "frames".
+    """
+
+    option: Option
+    label: str
+    typical: float
+    largest: float
+    unit: Literal["fraction", "count", "pixels", "multiple", "data"]
+    draw: Callable[..., None] | None = None
+    details: tuple[str, ...] = ()
+    needs: Literal["any", "picture", "bands", "frames"] = "picture"
+
+    def most(self, shape: tuple[int, ...]) -> float:
+        """`largest`, as far as data of this shape can take it; 0 if the kind does not apply to that."""
+        if self.needs == "any":
+            return self.largest
+        if len(shape) > 4:
+            return 0
+        frames, _, _, bands = clip_shape(shape)
+        return min(self.largest, {"frames": frames - 1, "bands": bands - 1}.get(self.needs, math.inf))
 
 
-def _fraction() -> Any:
-    return field(default=0.0, metadata={"kind": "float", "low": 0, "high": 1})
+def _field(option: Option, *arguments: Any, **keywords: Any) -> Any:
+    return field(default=option.default, metadata={"entry": DamageField(option, *arguments, **keywords)})
 
 
-def _count(default: int = 0, low: int = 0, high: float = math.inf) -> Any:
-    return field(default=default, metadata={"kind": "int", "low": low, "high": high})
+def _fraction(
+    draw: Callable[..., None], label: str, help: str, typical: float, largest: float, **keywords: Any
+) -> Any:
+    option = Option("", "float", f"The fraction of {help}", 0, 1, default=0.0)
+    return _field(option, label, typical, largest, "fraction", draw, **keywords)
 
 
-def _magnitude(default: float) -> Any:
-    return field(default=default, metadata={"kind": "float", "low": 0})
+def _count(
+    draw: Callable[..., None],
+    label: str,
+    help: str,
+    typical: int,
+    largest: int,
+    limit: float = math.inf,
+    **keywords: Any,
+) -> Any:
+    option = Option("", "int", f"How many {help}", 0, limit, default=0)
+    return _field(option, label, typical, largest, "count", draw, **keywords)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +110,10 @@ class Damage:
         How many thin curves are lost in each frame.
     text_lines : int
         How many lines of text are written across, at the same place in every frame.
+    dust : int
+        How many small specks and hairs are lost in each frame, as on scanned film.
+    blots : int
+        How many irregular holes are lost in each frame, each about a tenth of the picture's side across.
     noise : float
         The standard deviation of Gaussian noise, in the data's units, as `recover` takes it.
     outliers, outlier_scale : float
@@ -84,34 +140,91 @@ class Damage:
     (256, 256, 3)
     """
 
-    missing_entries: float = _fraction()
-    missing_pixels: float = _fraction()
-    missing_rows: float = _fraction()
-    missing_columns: float = _fraction()
-    stripes: float = _fraction()
-    missing_bands: int = _count()
-    missing_frames: int = _count()
-    blocks: int = _count(high=10_000)
-    block_size: int = _count(16, low=1, high=10**9)
-    scratches: int = _count(high=1000)
-    text_lines: int = _count(high=200)
-    noise: float = _magnitude(0.0)
-    outliers: float = _fraction()
-    outlier_scale: float = _magnitude(1.0)
-    salt_and_pepper: float = _fraction()
-    seed: int = _count()
+    missing_entries: float = _fraction(
+        kinds.missing_entries, "Random entries", "entries lost, each on its own.", 0.6, 0.99, needs="any"
+    )
+    missing_pixels: float = _fraction(
+        kinds.missing_pixels, "Random pixels", "pixels lost in all their bands.", 0.5, 0.99
+    )
+    missing_rows: float = _fraction(
+        kinds.missing_rows, "Dead rows", "rows lost in every band and frame.", 0.1, 0.9
+    )
+    missing_columns: float = _fraction(
+        kinds.missing_columns, "Dead columns", "columns lost in every band and frame.", 0.1, 0.9
+    )
+    stripes: float = _fraction(
+        kinds.stripes, "Stripes", "columns lost, drawn afresh for each band and frame.", 0.2, 0.9
+    )
+    missing_bands: int = _count(
+        kinds.missing_bands, "Dropped bands", "bands are lost whole.", 1, 40, needs="bands"
+    )
+    missing_frames: int = _count(
+        kinds.missing_frames, "Dropped frames", "frames are lost whole.", 1, 40, needs="frames"
+    )
+    blocks: int = _count(
+        kinds.blocks, "Blocks", "squares are lost in each frame.", 10, 60, 10_000, details=("block_size",)
+    )
+    block_size: int = _field(
+        Option("", "int", "The side of each square, in pixels.", 1, 10**9, default=16),
+        "Block size",
+        16,
+        64,
+        "pixels",
+    )
+    scratches: int = _count(kinds.scratches, "Scratches", "thin curves are lost in each frame.", 10, 60, 1000)
+    text_lines: int = _count(kinds.text_lines, "Text", "lines of text are written across.", 8, 24, 200)
+    dust: int = _count(
+        kinds.dust, "Dust", "small specks and hairs are lost in each frame.", 150, 1000, 10_000
+    )
+    blots: int = _count(kinds.blots, "Blots", "wide, irregular holes are lost in each frame.", 4, 20, 200)
+    noise: float = _field(
+        Option("", "float", "The standard deviation of Gaussian noise.", 0, default=0.0),
+        "Gaussian noise",
+        0.04,
+        0.3,
+        "data",
+        kinds.noise,
+        needs="any",
+    )
+    outliers: float = _fraction(
+        kinds.outliers,
+        "Outliers",
+        "entries replaced by random values.",
+        0.1,
+        0.5,
+        details=("outlier_scale",),
+        needs="any",
+    )
+    outlier_scale: float = _field(
+        Option("", "float", "The outliers' span, as a multiple of the data's range.", 0, default=1.0),
+        "Outlier size",
+        1,
+        10,
+        "multiple",
+        needs="any",
+    )
+    salt_and_pepper: float = _fraction(
+        kinds.salt_and_pepper, "Salt and pepper", "entries set to black or white.", 0.1, 0.5, needs="any"
+    )
+    seed: int = _field(
+        Option("", "int", "Decides where the damage falls.", 0, default=0),
+        "Seed",
+        0,
+        100,
+        "count",
+        needs="any",
+    )
 
     def __post_init__(self) -> None:
-        for item in fields(self):
-            option = Option(item.name, help="", default=item.default, **item.metadata)
-            object.__setattr__(self, item.name, option.check(getattr(self, item.name)))
+        for name, entry in DAMAGE_FIELDS.items():
+            object.__setattr__(self, name, entry.option.check(getattr(self, name)))
 
     def __repr__(self) -> str:
         changed = (item.name for item in fields(self) if getattr(self, item.name) != item.default)
         return f"Damage({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
 
     def apply(self, data: Scene | ArrayLike) -> Scene:
-        """Damage a copy of the data: noise first, then outliers, then gaps.
+        """Damage a copy of the data.
 
         Parameters
         ----------
@@ -142,80 +255,34 @@ class Damage:
         scene = as_scene(data)
         clean = real_array(scene.values, "the data")
         values = np.array(clean, order="C")
-        try:
-            with np.errstate(over="raise"):
-                if self.noise:
-                    values += self.noise * self._stream("noise").standard_normal(values.shape, np.float32)
-                if self.outliers or self.salt_and_pepper:
-                    self._add_outliers(values, *nominal_range(replace(scene, values=clean)))
-                    values[np.isnan(clean)] = np.nan
-        except FloatingPointError:
-            raise InputError(
-                "The noise or the outliers overflow single precision: lower noise or outlier_scale."
-            ) from None
-        if self.missing_entries:
-            values[self._bernoulli("missing_entries", values.shape)] = np.nan
-        for name in _PICTURE_KINDS:
-            if getattr(self, name):
-                clip = _as_clip(values, name)
-                np.copyto(clip, np.nan, where=self._gaps(name, clip.shape))
+        value_range = cache(lambda: nominal_range(replace(scene, values=clean)))
+        for name, kind in DAMAGE_KINDS.items():
+            if not (amount := getattr(self, name)):
+                continue
+            if kind.needs != "any" and values.ndim > 4:
+                raise InputError(
+                    f"{name} needs a picture, cube or video, not shape {values.shape}: use missing_entries."
+                )
+            assert kind.draw is not None
+            details = [getattr(self, detail) for detail in kind.details]
+            try:
+                with np.errstate(over="raise", invalid="ignore"):
+                    kind.draw(kinds.Target(values, name, self.seed, value_range), amount, *details)
+            except FloatingPointError:
+                causes = " or ".join(kind.details) or name
+                raise InputError(f"The damaged values overflow single precision: lower {causes}.") from None
         return replace(scene, values=values)
 
-    def _stream(self, name: str) -> np.random.Generator:
-        return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
 
-    def _bernoulli(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
-        return self._stream(name).random(shape, np.float32) < getattr(self, name)
-
-    def _add_outliers(self, values: np.ndarray, low: float, high: float) -> None:
-        if self.outliers:
-            offsets = self._stream("outlier values").random(values.shape, np.float32) - 0.5
-            wrong = (low + high) / 2 + self.outlier_scale * (high - low) * offsets
-            np.copyto(values, wrong, where=self._bernoulli("outliers", values.shape))
-        if self.salt_and_pepper:
-            salt = self._stream("salt").integers(2, size=values.shape, dtype=bool)
-            hit = self._bernoulli("salt_and_pepper", values.shape)
-            values[hit] = np.where(salt[hit], high, low)
-
-    def _gaps(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
-        """The entries that one kind of damage removes, as an array that broadcasts to a clip's `shape`."""
-        frames, rows, columns, bands = shape
-        amount, stream = getattr(self, name), self._stream(name)
-        match name:
-            case "missing_pixels":
-                return self._bernoulli(name, (frames, rows, columns, 1))
-            case "stripes":
-                return self._bernoulli(name, (frames, 1, columns, bands))
-            case "missing_rows":
-                return _slices(shape, _ROWS, round(amount * rows), stream)
-            case "missing_columns":
-                return _slices(shape, _COLUMNS, round(amount * columns), stream)
-            case "missing_bands":
-                return _slices(shape, _BANDS, amount, stream)
-            case "missing_frames":
-                return _slices(shape, _FRAMES, amount, stream)
-            case "blocks":
-                planes = [
-                    masks.blocks((rows, columns), amount, self.block_size, s) for s in stream.spawn(frames)
-                ]
-            case "scratches":
-                planes = [masks.scratches((rows, columns), amount, s) for s in stream.spawn(frames)]
-            case _:
-                planes = [masks.text((rows, columns), amount, stream)]
-        return np.array(planes)[..., None]
+def _named(entry: DamageField, name: str) -> DamageField:
+    return replace(entry, option=replace(entry.option, name=name))
 
 
-_PICTURE_KINDS = (
-    "missing_pixels",
-    "missing_rows",
-    "missing_columns",
-    "stripes",
-    "missing_bands",
-    "missing_frames",
-    "blocks",
-    "scratches",
-    "text_lines",
-)
+DAMAGE_FIELDS = {item.name: _named(item.metadata["entry"], item.name) for item in fields(Damage)}
+"""Every keyword of `Damage`, by name."""
+
+DAMAGE_KINDS = {name: entry for name, entry in DAMAGE_FIELDS.items() if entry.draw}
+"""Those that do damage, in the order in which they are drawn."""
 
 
 def nominal_range(scene: Scene) -> tuple[float, float]:
@@ -230,22 +297,3 @@ def nominal_range(scene: Scene) -> tuple[float, float]:
         scene.values.max(where=finite, initial=-np.inf),
     )
     return float(low), float(high)
-
-
-def _as_clip(values: np.ndarray, kind: str) -> np.ndarray:
-    """A view with the axes (frames, rows, columns, bands)."""
-    if values.ndim > 4:
-        raise InputError(
-            f"{kind} needs a picture, cube or video, not shape {values.shape}: use missing_entries."
-        )
-    return values.reshape(clip_shape(values.shape))
-
-
-def _slices(shape: tuple[int, ...], axis: int, count: int, stream: np.random.Generator) -> np.ndarray:
-    length, name = shape[axis], mode_names(4)[axis]
-    if count >= length:
-        raise InputError(
-            f"missing_{name} would leave nothing: it takes {count} {name} of {length}. Lower it."
-        )
-    lost = stream.permutation(length) < count
-    return lost.reshape([length if other == axis else 1 for other in range(4)])

@@ -2,8 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from tcstudio import Damage, InputError, Scene
+from tcstudio.damage.spec import DAMAGE_FIELDS, DAMAGE_KINDS
 
 CLIP = np.random.default_rng(0).uniform(10, 20, (6, 48, 80, 5)).astype(np.float32)
 GAPS = {
@@ -17,6 +19,8 @@ GAPS = {
     "blocks": (1, 4),
     "scratches": (2, 6),
     "text_lines": (2, 6),
+    "dust": (5, 20),
+    "blots": (1, 4),
 }
 
 
@@ -59,6 +63,8 @@ def test_kinds_combine_without_moving_each_other():
         ("blocks", (3,)),
         ("scratches", (3,)),
         ("text_lines", (0, 3)),
+        ("dust", (3,)),
+        ("blots", (3,)),
     ],
 )
 def test_each_kind_has_its_shape(kind, constant_along):
@@ -94,7 +100,7 @@ def test_the_input_its_gaps_and_its_description_are_kept():
 
 
 def test_a_one_row_picture_takes_every_mark():
-    assert lost(np.ones((1, 40)), blocks=1, scratches=3, text_lines=3).sum() >= 16
+    assert lost(np.ones((1, 40)), blocks=1, scratches=3, text_lines=3, dust=3, blots=1).sum() >= 16
 
 
 @pytest.mark.parametrize(
@@ -120,3 +126,27 @@ def test_repr_lists_only_what_was_set():
 def test_noise_that_overflows_is_refused(sizes):
     with pytest.raises(InputError, match="overflow"):
         Damage(**sizes).apply(np.eye(4, dtype=np.float32))
+
+
+@pytest.mark.parametrize("side", [256, 1024])
+def test_dust_is_thin_and_blots_are_wide_at_any_size(side):
+    dust, blots = (lost(np.ones((side, side)), **amount) for amount in ({"dust": 150}, {"blots": 4}))
+    assert 0.002 < dust.mean() < 0.03 and ndimage.label(dust, np.ones((3, 3)))[1] > 100
+    assert ndimage.distance_transform_edt(dust).max() < 0.02 * side
+    assert 0.01 < blots.mean() < 0.07
+    assert ndimage.distance_transform_edt(blots).max() > 0.025 * side
+
+
+@pytest.mark.parametrize("shape", [(9, 12), (9, 12, 3), (2, 9, 12, 1), (2, 3, 4, 5, 6)])
+@pytest.mark.parametrize("name", DAMAGE_KINDS)
+def test_a_control_offers_only_amounts_that_the_data_can_take(name, shape):
+    kind, clean = DAMAGE_KINDS[name], np.random.default_rng(0).random(shape)
+    if most := kind.most(shape):
+        assert (Damage(**{name: most}).apply(clean).values != clean).any()
+    else:
+        with pytest.raises(InputError, match=name):
+            Damage(**{name: kind.typical}).apply(clean)
+
+
+def test_the_docstring_describes_every_field():
+    assert [name for name in DAMAGE_FIELDS if name not in Damage.__doc__] == []
