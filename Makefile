@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint dev
+.PHONY: run test test-installs lint dev
 
 run: $(VENV)/.installed
 	$(BIN)/tcstudio $(ARGS)
@@ -10,9 +10,13 @@ run: $(VENV)/.installed
 test: dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
+test-installs:
+	.ci/installs
+
 lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
 dev: $(VENV)/.installed-dev
