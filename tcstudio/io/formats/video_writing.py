@@ -1,0 +1,271 @@
+"""Write a video frame by frame, with the input's timing, colour tags and sound."""
+
+from __future__ import annotations
+
+import heapq
+import io
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tcstudio.io.colour import ColourSpace
+from tcstudio.io.formats.video_coding import FULL_RANGE, Coding, Encoder, Pixels, choose_encoder, convertible
+from tcstudio.io.formats.video_file import VideoFile, fraction, readable_tags
+from tcstudio.io.formats.video_reading import CHAPTERS, DEFAULT_RATE, SOUND, SUBTITLES, Details
+from tcstudio.io.formats.video_sound import Cut, Packets, add_tracks
+from tcstudio.io.output import Output
+from tcstudio.io.timeline import Timeline, whole_ticks
+
+_MUXERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".avi": "avi", ".webm": "webm", ".mkv": "matroska"}
+_OWN_CLOCK = {"mov": ("mp4", "mov"), "matroska": ("matroska", "webm")}
+_FINEST_AVI_TICK = Fraction(1, 240)  # AVI stores an empty chunk for each tick between frames
+_MILLISECOND = Fraction(1, 1000)
+_PIXEL_ASPECT = "the pixel aspect"
+
+
+def write(output: Output, path: Path) -> list[str]:
+    import av
+
+    meta, muxer = output.meta, _MUXERS[path.suffix.lower()]
+    details: Details | None = meta.details
+    count, rows, columns, bands = output.values.shape
+    has_gaps = output.transparent is not None
+    has_alpha = muxer != "mp4" and (has_gaps or meta.opacity is not None)
+    pixels = Pixels(rows, columns, bands == 1, output.values.dtype == np.uint16, has_alpha, has_gaps)
+    coding = details.coding if details else Coding()
+    encoder = choose_encoder(muxer, pixels, coding)
+    schedule = _schedule(output, count, muxer)
+    carried, left_out = {_PIXEL_ASPECT}, list(encoder.losses)
+
+    with ExitStack() as resources:
+        file = resources.enter_context(_PatientFile(path, "w"))
+        container = resources.enter_context(av.open(file, "w", muxer))
+        stream = _add_video(container, output, encoder, coding, schedule)
+        tracks = [_video_packets(stream, _frames(output, pixels, encoder, coding), schedule)]
+        if details:
+            container.metadata.update(details.tags)
+            stream.metadata.update(details.stream_tags)
+        if details and schedule.cut and details.file.is_unchanged:
+            others, refused = add_tracks(details.file, container, muxer, schedule.cut, resources)
+            tracks, left_out = tracks + others, left_out + refused
+            carried |= {SOUND, SUBTITLES}
+            if CHAPTERS in meta.extras and muxer != "avi":
+                container.set_chapters(_chapters(details.file, schedule.cut))
+                carried.add(CHAPTERS)
+        elif details and SOUND in meta.extras:
+            reason = "the input has been moved or changed" if schedule.cut else "the timing was changed"
+            left_out.append(f"{SOUND} (since {reason})")
+            carried.add(SOUND)
+        container.start_encoding()
+        for packet in heapq.merge(*tracks, key=lambda packet: packet.dts * fraction(packet.time_base)):
+            container.mux(packet)
+            file.raise_failure()
+    file.raise_failure()
+
+    if details is None:
+        return left_out + _colour_losses(path, output)
+    if _PIXEL_ASPECT in meta.extras and not _has_aspect(path, details.pixel_aspect):
+        carried.remove(_PIXEL_ASPECT)
+    left_out += _colour_losses(path, output) + [name for name in meta.extras if name not in carried]
+    return list(dict.fromkeys(left_out))
+
+
+class _PatientFile(io.FileIO):
+    """Keeps a failure to write until it is asked, because PyAV can lose one that is raised inside FFmpeg."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data)
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(data)
+
+    def raise_failure(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    """The frames' starts and the last one's end in the new file, in units of `tick` seconds.
+
+    `cut` is the matching part of the input, or None if the frames no longer match any.
+    """
+
+    edges: np.ndarray
+    tick: Fraction
+    cut: Cut | None
+
+    @property
+    def mean_rate(self) -> Fraction:
+        rate = (len(self.edges) - 1) / (int(self.edges[-1] - self.edges[0]) * self.tick)
+        return rate if max(rate.numerator, rate.denominator) < 2**20 else rate.limit_denominator(1001) or rate
+
+
+def _schedule(output: Output, count: int, muxer: str) -> _Schedule:
+    meta = output.meta
+    timeline = meta.timeline
+    edges = timeline.shown(count, meta.frame_rate) if timeline else None
+    if timeline is None or edges is None:
+        steady = Timeline.steady(count, meta.frame_rate or DEFAULT_RATE)
+        return _Schedule(steady.edges, steady.tick, None)
+    tick, cut, delay = timeline.tick, None, Fraction(0)
+    if meta.details:
+        start, stop = (meta.details.start + int(edge) * tick for edge in edges[[0, -1]])
+        from_start = timeline.frames[0] == 0 and muxer != "avi"
+        zero = _zero(meta.details, muxer) if from_start else start
+        is_first = from_start or (timeline.frames[0] == 0 and start == 0)
+        cut = Cut(zero, None if is_first else start, None if edges[-1] == timeline.edges[-1] else stop)
+        delay = start - zero
+
+    edges = edges - edges[0]
+    common = int(np.gcd.reduce(edges))
+    edges, tick = edges // common, tick * common
+    if muxer == "avi" and tick < _FINEST_AVI_TICK and edges[-1] > count:
+        edges, tick = whole_ticks(edges, tick, _FINEST_AVI_TICK), _FINEST_AVI_TICK
+    if delay % tick:
+        finer = math.ceil(tick / _MILLISECOND)
+        edges, tick = edges * finer, tick / finer
+    return _Schedule(edges + round(delay / tick), tick, cut)
+
+
+def _zero(details: Details, muxer: str) -> Fraction:
+    """Where a whole clip begins: on its own clock in its own container, or else with its earliest track."""
+    if muxer in _OWN_CLOCK.get(details.file.demuxer, ()) or not details.file.is_unchanged:
+        return min(details.start, Fraction(0)) if details.file.is_unchanged else details.start
+    with details.file.open() as container:
+        starts = [(each.start_time or 0) * fraction(each.time_base) for each in container.streams.audio]
+    return min([details.start, *starts])
+
+
+def _add_video(container: Any, output: Output, encoder: Encoder, coding: Coding, schedule: _Schedule) -> Any:
+    stream = container.add_stream(encoder.codec, schedule.mean_rate, encoder.options, time_base=schedule.tick)
+    context, colours = stream.codec_context, (output.meta.colour_space or ColourSpace()).in_codes()
+    context.height, context.width = output.values.shape[1:3]
+    context.pix_fmt = encoder.pixel_format
+    context.color_primaries, context.color_trc = colours.primaries, colours.transfer
+    if encoder.is_yuv:
+        context.colorspace, context.color_range = coding.matrix, coding.range
+    else:
+        context.color_range = FULL_RANGE
+    if aspect := _pixel_aspect(output):
+        context.sample_aspect_ratio = stream.sample_aspect_ratio = aspect
+    return stream
+
+
+def _pixel_aspect(output: Output) -> Fraction:
+    return output.meta.details.pixel_aspect if output.meta.details else Fraction(0)
+
+
+def _frames(output: Output, pixels: Pixels, encoder: Encoder, coding: Coding) -> Iterator[Any]:
+    """The frames in the encoder's pixel format."""
+    import av
+    from av.video.reformatter import Interpolation, VideoReformatter
+
+    converter, colours = VideoReformatter(), (output.meta.colour_space or ColourSpace()).in_codes()
+    method = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
+    target = av.VideoFormat(encoder.pixel_format)
+    for number in range(output.values.shape[0]):
+        values = np.asarray(output.values[number : number + 1])[0]
+        if pixels.has_alpha:
+            alpha = _alpha(output, number, np.iinfo(values.dtype).max).astype(values.dtype)
+            bands = 1 if target.name.startswith("ya") else 3
+            values = np.dstack([np.broadcast_to(values, (*alpha.shape, bands)), alpha])
+        values = np.ascontiguousarray(values[..., 0] if values.shape[2] == 1 else values)
+        frame: Any
+        if target.name.startswith("ya"):  # PyAV takes no array of grey with alpha
+            frame = av.VideoFrame(pixels.columns, pixels.rows, target.name)
+            lines = np.frombuffer(frame.planes[0], values.dtype.newbyteorder(">")).reshape(pixels.rows, -1)
+            lines[:, : 2 * pixels.columns] = values.reshape(pixels.rows, -1)
+        elif encoder.codec == "ffv1" and pixels.is_deep:  # FFmpeg would dither on the way to fewer bits
+            frame = av.VideoFrame.from_ndarray(values >> (16 - target.components[0].bits), target.name)
+        else:
+            frame = av.VideoFrame.from_ndarray(values, pixels.format)
+        if encoder.is_yuv:
+            frame.colorspace = convertible(coding.matrix)
+            frame = converter.reformat(
+                frame, format=target.name, dst_color_range=coding.range, interpolation=method
+            )
+        else:
+            frame = converter.reformat(frame, format=target.name)
+        frame.color_primaries, frame.color_trc = colours.primaries, colours.transfer
+        yield _with_aspect(frame, _pixel_aspect(output)) if encoder.codec == "ffv1" else frame
+
+
+def _alpha(output: Output, number: int, opaque: int) -> np.ndarray:
+    alpha = np.full(output.values.shape[1:3], float(opaque))
+    if output.meta.opacity is not None:
+        alpha = np.maximum(np.rint(alpha * np.asarray(output.meta.opacity[number : number + 1])[0]), 1)
+    return alpha if output.transparent is None else np.where(output.transparent[number], 0, alpha)
+
+
+def _with_aspect(frame: Any, aspect: Fraction) -> Any:
+    """FFV1 takes the pixel aspect from each frame, where only a filter can set it."""
+    import av
+
+    if aspect in (0, 1):
+        return frame
+    graph = av.filter.Graph()
+    graph.link_nodes(
+        graph.add_buffer(None, frame.width, frame.height, frame.format, time_base=_MILLISECOND),
+        graph.add("setsar", f"{aspect}:max=65535"),
+        graph.add("buffersink"),
+    ).configure()
+    graph.push(frame)
+    return graph.pull()
+
+
+def _video_packets(stream: Any, frames: Iterator[Any], schedule: _Schedule) -> Packets:
+    starts = schedule.edges[:-1].tolist()
+    durations = dict(zip(starts, np.diff(schedule.edges).tolist(), strict=True))
+
+    def encoded() -> Packets:
+        for start, frame in zip(starts, frames, strict=True):
+            frame.pts, frame.time_base = start, schedule.tick
+            yield from stream.encode(frame)
+        yield from stream.encode()
+
+    for packet in encoded():
+        packet.duration = durations.get(packet.pts, 0)
+        yield packet
+
+
+def _chapters(file: VideoFile, cut: Cut) -> list[Any]:
+    with file.open() as container:
+        chapters = container.chapters()
+    kept = []
+    for chapter in chapters:
+        unit = fraction(chapter["time_base"])
+        start = max(chapter["start"] * unit, cut.zero)
+        end = chapter["end"] * unit if cut.stop is None else min(chapter["end"] * unit, cut.stop)
+        if start < end:
+            times = {"start": round((start - cut.zero) / unit), "end": round((end - cut.zero) / unit)}
+            kept.append(chapter | times | {"metadata": readable_tags(chapter["metadata"])})
+    return kept
+
+
+def _has_aspect(path: Path, aspect: Fraction) -> bool:
+    """Ask the new file, since what it keeps depends on the codec, the container and the version of PyAV."""
+    with VideoFile.at(path).open() as container:
+        return math.isclose(fraction(container.streams.video[0].sample_aspect_ratio), aspect, rel_tol=0.01)
+
+
+def _colour_losses(path: Path, output: Output) -> list[str]:
+    """Ask the new file too: FFV1 in AVI, for one, has no place for primaries and transfer."""
+    colours = output.meta.colour_space
+    if colours is None or colours.is_plain:
+        return []
+    with VideoFile.at(path).open() as container:
+        context = container.streams.video[0].codec_context
+        kept = ColourSpace(context.color_primaries, context.color_trc)
+    return [] if kept == colours.in_codes() and colours.fits_codes else ["the colour space"]
