@@ -46,7 +46,7 @@ def names_a_format(path: Path) -> bool:
 
 def are_alike(name: str, writer: Format) -> bool:
     """Whether `writer` can take over the axis order and details of a file in the format `name`."""
-    kin = [other.name for other in WRITABLE if writer.family and other.family == writer.family]
+    kin = [other.name for other in FORMATS if writer.family and other.family == writer.family]
     return name == writer.name or name in kin
 
 
