@@ -12,7 +12,7 @@ import pandas as pd
 
 from tcstudio.base.errors import InputError, RecoveryWarning
 from tcstudio.data.tables.reading import Table, read_columns
-from tcstudio.data.tables.text import Column
+from tcstudio.data.tables.text import Column, appearance
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,25 @@ def locate(known: pd.Index, labels: pd.Index) -> np.ndarray:
     places = known.get_indexer(labels)
     if (places < 0).any() and (spelt := known.astype(str)).is_unique:
         places = np.where(places < 0, spelt.get_indexer(labels.astype(str)), places)
+    if (places < 0).any() and (plain := known.astype(str).map(appearance)).is_unique:
+        places = np.where(places < 0, plain.get_indexer(labels.astype(str).map(appearance)), places)
     return places
+
+
+def _warn_of_lookalikes(column: Column, labels: pd.Index) -> None:
+    """Only warn, since labels that differ in case, or a DataFrame's in spaces, may be distinct."""
+    seen: dict[str, str] = {}
+    for label in () if pd.api.types.is_numeric_dtype(labels) else labels:
+        if (
+            isinstance(label, str)
+            and (other := seen.setdefault(appearance(label).casefold(), label)) != label
+        ):
+            message = (
+                f"{other!r} and {label!r} in {column_name(column)} differ only in case or spacing, and count "
+                "as two labels. If they are one, spell them alike."
+            )
+            warnings.warn(message, RecoveryWarning, stacklevel=4)
+            return
 
 
 def tabulate(
@@ -76,6 +94,8 @@ def tabulate(
     if frame.empty:
         raise InputError("The table has no rows.")
     labels = Labels({name: frame[name].cat.categories for name in index}, value, encoding, decimal)
+    for column, known in labels.axes.items():
+        _warn_of_lookalikes(column, known)
     indices = np.stack([frame[name].cat.codes.to_numpy(np.int32) for name in index], axis=1)
     values = np.ones(len(frame)) if value is None else frame[value].to_numpy()
     if (empty := np.isnan(values)).any():

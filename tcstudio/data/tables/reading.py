@@ -13,7 +13,7 @@ import pandas as pd
 
 from tcstudio.base.errors import InputError
 from tcstudio.data.tables import numerals
-from tcstudio.data.tables.text import Column, TextTable, tidy
+from tcstudio.data.tables.text import Column, TextTable, appearance, tidy
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -105,27 +105,36 @@ def _from_text(
 
 
 class _Labels:
-    """Collects a column of text as codes, so that a long table takes four bytes a cell."""
+    """Collects a column of text as codes, so that a long table takes four bytes a cell.
+
+    Spellings that look alike are one label, which takes the plainest of them.
+    """
 
     def __init__(self, name: Column, place: int) -> None:
         self.name, self.place = name, place
         self._codes = array("i")
         self._by_cell: dict[str, int] = {}
-        self._by_label: dict[str, int] = {}
+        self._by_appearance: dict[str, int] = {}
+        self._labels: list[str] = []
 
     def add(self, cell: str) -> None:
         if (code := self._by_cell.get(cell)) is None:
-            if not (label := tidy(cell)):
+            label = tidy(cell)
+            if not (plain := appearance(label)):
                 raise ValueError(cell)
-            code = self._by_cell[cell] = self._by_label.setdefault(label, len(self._by_label))
+            code = self._by_cell[cell] = self._by_appearance.setdefault(plain, len(self._labels))
+            if code == len(self._labels):
+                self._labels.append(label)
+            else:
+                self._labels[code] = min(self._labels[code], label, key=lambda text: (len(text), text))
         self._codes.append(code)
 
     def finished(self) -> pd.Categorical:
         """With the labels sorted, by value if all are numbers, so that the rows' order does not matter."""
-        labels = sorted(self._by_label)
+        labels = sorted(self._labels)
         if all(numerals.is_number(label, ".") for label in labels):
             labels.sort(key=lambda label: numerals.parse(label, "."))
-        column = pd.Categorical.from_codes(np.asarray(self._codes), list(self._by_label))
+        column = pd.Categorical.from_codes(np.asarray(self._codes), self._labels)
         return column.reorder_categories(labels)
 
 

@@ -26,6 +26,8 @@ _DELIMITERS = (",", ";", "\t", "|", "::", " ")
 _FIRST_LINES = 100
 _BLOCK = 1 << 20
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91": bz2.open, b"\xfd7zXZ": lzma.open}
+# Soft hyphen, zero-width space, direction marks, word joiner and byte order mark.
+_INVISIBLE = dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF])
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -37,6 +39,11 @@ _MARKS = {
 def tidy(cell: str) -> str:
     """Without the spaces around it, and with one spelling for accented letters."""
     return unicodedata.normalize("NFC", cell).strip("\ufeff\0").strip()
+
+
+def appearance(label: str) -> str:
+    """What a label looks like: every run of spaces is one plain space, and invisible marks are gone."""
+    return " ".join(unicodedata.normalize("NFC", label.translate(_INVISIBLE)).split())
 
 
 class TextTable:
@@ -101,8 +108,8 @@ class TextTable:
         for delimiter in _DELIMITERS:
             for number, line in enumerate(lines, 1):
                 cells = next(_split([line], delimiter))[1]
-                names = [tidy(cell).lstrip("# ").casefold() for cell in cells]
-                keys = [tidy(str(column)).casefold() for column in (*wanted, *optional)]
+                names = [appearance(tidy(cell)).lstrip("# ").casefold() for cell in cells]
+                keys = [appearance(tidy(str(column))).casefold() for column in (*wanted, *optional)]
                 if all(key in names for key in keys[: len(wanted)]):
                     if twice := [key for key in keys if names.count(key) > 1]:
                         raise InputError(f"{self.path.name} has two columns called {twice[0]!r}: rename one.")
