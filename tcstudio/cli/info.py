@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
@@ -14,6 +15,7 @@ from tcstudio import io
 from tcstudio.cli import console, reading
 from tcstudio.data.scene import Scene, mode_names
 from tcstudio.io.layout import spell_shape
+from tcstudio.io.loading import Reading
 
 _MOST_DECODED = 120_000_000  # entries; past this, reading the values takes more than a few seconds
 
@@ -29,6 +31,8 @@ def run(arguments: Namespace) -> int:
     if math.prod(info.shape) <= _MOST_DECODED or reading.takes_part(arguments):
         report |= _measure(reading.load(arguments))
     else:
+        with ExitStack() as resources:  # refuses what `recover` would refuse from the header
+            Reading.begin(arguments.source, resources, variable=arguments.variable, axes=arguments.axes)
         advice = "The values were not read, as they are many. To measure a part, use --frames or --crop."
         report["notes"] += (advice,)
     if arguments.json:

@@ -11,6 +11,8 @@ from tcstudio.data.scene import Scene
 from tcstudio.io.sources import Source, fingerprint
 
 _KEYWORDS = ("variable", "axes", "crop", "scale", "frames", "bands", "invert_missing", "missing_value")
+# A batch record made before these existed must still match, so they enter its key only when they are set.
+_KEYWORDS_IF_SET = ("missing_classes", "missing_tolerance")
 
 
 def add_arguments(
@@ -26,10 +28,12 @@ def add_arguments(
     add("--bands", metavar="RANGE", help="the bands to keep")
 
     add = parser.add_argument_group("what is missing, besides NaN, nodata and transparency").add_argument
-    add("--missing", metavar="MASK", help="a mask file in which white, or non-zero, means missing")
+    add("--missing", metavar="MASK", help="a mask file in which all but black, or zero, means missing")
     add("--missing-variable", metavar="NAME", help="the mask's array, in MASK or else in IN")
     add("--invert-missing", action="store_true", help="black, or zero, means missing in the mask")
+    add("--missing-classes", metavar="LIST", help="the mask's values that mean missing, such as 3,8-10")
     add("--missing-value", metavar="VALUE", help="a number, or a colour such as 255,0,255 or magenta")
+    add("--missing-tolerance", type=float, metavar="DISTANCE", help="how far from VALUE an entry may be")
 
 
 def load(arguments: Namespace) -> Scene:
@@ -43,13 +47,20 @@ def keywords(arguments: Namespace, source: Source) -> dict[str, Any]:
         mask = io.load(arguments.missing or source, variable=arguments.missing_variable)
     if arguments.invert_missing and mask is None:
         raise InputError("--invert-missing applies to a mask: name one with --missing.")
-    return {"missing": mask, **{name: getattr(arguments, name) for name in _KEYWORDS}}
+    if arguments.missing_classes is not None and mask is None:
+        raise InputError("--missing-classes applies to a mask: name one with --missing.")
+    return {"missing": mask, **_given(arguments)}
 
 
 def flags(arguments: Namespace) -> dict[str, Any]:
     """What those keywords depend on, besides the source, as JSON can hold it."""
     mask = arguments.missing and fingerprint(arguments.missing)
-    return {"missing": mask, **{name: getattr(arguments, name) for name in (*_KEYWORDS, "missing_variable")}}
+    return {"missing": mask, **_given(arguments), "missing_variable": arguments.missing_variable}
+
+
+def _given(arguments: Namespace) -> dict[str, Any]:
+    names = (*_KEYWORDS, *(name for name in _KEYWORDS_IF_SET if getattr(arguments, name) is not None))
+    return {name: getattr(arguments, name) for name in names}
 
 
 def takes_part(arguments: Namespace) -> bool:

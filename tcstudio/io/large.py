@@ -7,23 +7,29 @@ scratch file: decoding a video or a chunk again for each tile would take time th
 from __future__ import annotations
 
 import math
+import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from tcstudio.base.errors import InputError
+from tcstudio.base.memory import spell_bytes
 from tcstudio.data.scene import Scene
-from tcstudio.io.failures import decoding
+from tcstudio.io.failures import decoding, is_disk_full
 from tcstudio.io.layout import FRAMES, NAMES, Shape
 from tcstudio.io.limits import check_disk
 from tcstudio.io.loading import Reading
-from tcstudio.io.piecewise import Box, Piecewise, shape_of
+from tcstudio.io.paint import REACH
+from tcstudio.io.piecewise import Box, Piecewise
 from tcstudio.io.raw import RawFile
 from tcstudio.io.stored import Index
+
+_BLOCK_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,6 @@ class Scratch:
     report: Callable[[float], object]
 
     def unpack(self, shape: Shape, dtype: np.dtype, pieces: Iterable[tuple[Box, np.ndarray]]) -> RawFile:
-        check_disk(self.folder, math.prod(shape) * dtype.itemsize)
         raw, written = self.allocate(shape, dtype), 0
         for box, values in pieces:
             raw.write(box, values)
@@ -47,9 +52,30 @@ class Scratch:
         return raw
 
     def allocate(self, shape: Shape, dtype: np.dtype) -> RawFile:
-        file = self.resources.enter_context(tempfile.TemporaryFile(dir=self.folder))  # noqa: SIM115
-        file.truncate(math.prod(shape) * dtype.itemsize)
+        """An array of zeros. Its space is taken at once: a full disk kills a process that maps a hole."""
+        size = math.prod(shape) * dtype.itemsize
+        check_disk(self.folder, size)
+        try:
+            file = self.resources.enter_context(tempfile.TemporaryFile(buffering=0, dir=self.folder))  # noqa: SIM115
+            _reserve(file, size)
+        except OSError as error:
+            raise InputError(
+                f"A scratch file of {spell_bytes(size)} cannot be written in {self.folder} "
+                f"({error.strerror}): save to another disk, or take a part with crop, frames or bands."
+            ) from error
         return RawFile(file, shape, dtype)
+
+
+def _reserve(file: IO[bytes], size: int) -> None:
+    """Give an empty file `size` bytes of real disk, by writing zeros where the system has no quicker way."""
+    if hasattr(os, "posix_fallocate"):
+        try:
+            return os.posix_fallocate(file.fileno(), 0, size)
+        except OSError as error:
+            if is_disk_full(error):
+                raise
+    while size:
+        size -= file.write(bytes(min(size, _BLOCK_BYTES)))
 
 
 def load_piecewise(reading: Reading, scratch: Scratch) -> Scene:
@@ -80,15 +106,17 @@ def _seekable(reading: Reading, scratch: Scratch) -> Reading:
     cut = window.slice_of(first) if layout.axes.count(first) == 1 else slice(None)
     wanted = range(stored.shape[0])[cut]
     shape = (len(wanted), *stored.shape[1:])
-    hidden, decoded = scratch.allocate(shape, np.dtype(bool)), 0
+    hidden: RawFile | None = None
+    decoded = 0
 
     def pieces() -> Iterator[tuple[Box, np.ndarray]]:
-        nonlocal decoded
+        nonlocal decoded, hidden
         rest = tuple(slice(0, length) for length in shape[1:])
         whole = stored.read((cut, *rest))
         for part in [whole] if isinstance(whole, np.ndarray) else (item[None] for item in whole):
             box, decoded = (slice(decoded, decoded + len(part)), *rest), decoded + len(part)
             if np.ma.is_masked(part):
+                hidden = hidden or scratch.allocate(shape, np.dtype(bool))
                 hidden.write(box, np.ma.getmaskarray(part))
             yield box, np.ma.getdata(part)
 
@@ -97,7 +125,8 @@ def _seekable(reading: Reading, scratch: Scratch) -> Reading:
     def read(index: Index) -> np.ndarray:
         asked = range(stored.shape[0])[index[0]]
         box = (slice(wanted.index(asked[0]), wanted.index(asked[-1]) + 1), *index[1:])
-        return np.ma.masked_array(np.asarray(raw.values[box]), np.asarray(hidden.values[box]))
+        part = np.asarray(raw.values[box])
+        return np.ma.masked_array(part, np.asarray(hidden.values[box])) if hidden else part
 
     if not decoded:
         raise InputError("The chosen frames hold no picture: choose earlier ones.")
@@ -109,14 +138,28 @@ def _seekable(reading: Reading, scratch: Scratch) -> Reading:
 def _part(reading: Reading, box: Box) -> np.ndarray:
     """A box of the window before any scaling, as (frames, rows, columns, bands)."""
     window, mask = reading.window, reading.mask
-    bands = box[3]
-    if reading.marker.named is not None and reading.marker.named.ndim:  # a colour is told by all its bands
-        box = (*box[:3], slice(0, len(window.bands)))
-    spans = {name: getattr(window, name)[cut] for name, cut in zip(NAMES, box, strict=True)}
-    mask = mask and replace(mask, missing=np.asarray(mask.missing[box]))
+    wider = _with_context(reading, box)
+    spans = {name: getattr(window, name)[cut] for name, cut in zip(NAMES, wider, strict=True)}
+    mask = mask and replace(mask, missing=np.asarray(mask.missing[wider]))
     with decoding(reading.name):
         values = replace(reading, window=replace(window, **spans, scale=1), mask=mask).decode()
-    return values if shape_of([bands]) == values.shape[3:] else values[..., bands]
+    inner = (
+        slice(None) if cut == outer else slice(cut.start - outer.start, cut.stop - outer.start, cut.step)
+        for cut, outer in zip(box, wider, strict=True)
+    )
+    return values[tuple(inner)]
+
+
+def _with_context(reading: Reading, box: Box) -> Box:
+    """A colour is told by all of a pixel's bands, and blurred paint by the pixels around it too."""
+    window, marker = reading.window, reading.marker
+    frames, rows, columns, bands = box
+    if marker.seeks_paint:
+        rows = slice(max(0, rows.start - REACH), min(len(window.rows), rows.stop + REACH))
+        columns = slice(max(0, columns.start - REACH), min(len(window.columns), columns.stop + REACH))
+    if marker.seeks_paint or (marker.named is not None and marker.named.ndim):
+        bands = slice(0, len(window.bands))
+    return frames, rows, columns, bands
 
 
 def _scaled_strips(reading: Reading) -> Iterator[tuple[Box, np.ndarray]]:

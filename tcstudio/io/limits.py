@@ -18,6 +18,20 @@ MAX_FILES = 20_000
 MAX_ARCHIVE_BYTES = 8_000_000_000
 MAX_EXPANSION = 200  # measured data shrinks 2 to 10 times, and a bomb about 1,000 times
 FREE_EXPANSION_BYTES = 500_000_000  # below this any ratio is allowed, since masks shrink as well as bombs
+MAX_CLAIM = 10_000  # bytes of values for each byte of a file; past this it cannot be holding them
+MAX_VIDEO_CLAIM = 1_000_000  # a recording of a still screen shrinks about 100,000 times
+
+
+def check_claim(name: str, shape: Shape, dtype: np.dtype, size: int, *, is_video: bool) -> None:
+    """Refuse a part that would need tiles, if its file of `size` bytes is far too small to hold it."""
+    entries = math.prod(shape)
+    if entries > MAX_ENTRIES and entries * dtype.itemsize > size * (
+        MAX_VIDEO_CLAIM if is_video else MAX_CLAIM
+    ):
+        raise InputError(
+            f"{name} declares {spell_shape(shape)} entries in only {size:,} bytes, past the limit on "
+            "expansion: export it again, or read a part of it with crop, frames or bands."
+        )
 
 
 def check_entries(shape: Shape, dtype: np.dtype, way_out: str) -> None:

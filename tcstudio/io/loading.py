@@ -15,9 +15,10 @@ from tcstudio.io.alpha import kept_clip_opacity, kept_opacity
 from tcstudio.io.failures import decoding
 from tcstudio.io.info import choose_layout, inspect, reading_notes
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, NAMES, PLANE, ROWS, Layout, Shape
-from tcstudio.io.limits import check_entries
-from tcstudio.io.masks import Mask
-from tcstudio.io.missing import Marker, Value, parse_value
+from tcstudio.io.limits import check_claim, check_entries
+from tcstudio.io.mask_classes import Classes
+from tcstudio.io.masks import Mask, check_same_grid
+from tcstudio.io.missing import Marker, Value, check_tolerance, parse_value
 from tcstudio.io.output import Origin, extent
 from tcstudio.io.sources import Source, open_source
 from tcstudio.io.stored import Metadata, Stored, is_real
@@ -37,7 +38,9 @@ def load(
     bands: Span | None = None,
     missing: Source | Scene | np.ndarray | None = None,
     invert_missing: bool = False,
+    missing_classes: Classes | None = None,
     missing_value: Value | None = None,
+    missing_tolerance: float | None = None,
 ) -> Scene:
     """Read a picture, cube or video in the file's own units, with NaN for what is missing.
 
@@ -59,22 +62,47 @@ def load(
     frames, bands : range, optional
         ``(start, stop)``, ``(start, stop, step)``, a slice, or ``"start:stop:step"``.
     missing : path, Scene or array, optional
-        A mask in which white, or non-zero, means missing. One plane applies to all bands and frames.
+        A mask in which whatever is not black, or zero, is missing. One plane applies to all bands and frames.
     invert_missing : bool
-        Black means missing in the mask file.
+        Black, or zero, means missing in the mask. With `missing_classes`, every other class does.
+    missing_classes : number, str or a list of these, optional
+        Which of the mask's values mean missing: numbers or palette indices, ranges, bits or colours, as in
+        ``[3, 8, 9]``, ``"3,8-10"``, ``"bit 3"`` or ``"red,#008000"``. ``"bright"`` cuts each channel of a
+        picture at half the mask's maximum.
     missing_value : number or colour, optional
         A number marks each entry that equals it. A colour, such as ``(255, 0, 255)``, ``"#ff00ff"`` or
-        ``"magenta"``, marks each pixel that has it.
+        ``"magenta"``, marks each pixel that has it. In a JPEG or another lossy file, a colour is matched
+        as compression leaves it, with the fringe that it tints.
+    missing_tolerance : float, optional
+        How far, in the data's units, an entry may be from `missing_value`. 0 asks for an exact match.
+
+    Returns
+    -------
+    Scene
+        The values as floats, with the notes and all that `save` needs to write the same form.
 
     Raises
     ------
     InputError
         If the file cannot be read, is past a limit, or does not fit the other arguments.
 
+    Warns
+    -----
+    RecoveryWarning
+        If the mask can be read in more than one way, or a named colour is not found.
+
     Examples
     --------
-    >>> scene = load("scan.png", missing="scratches.png", scale=0.5)  # doctest: +SKIP
-    >>> scene = load("clip.mat", axes="rows,columns,frames", frames=(0, 50))  # doctest: +SKIP
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import tcstudio
+    >>> classes = np.array([[4, 4, 9], [5, 3, 4]])  # 3 is shadow and 9 is cloud
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(f"{folder}/field.npy", [[1, 2, 3], [4, 5, 6]])
+    ...     scene = tcstudio.load(f"{folder}/field.npy", missing=classes, missing_classes=[3, 9])
+    >>> scene.values
+    array([[ 1.,  2., nan],
+           [ 4., nan,  6.]], dtype=float32)
     """
     with ExitStack() as resources:
         reading = Reading.begin(
@@ -88,7 +116,9 @@ def load(
             bands=bands,
             missing=missing,
             invert_missing=invert_missing,
+            missing_classes=missing_classes,
             missing_value=missing_value,
+            missing_tolerance=missing_tolerance,
         )
         return reading.whole()
 
@@ -137,27 +167,34 @@ class Reading:
         axes: str | Sequence[str] | None = None,
         missing: Source | Scene | np.ndarray | None = None,
         invert_missing: bool = False,
+        missing_classes: Classes | None = None,
         missing_value: Value | None = None,
+        missing_tolerance: float | None = None,
         **part: Any,
     ) -> Reading:
         """Take the keywords of `load`. The file stays open until `resources` closes."""
         if invert_missing and missing is None:
             raise InputError("invert_missing applies to a mask file: name one with missing.")
+        if missing_classes is not None and missing is None:
+            raise InputError("missing_classes applies to a mask file: name one with missing.")
+        check_tolerance(missing_tolerance, missing_value)
         with ExitStack() as opened:
             name, stored = opened.enter_context(open_source(source, variable))
             layout = choose_layout(stored, axes)
             window = Window.checked(layout, **part)
+            _check_size(name, stored, layout, window)
             meta, bands = _follow(stored, layout, window), len(window.bands)
             named = None if missing_value is None else parse_value(missing_value, bands, meta.value_range)
             dtype = np.result_type(stored.dtype, np.float64 if meta.gain else np.float32)
             mask = None
             if missing is not None:
                 drawn = _as_mask(missing)
-                mask = Mask.fitted(drawn, invert_missing, layout, window)
+                mask = Mask.fitted(drawn, layout, window, invert=invert_missing, classes=missing_classes)
+                check_same_grid(drawn, (meta if mask.fits_result else stored.meta).georeference, name)
                 stored = replace(stored, inputs=stored.inputs + (drawn.origin.inputs if drawn.origin else ()))
             resources.callback(opened.pop_all().close)  # a later error is not the file's fault
         notes = reading_notes(stored, layout, axes) + window.describe(layout)
-        return cls(name, stored, layout, window, Marker(meta, named, dtype), mask, notes)
+        return cls(name, stored, layout, window, Marker(meta, named, dtype, missing_tolerance), mask, notes)
 
     @property
     def shape(self) -> Shape:
@@ -169,6 +206,7 @@ class Reading:
         check_entries(self.window.shape, self.marker.dtype, _TAKE_LESS)
         with decoding(self.name):
             values = self.decode()
+            self.marker.warn()
             notes, listed = self.marker.notes, len(self.window.frames)
             if len(values) < listed:
                 notes += (f"The file lists {listed} frames here, and holds pictures for {len(values)}.",)
@@ -181,8 +219,9 @@ class Reading:
         values = np.empty(window.shape, self.marker.dtype)
         count = 0
         for frame in _frames(self.stored, self.layout, window):
+            paint = self.marker.paint_in(frame)
             for target, source in window.strips():
-                strip = self.marker.to_floats(frame[source])
+                strip = self.marker.to_floats(frame[source], None if paint is None else paint[source])
                 if mask and not mask.fits_result:
                     strip[mask.missing[count, source]] = np.nan
                 values[count, target] = window.shrink(strip, target, source)
@@ -199,7 +238,8 @@ class Reading:
         origin = _origin(stored, self.layout, self.window)
         if stored.alpha and self.layout.axes == stored.axes:
             with decoding(self.name):
-                opacity = kept_opacity(stored.alpha(), self.window)
+                alpha = stored.alpha()
+                opacity = None if alpha is None else kept_opacity(alpha, self.window)
             origin = replace(origin, meta=replace(meta, opacity=opacity))
         if stored.frame_alpha and self.layout.axes == stored.axes:
             with decoding(self.name):
@@ -215,13 +255,21 @@ def with_extent(scene: Scene, values: np.ndarray) -> Scene:
     return replace(scene, origin=replace(origin, extent=extent(values, origin.dtype.kind != "f")))
 
 
+def _check_size(name: str, stored: Stored, layout: Layout, window: Window) -> None:
+    """Refuse an incredible header before anything is planned, since even a list of its tiles is too long."""
+    size = sum(file.stat().st_size for each in stored.inputs for file in each.files if file.is_file())
+    shape = tuple(len(getattr(window, axis)) for axis in layout.scene_axes)
+    if stored.inputs:
+        check_claim(name, shape, stored.dtype, size, is_video=stored.meta.frame_rate is not None)
+
+
 def _as_mask(missing: Source | Scene | np.ndarray) -> Scene:
     if isinstance(missing, np.ndarray):
         if not is_real(missing.dtype) or missing.ndim not in (2, 3, 4):
             raise InputError(
                 "missing must be a mask file, or an array of two to four axes with True for missing."
             )
-        return Scene(missing.astype(np.float32), "The mask")
+        return Scene(missing.astype(np.result_type(missing.dtype, np.float32)), "The mask")
     return missing if isinstance(missing, Scene) else load(missing)
 
 

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from tcstudio.base.errors import InputError
+from tcstudio.base.errors import InputError, RecoveryWarning
 from tcstudio.data.scene import Scene
+from tcstudio.io.geo import Georeference
 from tcstudio.io.layout import BANDS, VIDEO, Layout, as_video, spell_shape
+from tcstudio.io.mask_classes import Classes, mark_classes
+from tcstudio.io.mask_kinds import interpret
+from tcstudio.io.mask_values import MaskValues
 from tcstudio.io.output import Origin
+from tcstudio.io.stored import Metadata
 from tcstudio.io.window import Window
 
-_ARRAY_FORMATS = ("NPY", "NPZ", "MAT", "HDF5", "NIfTI", "ENVI")
+_ARRAY_FORMATS = ("NPY", "NPZ", "MAT", "HDF5", "netCDF", "NIfTI", "ENVI")
 
 
 @dataclass(frozen=True)
@@ -27,69 +33,49 @@ class Mask:
     notes: tuple[str, ...]
 
     @classmethod
-    def fitted(cls, mask: Scene, invert: bool, layout: Layout, window: Window) -> Mask:
-        origin: Origin | None = mask.origin
-        marked, notes = _marked(mask), []
-        if origin and origin.layout.shape == layout.shape and origin.layout.scene_shape == marked.shape:
-            marked = layout.to_video(origin.layout.to_stored(marked))  # stored like the data, so read like it
-        else:
-            marked = as_video(marked)
-        if marked.shape[3] == 3 and _is_picture(mask):
-            strokes = _strokes(marked)
-            if strokes is None and layout.size(BANDS) == 3 and (marked != marked[..., :1]).any():
-                notes.append(f"{mask.name} has several colours, so each channel marks its own band.")
-            else:
-                marked = marked.max(axis=3, keepdims=True) if strokes is None else strokes
-        marked = marked != invert
-        notes.insert(
-            0, f"{mask.name} marks {marked.mean():.1%} as missing, where it is {_ink(mask, invert)}."
-        )
-
+    def fitted(
+        cls, mask: Scene, layout: Layout, window: Window, *, invert: bool, classes: Classes | None
+    ) -> Mask:
+        """Read the mask's values as its kind demands, and spread them over the frames and bands."""
+        values = _arranged(mask, layout)
+        marks = interpret(values, invert) if classes is None else mark_classes(values, classes, invert)
         whole = Window.checked(layout)
         for fits_result, shape in (False, whole.shape), (True, window.shape):
-            for candidate in marked, marked.swapaxes(0, 3):  # a stack of planes may be frames or bands
-                if _covers(candidate.shape, shape):
-                    missing = np.broadcast_to(candidate, shape)
-                    part = () if fits_result else tuple(map(window.slice_of, VIDEO))
-                    return cls(missing[part], fits_result, tuple(notes))
+            for candidate in marks.missing, marks.missing.swapaxes(0, 3):  # planes may be frames or bands
+                if not _covers(candidate.shape, shape):
+                    continue
+                notes = [f"{mask.name} marks {candidate.mean():.1%} as missing, where it is {marks.where}."]
+                if marks.doubt:
+                    notes.append(f"{mask.name} {marks.doubt}.")
+                    warnings.warn(notes[-1], RecoveryWarning, stacklevel=4)
+                part = () if fits_result else tuple(map(window.slice_of, VIDEO))
+                return cls(np.broadcast_to(candidate, shape)[part], fits_result, tuple(notes))
         raise InputError(
             f"{mask.name} has shape {spell_shape(mask.values.shape)} and the data "
             f"{spell_shape(layout.scene_shape)}: give a mask of that shape, or of {spell_shape(whole.size)}."
         )
 
 
-def _is_picture(mask: Scene) -> bool:
-    return bool(mask.value_range) and not (mask.origin and mask.origin.format in _ARRAY_FORMATS)
+def check_same_grid(mask: Scene, grid: Georeference | None, data_name: str) -> None:
+    """Refuse a mask that has the right size but lies elsewhere on the map."""
+    own = mask.origin.meta.georeference if mask.origin else None
+    if own and grid and not grid.same_grid(own):
+        raise InputError(
+            f"{mask.name} lies on another map grid than {data_name}, so it would mark the wrong pixels: "
+            "resample it to the data's grid, for instance with gdalwarp -r near."
+        )
 
 
-def _ink(mask: Scene, invert: bool) -> str:
-    if _is_layer(mask):
-        return "transparent" if invert else "painted"
-    return (("non-zero", "zero"), ("white", "black"))[_is_picture(mask)][invert]
-
-
-def _is_layer(mask: Scene) -> bool:
-    """Whether the mask is strokes on a transparent layer, with no black and white to tell apart."""
-    if not (mask.origin and mask.origin.meta.has_alpha and np.isnan(mask.values).any()):
-        return False
-    light = np.fmax.reduce(np.atleast_3d(mask.values), axis=-1)
-    return not np.fmin.reduce(light, axis=None) < np.fmax.reduce(light, axis=None) / 2
-
-
-def _marked(mask: Scene) -> np.ndarray:
-    """White in a picture, with a threshold that forgives JPEG; anything but zero in an array."""
-    drawn = ~np.isnan(mask.values)
-    if _is_layer(mask):
-        return drawn
-    values = np.where(drawn, mask.values, (mask.origin and mask.origin.meta.nodata) or 0)
-    marked = values > values.max() / 2 if _is_picture(mask) else values != 0
-    return ~marked if mask.origin and mask.origin.meta.white_is_zero else marked
-
-
-def _strokes(marked: np.ndarray) -> np.ndarray | None:
-    """The one pattern in a colour mask, as one brush leaves on a plain ground; None if there are several."""
-    varied = [channel for channel in np.split(marked, 3, axis=3) if channel.any() and not channel.all()]
-    return varied[0] if varied and all(np.array_equal(channel, varied[0]) for channel in varied) else None
+def _arranged(mask: Scene, layout: Layout) -> MaskValues:
+    origin: Origin | None = mask.origin
+    values = np.asarray(mask.values)
+    if origin and origin.layout.shape == layout.shape and origin.layout.scene_shape == values.shape:
+        values = layout.to_video(origin.layout.to_stored(values))  # stored like the data, so read like it
+    else:
+        values = as_video(values)
+    is_array = origin is not None and origin.format in _ARRAY_FORMATS
+    white = mask.value_range[1] if mask.value_range and not is_array else None
+    return MaskValues(mask.name, values, white, origin.meta if origin else Metadata(), layout.size(BANDS))
 
 
 def _covers(mask: tuple[int, ...], data: tuple[int, ...]) -> bool:

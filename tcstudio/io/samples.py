@@ -23,7 +23,25 @@ SAMPLES = {
 
 
 def sample(name: str) -> Scene:
-    """Return a bundled sample by name."""
+    """Return a bundled sample by name.
+
+    Parameters
+    ----------
+    name : str
+        The photos "astronaut", "coffee" and "chelsea", the grey texture "brick", the hyperspectral cube
+        "indian-pines", the clip "bunny", or the generated tensor "low-rank".
+
+    Returns
+    -------
+    Scene
+        The sample in its own units, with nothing missing.
+
+    Examples
+    --------
+    >>> import tcstudio
+    >>> tcstudio.sample("astronaut")
+    Scene('astronaut', 256 rows x 256 columns x 3 bands, 0.0% missing)
+    """
     if name not in SAMPLES:
         raise InputError(f"There is no sample called {name!r}: choose from {', '.join(SAMPLES)}.")
     if name == "low-rank":

@@ -76,6 +76,7 @@ class Stored:
     `guessed` means that the file does not settle `axes`. `variables` lists every array on offer.
     `members` are the files of a stack, by name, in the order of its first axis.
     `alpha` decodes a still picture's alpha band, and `frame_alpha` those of a range of a clip's frames.
+    `alpha` may return None if no pixel is partly transparent.
     `inputs` are the files that were read, which no output may replace.
     `piecewise` is for formats that never need to be decoded whole, though `read` may do so.
     """
@@ -91,7 +92,7 @@ class Stored:
     variables: Mapping[str, Shape] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     members: Mapping[str, Stored] = field(default_factory=dict)
-    alpha: Callable[[], np.ndarray] | None = None
+    alpha: Callable[[], np.ndarray | None] | None = None
     piecewise: Callable[[Unpack], Piecewise] | None = None
     frame_alpha: Callable[[slice], Iterator[np.ndarray]] | None = None
     inputs: tuple[Input, ...] = ()

@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from tcstudio import InputError, load
+from tcstudio import InputError, RecoveryWarning, load
 from tests.tcstudio.io.small_files import CLIP, CUBE, DEEP, HOLE, RGB, holed, make, pillow, pypng
 
 WHITE = HOLE.astype(np.uint8) * 255
@@ -39,7 +39,15 @@ def test_a_number_marks_entries(value, tmp_path):
 
 
 def test_a_value_that_marks_nothing_is_noted(tmp_path):
-    assert "No entry is exactly" in load(make("colour.jpg", tmp_path), missing_value="red").notes[-1]
+    with pytest.warns(RecoveryWarning, match="No entry is exactly"):
+        scene = load(make("colour.bmp", tmp_path), missing_value="red")
+    assert "No entry is exactly" in scene.notes[-1]
+
+
+def test_a_tolerance_widens_the_match(tmp_path):
+    np.save(tmp_path / "in.npy", CUBE)
+    scene = load(tmp_path / "in.npy", missing_value=4000, missing_tolerance=300)
+    assert_array_equal(np.isnan(scene.values), abs(CUBE - 4000) <= 300)
 
 
 @pytest.mark.parametrize(("value", "cause"), [("reddish", "a number or a colour"), ((1, 2), "has 2 numbers")])

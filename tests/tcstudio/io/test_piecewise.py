@@ -1,5 +1,7 @@
 """Reading and writing piece by piece must give what reading and writing whole gives."""
 
+import errno
+import os
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -9,9 +11,9 @@ import pytest
 import rasterio
 import spectral
 import tifffile
-from PIL import Image
+from PIL import Image, ImageDraw
 
-from tcstudio import InputError, Scene, io
+from tcstudio import InputError, Scene, io, sample
 from tcstudio.io import piecewise, raw
 from tcstudio.io.formats import tiff_pieces
 from tcstudio.io.large import Scratch, load_piecewise
@@ -99,6 +101,37 @@ def test_a_bomb_is_not_unpacked_to_disk(tmp_path, in_pieces):
         file.create_dataset("cube", (20_000, 20_000, 3), "u1", compression="gzip")
     with pytest.raises(InputError, match="limit on expansion"):
         in_pieces(tmp_path / "bomb.h5")
+
+
+def test_paint_in_a_jpeg_is_found_across_the_edges_of_boxes(tmp_path, in_pieces):
+    picture = Image.fromarray(sample("coffee").values[:90, :120].astype(np.uint8))
+    ImageDraw.Draw(picture).line((0, 5, 119, 80, 30, 85), "red", 3)
+    picture.save(path := tmp_path / "painted.jpg", quality=80)
+    whole, pieces = io.load(path, missing_value="red").values, in_pieces(path, missing_value="red").values
+    assert np.isnan(whole).any()
+    for box in piecewise.boxes(whole.shape, (25, 31, 2)):
+        np.testing.assert_array_equal(np.asarray(pieces[box]), whole[box])
+
+
+@pytest.mark.parametrize("quick", [True, False])
+def test_a_scratch_file_has_no_holes(quick, tmp_path, monkeypatch):
+    """Touching a hole through a map on a full disk would end the process with SIGBUS."""
+    if not quick:
+        monkeypatch.delattr(os, "posix_fallocate", raising=False)
+    with ExitStack() as resources:
+        zeros = Scratch(tmp_path, resources, print).allocate((300, 400), np.dtype("u2"))
+        assert os.fstat(zeros.file.fileno()).st_blocks * 512 >= 300 * 400 * 2
+        assert not np.asarray(zeros.values).any()
+
+
+def test_a_disk_that_fills_up_is_named(tmp_path, in_pieces, monkeypatch):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    MAKERS["alpha.png"](tmp_path / "alpha.png")
+    monkeypatch.setattr(os, "posix_fallocate", full, raising=False)
+    with pytest.raises(InputError, match=r"scratch file.*No space left"):
+        in_pieces(tmp_path / "alpha.png")
 
 
 def test_a_colour_marks_pixels_when_one_band_is_read(tmp_path, in_pieces):
