@@ -20,7 +20,15 @@ from tcstudio.engine.problem import Problem, prepare
 from tcstudio.io.samples import sample
 
 WINDOW = ("crop", "scale", "frames", "bands")
-READING = ("variable", "axes", *WINDOW, "missing_value", "missing_classes", "invert_missing")
+READING = (
+    "variable",
+    "axes",
+    *WINDOW,
+    "missing_value",
+    "missing_classes",
+    "missing_tolerance",
+    "invert_missing",
+)
 """The keywords of `load` that name no file."""
 
 
