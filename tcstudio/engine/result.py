@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from tcstudio.data.indexing import check_indices, flat_positions
 from tcstudio.data.scene import Scene
 from tcstudio.engine.snapshot import Iterate
+from tcstudio.io.saving import inputs_of, save
 
 if TYPE_CHECKING:
     from tcstudio.data.tables.reading import Table
@@ -163,6 +164,8 @@ class Result:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the recovery in the format that the extension names, as like the input file as it allows.
 
+        A RecoveryWarning names whatever the format cannot hold.
+
         Parameters
         ----------
         path : path
@@ -182,9 +185,7 @@ class Result:
         ...     float(np.load(f"{folder}/filled.npy").sum())
         81.0
         """
-        from tcstudio import io
-
-        io.save(self.scene, Path(path), overwrite=overwrite)
+        save(self.scene, Path(path), overwrite=overwrite, inputs=inputs_of(self._last.plan.problem.reference))
 
     def _scene(self) -> Scene:
         return self.scene
