@@ -7,31 +7,30 @@ import math
 import os
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from tcstudio.base.errors import InputError
+from tcstudio.io.failures import DamagedFile, parsing
 from tcstudio.io.format import Format
-from tcstudio.io.formats import geotiff_sidecars
-from tcstudio.io.formats.envi_header import Header, braces, is_header, items, numbers, parse, word
-from tcstudio.io.geo import Georeference
+from tcstudio.io.formats import envi_metadata, geotiff_sidecars
+from tcstudio.io.formats.envi_header import is_header, numbers, parse, word
 from tcstudio.io.layout import CUBE, PLANE
 from tcstudio.io.limits import check_entries, check_expansion
-from tcstudio.io.output import Origin, Output
+from tcstudio.io.output import Output
 from tcstudio.io.piecewise import Piecewise, write_raw
 from tcstudio.io.raw import RawFile
-from tcstudio.io.stored import Index, Metadata, Stored, Unpack
+from tcstudio.io.stored import Index, Stored, Unpack
 
 _DATA_TYPES = {1: "uint8", 2: "int16", 12: "uint16", 3: "int32", 13: "uint32", 14: "int64", 15: "uint64"}
 _DATA_TYPES |= {4: "float32", 5: "float64"}
 _INTERLEAVES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}  # orders of (rows, columns, bands)
-_PER_BAND = re.compile(
-    r"band names|fwhm|bbl|wavelength|correction factors|data .*(gain|offset) values|solar irr.*"
-)
 
+ALL_BANDS = "all bands"
 DTYPES = tuple(_DATA_TYPES.values())
 SUFFIXES = (".hdr", ".img", ".bsq", ".bil", ".bip", ".raw", ".dat")
 
@@ -85,12 +84,12 @@ def _data_files(header: Path, candidates: Iterable[Path] | None) -> list[Path]:
     return matches
 
 
-def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
+def read_pair(header: Path, candidates: Iterable[Path] | None = None, variable: str | None = None) -> Stored:
     """Read a header with the data file that has its name, among `candidates` or else in its folder."""
     errors = []
     for data in _data_files(header, candidates):
         try:
-            return read(header, data)
+            return read(header, data, variable)
         except InputError as error:
             errors.append(error)
     absent = (
@@ -99,7 +98,7 @@ def read_pair(header: Path, candidates: Iterable[Path] | None = None) -> Stored:
     raise errors[0] if errors else InputError(absent)
 
 
-def read(header_path: Path, data: Path) -> Stored:
+def read(header_path: Path, data: Path, variable: str | None = None) -> Stored:
     header = parse(header_path)
 
     def whole_number(key: str, default: str = "") -> int:
@@ -134,44 +133,58 @@ def read(header_path: Path, data: Path) -> Stored:
         if packed:
             check_entries(shape, dtype, "Unpack it, so that a part can be read")
             check_expansion(actual, expected, data.name)
-            with gzip.open(data) as file:
+            with gzip.open(data) as file, parsing():
                 raw = np.frombuffer(file.read(expected + 1), dtype, offset=offset)
         else:
             raw = np.memmap(data, dtype, "r", offset, math.prod(shape))
+        if raw.size != math.prod(shape):
+            raise DamagedFile("it unpacks to another size than its header describes")
         return raw.reshape(on_disk).transpose(np.argsort(order)).reshape(shape[:kept_axes])[index]
 
     def piecewise(unpack: Unpack) -> Piecewise:
         cube = RawFile(data, on_disk, dtype, offset).values.transpose(np.argsort(order))
         return cube.reshape(shape[:kept_axes])
 
-    meta, notes = _metadata(header, header_path.name, shape[2])
+    meta, notes = envi_metadata.read(header, header_path.name, data, shape[2], dtype)
     if "byte order" not in header and dtype.itemsize > 1:
         notes.append("The header states no byte order, so little-endian is assumed.")
     if "interleave" not in header and kept_axes == 3:
         notes.append("The header states no interleave, so bsq is assumed.")
     axes = CUBE if kept_axes == 3 else PLANE
     stored = Stored("ENVI", shape[:kept_axes], dtype, axes, read_part, meta, notes=tuple(notes))
-    return stored if packed else replace(stored, piecewise=piecewise)
+    stored = stored if packed else replace(stored, piecewise=piecewise)
+    if variable == ALL_BANDS:
+        return replace(stored, variable=variable)
+    bad = np.array(numbers(word(header, "bbl"))) == 0
+    return _without_bad_bands(stored, bad) if len(bad) == shape[2] and 0 < bad.sum() < len(bad) else stored
 
 
-def _metadata(header: Header, name: str, bands: int) -> tuple[Metadata, list[str]]:
-    notes = []
-    wavelengths, nodata = (numbers(word(header, key)) for key in ("wavelength", "data ignore value"))
-    if header.get("data ignore value") and len(nodata) != 1:
-        found = header["data ignore value"][:40]
-        raise InputError(f"{name} has data ignore value = {found!r}: write one number, with a decimal point.")
-    if "wavelength" in header and len(wavelengths) != bands:
-        notes.append(f"The header's wavelengths are not {bands} numbers, one a band, so they are left out.")
-    wkt = header.get("coordinate system string", "").strip("{} \n")
-    georeference = Georeference.from_envi(items(header["map info"]), wkt) if "map info" in header else None
-    meta = Metadata(
-        nodata=nodata[0] if nodata else None,
-        wavelengths=wavelengths if len(wavelengths) == bands else None,
-        wavelength_units=header.get("wavelength units"),
-        georeference=georeference,
-        details=header,
+def _without_bad_bands(stored: Stored, bad: np.ndarray) -> Stored:
+    """Such bands hold noise, often far stronger than the signal, which a model would spread to the others."""
+
+    def hiding(fetch: Callable[[Index], Any]) -> Callable[[Index], np.ndarray]:
+        def masked(index: Index) -> np.ndarray:
+            part = fetch(index)
+            return np.ma.masked_array(part, np.broadcast_to(bad[index[-1]], part.shape))
+
+        return masked
+
+    def piecewise(unpack: Unpack) -> Piecewise:
+        assert stored.piecewise is not None
+        values = stored.piecewise(unpack)
+        return replace(values, fetch=hiding(values.fetch))
+
+    note = (
+        f"The header's bbl marks {bad.sum()} of {bad.size} bands as bad, so they are missing, and a recovery "
+        f"estimates them from the others. To read them as data, set variable to {ALL_BANDS!r}."
     )
-    return meta, notes
+    return replace(
+        stored,
+        read=hiding(stored.read),
+        piecewise=stored.piecewise and piecewise,
+        meta=replace(stored.meta, masked_as="in bad bands"),
+        notes=(*stored.notes, note),
+    )
 
 
 def companions(path: Path) -> list[Path]:
@@ -193,14 +206,14 @@ def sidecars(path: Path) -> list[Path]:
         partner = data
     else:
         data, partner = path, header_of(path)
-    auxiliary = geotiff_sidecars.by_ending(data).get(".aux.xml") if data else None
+    auxiliary = geotiff_sidecars.by_ending(data).get(geotiff_sidecars.AUXILIARY) if data else None
     return [file for file in (partner, auxiliary) if file]
 
 
-def write(output: Output, path: Path, companion: Path) -> None:
-    meta, suffix = output.meta, path.suffix.lower()
+def write(output: Output, path: Path, companion: Path) -> list[str]:
+    suffix = path.suffix.lower()
     cube = output.stored.reshape((*output.stored.shape, 1)[:3])
-    header = _carried_over(meta.details, output.origin) if output.origin else {}
+    header, lost = envi_metadata.to_header(output, cube.shape)
     interleave = suffix[1:] if suffix[1:] in _INTERLEAVES else word(header, "interleave") or "bsq"
     big_endian = word(header, "byte order").startswith("1")
     header |= {
@@ -213,14 +226,6 @@ def write(output: Output, path: Path, companion: Path) -> None:
         "interleave": interleave,
         "byte order": str(int(big_endian)),
     }
-    if meta.wavelengths:
-        header["wavelength"] = braces(meta.wavelengths)
-    if meta.wavelength_units:
-        header["wavelength units"] = " ".join(meta.wavelength_units.split())
-    if meta.nodata is not None:
-        header["data ignore value"] = word(header, "data ignore value") or f"{meta.nodata:.17g}"
-    if meta.georeference and (map_info := meta.georeference.to_envi()):
-        header.setdefault("map info", braces(map_info))
 
     header_path, data_path = (path, companion) if suffix == ".hdr" else (companion, path)
     lines = ["ENVI", *(f"{key} = {value}" for key, value in header.items()), ""]
@@ -228,20 +233,7 @@ def write(output: Output, path: Path, companion: Path) -> None:
     stored = cube.transpose(_INTERLEAVES[interleave])
     with data_path.open("wb") as file:
         write_raw(stored, cube.dtype.newbyteorder(">" if big_endian else "<"), file)
-
-
-def _carried_over(source: Header, origin: Origin) -> Header:
-    """The input's header, less what the window has made untrue."""
-    header, window, layout = dict(source), origin.window, origin.layout
-    header.pop("file compression", None)
-    if window.size != layout.shape[:2]:
-        for key in "map info", "geo points", "rpc info", "pixel size", "x start", "y start":
-            header.pop(key, None)
-    if len(layout.shape) == 3 and len(window.bands) != layout.shape[2]:
-        header.pop("default bands", None)
-        for key in filter(_PER_BAND.fullmatch, source):
-            header[key] = braces(items(source[key])[window.slice_of("bands")])
-    return header
+    return lost
 
 
 ENVI = Format(
@@ -250,7 +242,7 @@ ENVI = Format(
     write=write,
     dtypes=DTYPES,
     gaps="nodata",
-    carries=("georeference", "wavelengths"),
+    carries=("georeference", "wavelengths", "band_names", "band_scaling"),
     takes_pieces=True,
     companions=companions,
     sidecars=sidecars,

@@ -30,13 +30,17 @@ def parse(path: Path) -> Header:
         raise InputError(
             f"{path.name} is too long for an ENVI header: keep the values in a file of their own."
         )
-    text = re.sub(r"\r\n?", "\n", _text(path.read_bytes())).replace("\xa0", " ").rstrip("\0\x1a")
-    entries = _ENTRY.findall(_COMMENT_LINE.sub("", text))
-    header = {" ".join(key.lower().split()): value.strip() for key, value in entries}
+    header = parse_text(_text(path.read_bytes()))
     for key, value in header.items():
         if value.startswith("{") and not value.endswith("}"):
             raise InputError(f"{path.name} ends inside {key[:40]!r}: copy it again, or close the brace.")
     return header
+
+
+def parse_text(text: str) -> Header:
+    text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\0\x1a")
+    entries = _ENTRY.findall(_COMMENT_LINE.sub("", text))
+    return {" ".join(key.lower().split()): value.strip() for key, value in entries}
 
 
 def word(header: Header, key: str) -> str:

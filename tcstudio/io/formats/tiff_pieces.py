@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from tcstudio.io.layout import Shape
 from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.piecewise import Box, Piecewise, boxes, slabs
 from tcstudio.io.raw import RawFile
@@ -39,6 +40,25 @@ def _segments(series: Any) -> Iterator[tuple[Box, np.ndarray]]:
             values = values[None][inside][None]
             box = tuple(slice(at, at + n) for at, n in zip((number, *start), values.shape, strict=True))
             yield box, values
+
+
+def unpack_masked(
+    unpack: Unpack, shape: Shape, dtype: np.dtype, pieces: Callable[[], Iterator[tuple[Box, np.ndarray]]]
+) -> Piecewise:
+    """Unpack pieces that may be masked. If any is, a second pass puts the masks into a file of their own."""
+    any_masked = False
+
+    def data() -> Iterator[tuple[Box, np.ndarray]]:
+        nonlocal any_masked
+        for box, part in pieces():
+            any_masked |= bool(np.ma.is_masked(part))
+            yield box, np.ma.getdata(part)
+
+    values = unpack(shape, dtype, data())
+    if not any_masked:
+        return values.values
+    hidden = unpack(shape, np.dtype(bool), ((box, np.ma.getmaskarray(part)) for box, part in pieces()))
+    return Piecewise(shape, dtype, lambda box: np.ma.masked_array(values.read(box), hidden.read(box)))
 
 
 def data_options(values: np.ndarray | Piecewise, letters: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@ import codecs
 import gzip
 import re
 import zipfile
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -9,9 +10,11 @@ import rasterio
 import spectral
 import tifffile
 from numpy.testing import assert_array_equal
+from rasterio.control import GroundControlPoint
 
-from tcstudio import InputError, io, load
+from tcstudio import InputError, Scene, io, load
 from tests.tcstudio.io.small_files import CUBE, TRANSFORM, WAVELENGTHS, envi, geotiff, refill
+from tests.tcstudio.io.test_geotiff import in_pieces
 
 HEADER = """ENVI
 description = {Relevé à 20 °C,
@@ -152,7 +155,7 @@ def test_the_header_that_envi_leaves_beside_a_tiff(tmp_path):
 
 def test_overwriting_replaces_the_data_file_that_was_there(tmp_path):
     header, data = pair(tmp_path, names=("cube.hdr", "cube.bil"))
-    assert io.save(refill(load(header))[0]._scene(), header, overwrite=True) == [header, data]
+    assert io.save(refill(load(header))[0].scene, header, overwrite=True) == [header, data]
     assert not np.isnan(load(header).values).any()
 
 
@@ -195,3 +198,41 @@ def test_any_projection_reaches_geotiff(tmp_path):
         io.save(load(tmp_path / "in.img"), tmp_path / name)
         with rasterio.open(tmp_path / name) as file:
             assert (file.crs.to_epsg(), file.transform) == (3035, TRANSFORM)
+
+
+def test_scale_names_and_control_points_that_gdal_wrote_reach_geotiff(tmp_path):
+    points = [
+        GroundControlPoint(row, column, 5e5 + column, 4e6 - row, 3) for row, column in [(4, 6), (9, 20)]
+    ]
+    geotiff(CUBE, tmp_path / "model.tif", transform=None, gcps=points)
+    with rasterio.open(tmp_path / "model.tif") as model:
+        with rasterio.open(tmp_path / "in.img", "w", "ENVI", 24, 18, 5, dtype="int16") as file:
+            file.write(model.read())
+            file.gcps, file.descriptions = model.gcps, tuple("abcde")
+            file.scales, file.offsets = (1, 2, 3, 4, 1e-4), (0, 0, 0, 0, -0.2)
+        with rasterio.open(io.save(load(tmp_path / "in.img", bands="3:"), tmp_path / "out.tif")[0]) as file:
+            assert (file.scales, file.offsets, file.descriptions) == ((4, 1e-4), (0, -0.2), ("d", "e"))
+            assert [(p.row, p.col, p.x, p.y, p.z) for p in file.gcps[0]] == [
+                (p.row, p.col, p.x, p.y, p.z) for p in points
+            ]
+            assert file.gcps[1] == model.gcps[1]
+
+
+def test_gdal_reads_a_header_of_thousands_of_bands(tmp_path):
+    wavelengths = tuple(np.linspace(400, 2500, 1000).tolist())
+    io.save(Scene(np.ones((2, 2, 1000)), "cube", wavelengths=wavelengths), tmp_path / "out.img")
+    with rasterio.open(tmp_path / "out.img") as file:
+        assert float(file.tags(1000)["wavelength"]) == 2500
+
+
+@pytest.mark.parametrize("flags", ["1, 0, 1, 1, 0", "1.0 0.0 1.0\n 1.0 0.000e+00"])
+def test_bad_bands_are_missing(flags, tmp_path):
+    header, data = pair(tmp_path, HEADER + f"bbl = {{{flags}}}\n")
+    expected = np.where([True, False, True, True, False], VALUES, np.nan)
+    scene = load(header, bands="1:")
+    assert_array_equal(scene.values, expected[..., 1:])
+    assert any("bbl marks 2 of 5 bands" in note for note in scene.notes)
+    with ExitStack() as resources:
+        assert_array_equal(np.asarray(in_pieces(header, tmp_path, resources).values), expected)
+    assert spectral.open_image(io.save(scene, tmp_path / "out.hdr")[0]).metadata["bbl"] == [0, 1, 1, 0]
+    assert_array_equal(np.fromfile(data, "<i2"), np.frombuffer(RAW, "<i2"))  # the input is untouched

@@ -1,6 +1,7 @@
 """Folders, zips and lists of pictures."""
 
 import zipfile
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from PIL import Image
 
 from tcstudio import InputError, io, load
 from tests.tcstudio.io.small_files import CLIP, CUBE, GREY, RGB, TRANSFORM, geotiff, make, pillow, refill
+from tests.tcstudio.io.test_geotiff import in_pieces
 
 NAMES = ["band 2.png", "Band 9.png", "band 10.PNG", "band 100.png"]
 BANDS = np.dstack([GREY, GREY + 1, GREY + 2, GREY + 3])
@@ -99,3 +101,56 @@ def test_geotiff_bands_keep_their_place_and_their_own_nodata(tmp_path):
             assert_array_equal(file.read(1), CUBE[..., band])
     with rasterio.open(io.save(scene, tmp_path / "one.tif")[0]) as file:
         assert (file.transform, file.count) == (TRANSFORM, 3)
+
+
+def dates(folder, suffix, bands, **last):
+    """Three dates that differ in their interleave and their nodata value, and the values that they hold."""
+    folder.mkdir()
+    values = np.random.default_rng(bands).integers(0, 9, (3, bands, 18, 24)).astype("int16")
+    driver, interleaves = ("GTiff", ("pixel", "band")) if suffix == "tif" else ("ENVI", ("bip", "bsq"))
+    for day, date in enumerate(values):
+        options = {"crs": "EPSG:32633", "transform": TRANSFORM, "interleave": interleaves[day % 2]}
+        options |= {"nodata": day, "dtype": "int16"} | (last if day == 2 else {})
+        with rasterio.open(folder / f"day{day}.{suffix}", "w", driver, 24, 18, bands, **options) as file:
+            file.write(date)
+            file.scales = (day + 1,) * bands
+    return np.moveaxis(np.where(values == np.arange(3).reshape(3, 1, 1, 1), np.nan, values), 1, 3)
+
+
+@pytest.mark.parametrize("suffix", ["tif"])
+@pytest.mark.parametrize("bands", [2, 6, 13])
+def test_dates_of_any_number_of_bands_stack(bands, suffix, tmp_path):
+    expected = dates(tmp_path / "in", suffix, bands)
+    scene = load(tmp_path / "in")
+    assert_array_equal(scene.values, expected)
+    with ExitStack() as resources:
+        assert_array_equal(np.asarray(in_pieces(tmp_path / "in", tmp_path, resources).values), expected)
+    io.save(scene, tmp_path / "out")
+    for name in (f"day{day}.{suffix}" for day in range(3)):
+        with rasterio.open(tmp_path / "in" / name) as before, rasterio.open(tmp_path / "out" / name) as after:
+            assert (after.crs, after.scales) == (before.crs, before.scales)
+            assert (after.nodata, after.transform) == (before.nodata, before.transform)
+            assert_array_equal(after.read(), before.read())
+
+
+@pytest.mark.parametrize("suffix", ["tif"])
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"crs": "EPSG:32634"},
+        {"transform": TRANSFORM @ TRANSFORM.translation(0.5, 0)},
+        {"transform": TRANSFORM @ TRANSFORM.scale(2)},
+    ],
+)
+def test_files_on_different_grids_are_refused(other, suffix, tmp_path):
+    dates(tmp_path / "in", suffix, 6, **other)
+    with pytest.raises(InputError, match=r"day2\.... lies on another map grid than day0"):
+        load(tmp_path / "in")
+
+
+def test_band_files_give_their_names_and_scales_to_one_file(tmp_path):
+    dates(tmp_path / "in", "tif", 1)
+    with rasterio.open(tmp_path / "in/day1.tif", "r+") as file:
+        file.descriptions = ("red",)
+    with rasterio.open(io.save(load(tmp_path / "in"), tmp_path / "out.tif")[0]) as file:
+        assert (file.scales, file.descriptions) == ((1, 2, 3), (None, "red", None))

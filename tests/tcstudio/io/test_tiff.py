@@ -3,7 +3,7 @@ import pytest
 import rasterio
 import tifffile
 from numpy.testing import assert_array_equal
-from PIL import Image
+from PIL import Image, ImageCms, ImageOps
 from rasterio.control import GroundControlPoint
 
 from tcstudio import InputError, io, load
@@ -156,3 +156,39 @@ def test_complex_values_are_refused(tmp_path):
     tifffile.imwrite(tmp_path / "in.tif", GREY * 1j)
     with pytest.raises(InputError, match="real numbers"):
         load(tmp_path / "in.tif")
+
+
+@pytest.mark.parametrize("options", [{}, {"compression": "tiff_lzw"}, {"save_all": True}])
+def test_ycbcr_becomes_rgb(options, tmp_path):
+    picture = Image.fromarray(RGB).convert("YCbCr")
+    picture.save(tmp_path / "in.tif", append_images=[picture] * ("save_all" in options), **options)
+    scene = load(tmp_path / "in.tif")
+    assert np.abs(scene.values - np.array(picture.convert("RGB"))).max() <= 1
+    with Image.open(io.save(scene, tmp_path / "out.tif")[0]) as saved:
+        assert np.abs(np.array(saved.convert("RGB"), int) - RGB).max() <= 3
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_photo_keeps_its_profile_and_is_turned_once(orientation, tmp_path):
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    xmp = (
+        f'<x:xmpmeta><rdf:Description tiff:Orientation="{orientation}" xmp:Rating="5"/></x:xmpmeta>'.encode()
+    )
+    tags = [(274, "H", 1, orientation), (700, "B", len(xmp), xmp)]
+    tifffile.imwrite(tmp_path / "in.tif", RGB, iccprofile=profile, extratags=tags, compression="zlib")
+    scene = load(tmp_path / "in.tif")
+    with (
+        Image.open(tmp_path / "in.tif") as before,
+        Image.open(io.save(scene, tmp_path / "out.tif")[0]) as after,
+    ):
+        assert_array_equal(scene.values, ImageOps.exif_transpose(before))
+        assert_array_equal(ImageOps.exif_transpose(after), scene.values)
+        assert after.info["icc_profile"] == profile and b'Rating="5"' in after.info["xmp"]
+
+
+@pytest.mark.parametrize("interleave", ["pixel", "band"])
+def test_partial_transparency_is_kept(interleave, tmp_path):
+    pixels = np.dstack([RGB, GREY | 1])
+    geotiff(pixels, tmp_path / "in.tif", interleave=interleave)
+    with rasterio.open(io.save(load(tmp_path / "in.tif"), tmp_path / "out.tif")[0]) as file:
+        assert_array_equal(np.moveaxis(file.read(), 0, 2), pixels)
