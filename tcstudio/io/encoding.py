@@ -32,6 +32,17 @@ def origin_of(scene: Scene) -> Origin | None:
 
 
 def encode(scene: Scene, writer: Format) -> Output:
+    return _encode(scene, writer, scene.values)
+
+
+def outline(scene: Scene, writer: Format) -> Output:
+    """The form that `encode` would give a scene with nothing missing, with zeros that take no memory."""
+    shape = np.shape(scene.values)
+    form = _encode(scene, writer, np.zeros((1,) * len(shape), scene.values.dtype))
+    return replace(form, values=np.broadcast_to(np.zeros((), form.values.dtype), shape))
+
+
+def _encode(scene: Scene, writer: Format, values: np.ndarray | Piecewise) -> Output:
     origin = origin_of(scene)
     alike = origin is not None and are_alike(origin.format, writer)
     meta = replace(
@@ -44,7 +55,6 @@ def encode(scene: Scene, writer: Format) -> Output:
     if writer.gaps != "nodata":
         meta = replace(meta, nodata=None)
     convert = partial(_encode_picture if writer.picture else _encode_numbers, scene, writer, meta)
-    values: np.ndarray | Piecewise = scene.values
     if isinstance(values, Piecewise):
         output = _encode_pieces(values, convert, writer)
     else:

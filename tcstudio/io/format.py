@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from tcstudio.io.output import Output
 from tcstudio.io.stored import Stored
 
 Reader = Callable[[Path, str | None, ExitStack], Stored]
@@ -59,6 +60,9 @@ class Format:
         The other files that are written with a path, such as an ENVI header's data.
     sidecars : callable
         The existing files beside an input that belong to it, such as a world file.
+    check_replacing : callable or None
+        Raises the InputError that `write` would raise because `Output.replaced` cannot keep what it holds.
+        It is called before a run, with an `Output` whose values are stand-ins.
     """
 
     name: str
@@ -76,3 +80,4 @@ class Format:
     takes_pieces: bool = False
     companions: Callable[[Path], list[Path]] = _no_files
     sidecars: Callable[[Path], list[Path]] = _no_files
+    check_replacing: Callable[[Output], object] | None = None

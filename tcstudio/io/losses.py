@@ -20,6 +20,8 @@ def left_out(scene: Scene, writer: Format, output: Output) -> list[str]:
     fields = {
         "georeference": ("the georeferencing", meta.georeference is not None),
         "wavelengths": ("the wavelengths", bool(meta.wavelengths)),
+        "band_names": ("the band names", meta.band_names and any(meta.band_names)),
+        "band_scaling": ("the bands' scale and offset", meta.band_scaling),
         "icc_profile": ("the colour profile", bool(meta.icc_profile)),
         "colour_space": ("the colour space", meta.colour_space and not meta.colour_space.is_plain),
         "exif": ("the EXIF data", meta.exif and _says_more_than_layout(meta.exif)),

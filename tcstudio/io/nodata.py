@@ -20,12 +20,14 @@ def near(stored: np.ndarray, nodata: Any) -> np.ndarray:
 def beside(nodata: Any, values: np.ndarray) -> np.ndarray:
     """The storable neighbours of the nodata value, for recovered `values` that would read back as missing."""
     number, dtype = nodata.item(), nodata.dtype
-    limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
-    upwards = ((values >= number) & (number < limits.max)) | (number == limits.min)
-    if dtype.kind == "f":
-        if not np.isfinite(number):
-            return np.full(values.shape, np.sign(number) * limits.max, dtype)
-        step = max(abs(number) * max(_NODATA_MARGIN, float(limits.eps)), float(limits.tiny))
-        upwards = (upwards & (number + step <= float(limits.max))) | (number - step < float(limits.min))
-        return np.where(upwards, number + step, number - step).astype(dtype)
-    return np.array([max(number - 1, limits.min), min(number + 1, limits.max)], dtype)[upwards.astype(int)]
+    if dtype.kind != "f":
+        low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
+        upwards = ((values >= number) & (number < high)) | (number == low)
+        return np.array([max(number - 1, low), min(number + 1, high)], dtype)[upwards.astype(int)]
+    limits = np.finfo(dtype)
+    largest = float(limits.max)
+    if not np.isfinite(number):
+        return np.full(values.shape, np.sign(number) * largest, dtype)
+    step = max(abs(number) * max(_NODATA_MARGIN, float(limits.eps)), float(limits.tiny))
+    upwards = ((values >= np.float64(number)) & (number + step <= largest)) | (number - step < -largest)
+    return np.where(upwards, number + step, number - step).astype(dtype)

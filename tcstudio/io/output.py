@@ -13,6 +13,7 @@ from tcstudio.io.layout import Layout
 from tcstudio.io.stored import Metadata
 from tcstudio.io.window import Window
 
+WAVELENGTHS = "wavelengths"
 _SAMPLE_ENTRIES = 200_000
 
 
@@ -74,7 +75,7 @@ class Output:
     @property
     def named_arrays(self) -> dict[str, np.ndarray]:
         """The contents of a file that holds arrays by name."""
-        extra = {"wavelengths": np.array(self.meta.wavelengths)} if self.meta.wavelengths else {}
+        extra = {WAVELENGTHS: np.array(self.meta.wavelengths)} if self.meta.wavelengths else {}
         return extra | {self.variable: self.stored}
 
     def with_alpha(self, white: int | None = None) -> np.ndarray:

@@ -13,12 +13,13 @@ import numpy as np
 
 from tcstudio.base.errors import InputError, RecoveryWarning
 from tcstudio.data.scene import Scene
-from tcstudio.io.encoding import encode, origin_of, picture_range
+from tcstudio.io.encoding import encode, origin_of, outline, picture_range
 from tcstudio.io.format import Format
-from tcstudio.io.formats import WRITABLE, writer_for
+from tcstudio.io.formats import WRITABLE, writer_for, writer_keeping_most
 from tcstudio.io.inputs import Input, check_spared, find_same
 from tcstudio.io.layout import FRAMES, as_video, spell_shape
 from tcstudio.io.losses import left_out
+from tcstudio.io.output import Output
 from tcstudio.io.piecewise import Piecewise
 from tcstudio.io.sidecars import clear_outdated
 from tcstudio.io.staging import check_free, check_room, check_writable, move_into_place, staging
@@ -68,6 +69,27 @@ def save(
     ...     [file.name for file in save(Scene(np.ones((4, 5, 6))), Path(folder, "cube.hdr"))]
     ['cube.hdr', 'cube.img']
     """
+    saved = save_silently(scene, path, overwrite=overwrite, workshop=workshop, inputs=inputs)
+    for warning in saved.warnings:
+        warnings.warn(warning, RecoveryWarning, stacklevel=3)
+    return saved.files
+
+
+@dataclass(frozen=True)
+class Saved:
+    files: list[Path]
+    warnings: tuple[str, ...]
+
+
+def save_silently(
+    scene: Scene,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    workshop: Path | None = None,
+    inputs: Sequence[Input] = (),
+) -> Saved:
+    """As `save`, for a caller that puts the warning in a report of its own."""
     plan = _plan(scene, path, overwrite, inputs)
     replaced = {target for target in plan.targets if target.exists()}
     untouched = [each for each in (*inputs_of(scene), *inputs) if not find_same(each.files, replaced)]
@@ -86,9 +108,7 @@ def save(
     remarks = [f"{name} is saved without {spell_list(lost)}."] if lost else []
     if stale:
         remarks.append(f"Other programs may take the older {spell_list(stale)} for a part of {name}.")
-    if remarks:
-        warnings.warn(" ".join(remarks), RecoveryWarning, stacklevel=3)
-    return plan.targets
+    return Saved(plan.targets, (" ".join(remarks),) if remarks else ())
 
 
 def check_output(
@@ -164,12 +184,25 @@ class _Job:
     def build(self, folder: Path) -> list[str]:
         """Write the files in `folder`, and name what they lack."""
         assert self.writer.write is not None
-        output, target = encode(self.scene, self.writer), self.paths[0]
-        if target.is_file():
-            in_place = any(source.includes(target) for source in inputs_of(self.scene)[:1])
-            output = replace(output, replaced=target, in_place=in_place)
+        output = self._over_target(encode(self.scene, self.writer))
         reported = self.writer.write(output, *(folder / path.name for path in self.paths))
         return [*left_out(self.scene, self.writer, output), *(reported or ())]
+
+    def check_replacing(self) -> None:
+        if self.writer.check_replacing and self.paths[0].is_file():
+            self.writer.check_replacing(self._over_target(outline(self.scene, self.writer)))
+
+    def _over_target(self, output: Output) -> Output:
+        target = self.paths[0]
+        return (
+            replace(output, replaced=target, in_place=_is_input(self.scene, target))
+            if target.is_file()
+            else output
+        )
+
+
+def _is_input(scene: Scene, path: Path) -> bool:
+    return any(data.includes(path) for data in inputs_of(scene)[:1])
 
 
 @dataclass(frozen=True)
@@ -218,11 +251,14 @@ def _plan(scene: Scene, path: str | os.PathLike[str], overwrite: bool, inputs: S
         plan = _Plan(target, [_job(scene, target / own.name if target.suffix else own)])
     check_free(plan.targets, overwrite)
     check_spared([*inputs_of(scene), *inputs], plan.targets, target)
+    for job in () if plan.is_zip else plan.jobs:
+        job.check_replacing()
     return plan
 
 
 def _job(scene: Scene, path: Path) -> _Job:
-    writer = writer_for(path)
+    origin = origin_of(scene)
+    writer = writer_keeping_most(path, origin.format if origin else None, _is_input(scene, path))
     objection = _objection(scene, writer) if writer else f"{path.suffix} files cannot be written"
     if writer is None or objection:
         raise InputError(f"{objection}: use {', '.join(output_suffixes(scene))}.")

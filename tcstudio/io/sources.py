@@ -13,8 +13,11 @@ from typing import Any
 
 from tcstudio.base.errors import InputError
 from tcstudio.io import readers
-from tcstudio.io.formats import archive, envi, names_a_format, stack
+from tcstudio.io.format import Format
+from tcstudio.io.formats import FORMATS, archive, envi, names_a_format, stack
+from tcstudio.io.inputs import Input
 from tcstudio.io.limits import MAX_FILES
+from tcstudio.io.sidecars import without_sidecars
 from tcstudio.io.stored import Stored, choose_variable
 
 Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -39,7 +42,40 @@ def open_source(source: Source, variable: str | None) -> Iterator[tuple[str, Sto
             stored = readers.read(first, variable, resources)
         if variable is not None and stored.variable is None:
             raise InputError(f"{name} holds one array and no variable {variable!r}: leave variable out.")
-        yield name, stored
+        yield name, replace(stored, inputs=(_input(paths, stored),))
+
+
+def input_of(path: Path) -> Input:
+    """What a file is made of, as far as that can be told without opening it as an array."""
+    try:
+        format = readers.identify(path)
+        is_pair = envi.is_header(path) or (not names_a_format(path) and envi.header_of(path))
+        return _file_input(path, envi.ENVI if is_pair else format)
+    except (OSError, InputError):
+        return Input.of([path], [path])
+
+
+def _file_input(path: Path, format: Format | None) -> Input:
+    sidecars = format.sidecars(path) if format else []
+    partner = [file for file in sidecars[:1] if format is envi.ENVI and file.suffix.lower() != ".xml"]
+    return Input.of([path, *partner], [path, *sidecars])
+
+
+def _input(paths: list[Path], stored: Stored) -> Input:
+    """Of a folder or a list, only the files that were read: an earlier result may lie among them."""
+    first = paths[0]
+    format = next((each for each in FORMATS if each.name == stored.format.removesuffix(" stack")), None)
+    if len(paths) == 1 and not first.is_dir():
+        return _file_input(first, None if archive.is_archive(first) else format)
+    files = _files_in(first) if first.is_dir() else paths
+    read = [file for file in files if file.name in stored.members or file.name == stored.variable]
+    parts = [_file_input(file, format) for file in read or filter(_may_be_data, files)]
+    if len(paths) > 1:  # a list has no name, unless it is one pair
+        is_one = len({frozenset(part.files) for part in parts}) == 1
+        return (
+            parts[0] if is_one else Input.of([], [*paths, *(file for part in parts for file in part.files)])
+        )
+    return Input.of(paths, (file for part in parts for file in part.files))
 
 
 def separate_inputs(names: Sequence[str]) -> list[Path]:
@@ -53,13 +89,13 @@ def separate_inputs(names: Sequence[str]) -> list[Path]:
             inputs.append(path)
             continue
         with readers.decoding(str(path)):
-            files = [file for file in _files_in(path) if _may_be_data(file)]
+            files = [file for file in without_sidecars(_files_in(path)) if _may_be_data(file)]
         if not files:
             raise InputError(
                 f"{path} holds no file that can be read, sub-folders aside: {readers.SUPPORTED}."
             )
         inputs += files
-    listed = dict.fromkeys(inputs)
+    listed = dict.fromkeys(without_sidecars(inputs))
     return [path for path in listed if not _is_second_of_a_pair(path, listed)]
 
 
@@ -116,8 +152,14 @@ def _read_several(paths: list[Path], variable: str | None, name: str, resources:
     """Stack pictures; offer anything else, such as several cubes, as variables."""
     if len(paths) > MAX_FILES:
         raise InputError(f"{name} has {len(paths):,} files, past the limit of {MAX_FILES:,}: open fewer.")
+    paths = without_sidecars(paths)
     if headers := [path for path in envi.headers_among(paths) if envi.describes_raw_data(path)]:
+        if variable == envi.ALL_BANDS and len(headers) == 1:
+            return envi.read_pair(headers[0], paths, variable)
         files = {path.name: envi.read_pair(path, paths) for path in headers}
+        if variable is None and (members := stack.members_among(files)):
+            dates = {header: files[header.name] for header in headers if header.name in members}
+            return stack.read(dates, [header.name for header in headers if header not in dates], readers.read)
         return _one_of(files, variable, name)
     readable = [path for path in paths if readers.identify(path) or names_a_format(path)]
     if not readable:

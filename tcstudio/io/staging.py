@@ -48,6 +48,10 @@ def check_room(folder: Path) -> None:
     """Raise the system's own error if the disk is full. Some libraries carry on after a write has failed."""
     with tempfile.TemporaryFile(dir=folder) as probe:
         probe.write(os.urandom(_PROBE_BYTES))
+    for path in folder.iterdir():  # a file may also have met a limit on its own size
+        with path.open("ab", buffering=0) as file:
+            file.write(b"\0")
+            file.truncate(file.tell() - 1)
 
 
 def check_writable(target: Path) -> None:

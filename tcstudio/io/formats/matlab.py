@@ -1,165 +1,129 @@
-"""MATLAB files: version 5 to 7, and version 7.3, which is HDF5 with every axis reversed.
-
-SciPy writes version 5 but does not read it here: one wrong type code makes `loadmat` crash the whole process,
-and it cannot list the arrays inside a struct. The layout is in MathWorks' "MAT-File Format".
-"""
+"""MATLAB files: version 5 to 7, and version 7.3, which is HDF5 with every axis reversed."""
 
 from __future__ import annotations
 
 import re
+import shutil
 import struct
 import zlib
-from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from tcstudio.io.format import ANY_ORDER, NUMBERS, Format
-from tcstudio.io.formats import hdf5
-from tcstudio.io.limits import check_expansion
+from tcstudio.base.errors import InputError
+from tcstudio.io.failures import DamagedFile
+from tcstudio.io.format import ANY_ORDER, ARRAYS, NUMBERS, Format
+from tcstudio.io.formats import hdf5, matlab_5
+from tcstudio.io.formats.containers import Container, arrays_to_write, left_behind, must_keep, with_container
+from tcstudio.io.formats.hdf5_files import writable
 from tcstudio.io.output import Output
-from tcstudio.io.stored import Deferred, Stored, named_array
+from tcstudio.io.stored import Stored, named_array
 
-_HEADER_BYTES = 128
-_PREFIX_BYTES = 1024  # enough for an array's flags, shape and name
-_MAX_VERSION_5_BYTES = 2**31 - _PREFIX_BYTES
-_MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT = 1, 2
-_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
-_ELEMENT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_CLASS_NAMES = ("double", "single", "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64")
-_CLASS_CODES = dict(enumerate(_CLASS_NAMES, start=6))
-_DTYPES = {name: np.dtype(name) for name in _CLASS_NAMES} | {"logical": np.dtype(bool)}
+_SIGNATURE_5, _SIGNATURE_73 = rb".{124}(\0\x01IM|\x01\0MI)", rb"MATLAB.{506}\x89HDF"
 _VERSION_73 = "7.3"
+_REFERENCED = "#refs#"  # where version 7.3 keeps the contents of cell arrays
 
 
-def read_version_5(path: Path, variable: str | None, resources: ExitStack) -> Stored:
-    data = np.memmap(path, mode="r").data
-    parser = _Parser("<" if bytes(data[126:_HEADER_BYTES]) == b"IM" else ">", path.name)
-    arrays: dict[str, Deferred] = {}
-    for kind, body in parser.elements(data[_HEADER_BYTES:]):
-        if kind == _COMPRESSED:
-            prefix = zlib.decompressobj().decompress(body[: 4 * _PREFIX_BYTES], _PREFIX_BYTES)
-            arrays.update(parser.arrays(memoryview(prefix)[8:], partial(parser.inflate, body, prefix)))
-        elif kind == _MATRIX:
-            arrays.update(parser.arrays(body, body.toreadonly))
-    return named_array("MAT", arrays, variable, path.name, frames_last=True)
-
-
-@dataclass(frozen=True)
-class _Parser:
-    order: str
-    file: str
-
-    def elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
-        """Split a run of tagged elements into their types and bodies."""
-        at = 0
-        while at < len(data):
-            kind, size = struct.unpack_from(self.order + "II", data, at)
-            if kind >> 16:  # a body of up to four bytes shares its eight with the tag
-                yield kind & 0xFFFF, data[at + 4 : at + 4 + (kind >> 16)]
-                at += 8
-                continue
-            if at + 8 + size > len(data):
-                raise ValueError("an array runs past the end of the file")
-            yield kind, data[at + 8 : at + 8 + size]
-            at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
-
-    def inflate(self, body: memoryview, prefix: bytes) -> memoryview:
-        size = 8 + struct.unpack_from(self.order + "II", prefix)[1]
-        check_expansion(len(body), size, self.file)
-        stream = zlib.decompressobj()
-        data = stream.decompress(body, size + 8)
-        if not stream.eof:
-            raise ValueError("a compressed array does not end where it should")
-        return memoryview(data)[8:]
-
-    def arrays(
-        self, prefix: memoryview, whole: Callable[[], memoryview], name: str = ""
-    ) -> Iterator[tuple[str, Deferred]]:
-        """The real arrays in one matrix element, which may be a struct or a cell array of others."""
-        if not prefix:
-            return
-        parts = (body for _, body in self.elements(prefix))
-        flags = struct.unpack_from(self.order + "I", next(parts))[0]
-        kind = flags & 0xFF
-        if flags & _COMPLEX_FLAG or kind not in (_CELL, _STRUCT, *_CLASS_CODES):
-            return
-        shape = tuple(np.frombuffer(next(parts), self.order + "i4").tolist())
-        name = name or bytes(next(parts)).decode("latin-1")
-        if kind in _CLASS_CODES:
-            dtype = _DTYPES["logical" if flags & _LOGICAL_FLAG else _CLASS_CODES[kind]]
-            if name:  # the nameless one is MATLAB's own workspace for objects
-                yield name, Deferred(shape, dtype, lambda: self._values(whole(), shape, dtype))
-            return
-        children = [body for _, body in self.elements(whole())][3:]
-        labels = [f"{name}{{{n + 1}}}" for n in range(len(children))]
-        if kind == _STRUCT:
-            width, packed, *children = children
-            fields = np.frombuffer(packed, f"S{struct.unpack(self.order + 'i', width)[0]}").astype(str)
-            count = len(children) // max(len(fields), 1)
-            records = [name] if count == 1 else [f"{name}({n + 1})" for n in range(count)]
-            labels = [f"{record}.{field}" for record in records for field in fields]
-        for label, child in zip(labels, children, strict=True):
-            yield from self.arrays(child, child.toreadonly, label)
-
-    def _values(self, matrix: memoryview, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-        """MATLAB stores values in the smallest type that holds them, whatever their class."""
-        kind, body = list(self.elements(matrix))[3]
-        values = np.frombuffer(body, self.order + _ELEMENT_TYPES[kind])
-        return values.reshape(shape, order="F").astype(dtype, copy=False)
-
-
-def read_version_73(path: Path, variable: str | None, resources: ExitStack) -> Stored:
-    arrays = {}
+def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
+    if _is_version_5(path):
+        file = matlab_5.File(path)
+        arrays = file.arrays()
+        stored = named_array("MAT", arrays, variable, path.name, frames_last=True)
+        return with_container(stored, _names_in(file))
+    datasets = {}
     for name, item in hdf5.open_datasets(path, resources).items():
-        dtype = _DTYPES.get(np.bytes_(item.attrs.get("MATLAB_class", b"")).decode())
+        dtype = matlab_5.DTYPES.get(np.bytes_(item.attrs.get("MATLAB_class", b"")).decode("latin-1"))
         if dtype is not None and item.dtype.names is None and "MATLAB_empty" not in item.attrs:
-            arrays[name.replace("/", ".")] = hdf5.Dataset(item, dtype, reverse=True)
-    stored = named_array("MAT", arrays, variable, path.name, frames_last=True)
-    return replace(stored, meta=replace(stored.meta, details=_VERSION_73))
+            datasets[name.replace("/", ".")] = hdf5.Dataset(item, dtype, reverse=True)
+    stored = named_array("MAT", datasets, variable, path.name, frames_last=True)
+    names = [name.replace("/", ".") for name in hdf5.array_names(path) if not name.startswith("#")]
+    return with_container(stored, names, version=_VERSION_73)
 
 
-def write(output: Output, path: Path) -> None:
+def _is_version_5(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(re.match(_SIGNATURE_5, file.read(128), re.DOTALL))
+
+
+def _names_in(file: matlab_5.File) -> list[str]:
+    """The real arrays, and the variables that hold none."""
+    arrays = list(file.arrays())
+    outer = {re.split(r"[.{(]", name)[0] for name in arrays}
+    return arrays + [each.name for each in file.variables if each.name and each.name not in outer]
+
+
+def write(output: Output, path: Path) -> list[str]:
     from scipy.io import savemat
 
-    arrays = {_identifier(name): np.atleast_2d(array) for name, array in output.named_arrays.items()}
-    if output.meta.details == _VERSION_73 or output.values.nbytes > _MAX_VERSION_5_BYTES:
-        _write_version_73(arrays, path)
+    old, kept = _kept(output)
+    arrays = {
+        name if name in kept else _identifier(name): np.atleast_2d(array)
+        for name, array in arrays_to_write(output, kept).items()
+    }
+    if old:
+        old.write_with(arrays, path)
+    elif (
+        kept
+        or Container.of(output, "MAT").version == _VERSION_73
+        or output.values.nbytes > matlab_5.MAX_BYTES
+    ):
+        if kept and output.replaced:
+            shutil.copyfile(output.replaced, path)
+        _write_version_73(arrays, path, output.in_place)
     else:
         with path.open("wb") as file:
             savemat(file, arrays, do_compression=True)
+    return left_behind(output, "MAT", kept)
 
 
-def _write_version_73(arrays: dict[str, np.ndarray], path: Path) -> None:
-    import h5py
+def _kept(output: Output) -> tuple[matlab_5.File | None, list[str]]:
+    """The replaced file, if it keeps its other arrays and is of version 5; and the names that it keeps."""
+    path, name = output.replaced, output.variable
+    if path is None:
+        return None, []
+    if not _is_version_5(path):
+        kept = [each.replace("/", ".") for each in hdf5.kept_names(output, name.replace(".", "/"))]
+        if name.startswith(_REFERENCED) and name in kept and not (output.in_place and _is_whole(output)):
+            raise InputError(
+                f"An array in a cell of {path.name} is replaced only whole: choose another name."
+            )
+        return None, kept
+    try:
+        old = matlab_5.File(path)
+        names = _names_in(old)
+    except (DamagedFile, struct.error, zlib.error):
+        return None, []
+    if not must_keep(output, names):
+        return None, []
+    if not old.is_native or output.values.nbytes > matlab_5.MAX_BYTES:
+        cause = "the result is too large for its version" if old.is_native else "it has another byte order"
+        raise InputError(f"{path.name} cannot keep its other arrays, as {cause}: choose another name.")
+    if name not in names and any(re.split(r"[.{(]", each)[0] == _identifier(name) != each for each in names):
+        raise InputError(f"{path.name} holds other arrays inside {name!r}: choose another name.")
+    return old, names
 
-    with h5py.File(path, "w", userblock_size=512) as file:
+
+def _is_whole(output: Output) -> bool:
+    return output.origin is not None and output.stored.shape == output.origin.layout.shape
+
+
+def _write_version_73(arrays: dict[str, np.ndarray], path: Path, in_place: bool) -> None:
+    is_new = not path.exists()
+    with writable(path, userblock_size=512) as target:
         for name, array in arrays.items():
-            kind = next(kind for kind, dtype in _DTYPES.items() if dtype == array.dtype)
+            kind = next(kind for kind, dtype in matlab_5.DTYPES.items() if dtype == array.dtype)
             stored = array.T.astype(np.uint8) if kind == "logical" else array.T
-            dataset = file.create_dataset(name, data=stored, compression="gzip", compression_opts=1)
-            dataset.attrs["MATLAB_class"] = np.bytes_(kind)
-    with path.open("r+b") as raw:
-        raw.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\0\x02IM")
+            hdf5.put(target, name.replace(".", "/"), stored, {"MATLAB_class": np.bytes_(kind)}, in_place)
+    if is_new:
+        with path.open("r+b") as raw:
+            raw.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\0\x02IM")
 
 
 def _identifier(name: str) -> str:
     """A name that MATLAB accepts for a variable."""
     word = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")
     return (word if word[:1].isalpha() else f"x{word}")[:63]
-
-
-_SIGNATURE_5, _SIGNATURE_73 = rb".{124}(\0\x01IM|\x01\0MI)", rb"MATLAB.{506}\x89HDF"
-
-
-def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
-    with path.open("rb") as file:
-        is_version_5 = re.match(_SIGNATURE_5, file.read(128), re.DOTALL)
-    return (read_version_5 if is_version_5 else read_version_73)(path, variable, resources)
 
 
 MAT = Format(
@@ -170,6 +134,7 @@ MAT = Format(
     write,
     ("bool", *NUMBERS),
     ANY_ORDER,
-    family="array",
+    family=ARRAYS,
     carries=("wavelengths",),
+    check_replacing=_kept,
 )

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tcstudio.base.errors import InputError
+from tcstudio.io.failures import DamagedFile
 from tcstudio.io.format import NUMBERS, UP_TO_VIDEO, Format
 from tcstudio.io.layout import BANDS, CUBE, FRAMES
 from tcstudio.io.limits import check_expansion
@@ -49,13 +50,15 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     offset = max(offset, header.single_vox_offset)
     size = math.prod(shape) * dtype.itemsize
     if not packed and offset + size > path.stat().st_size:
-        raise ValueError("the file is shorter than its header says")
+        raise DamagedFile("the file is shorter than its header says")
 
     def inflate() -> np.ndarray:
         check_expansion(path.stat().st_size, offset + size, path.name)
         file.seek(offset)
         data = file.read(size)
         file.read(1)  # reaching the end makes gzip verify its checksum
+        if len(data) < size:
+            raise DamagedFile("the file is shorter than its header says")
         return np.frombuffer(data, dtype).reshape(shape, order="F")
 
     def read_part(index: Index) -> np.ndarray:
@@ -67,7 +70,10 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     gain = None if slope is None or (slope, intercept) == (1, 0) else (slope, intercept)
     interval = float(header["pixdim"][4]) * _SECONDS.get(int(header["xyzt_units"]) & _TIME_BITS, 0.0)
     meta = Metadata(
-        gain=gain, frame_rate=1 / interval if len(shape) > 3 and interval > 0 else None, details=header
+        gain=gain,
+        frame_rate=1 / interval if len(shape) > 3 and interval > 0 else None,
+        details=header,
+        extras=() if np.array_equal(header.get_sform(), np.eye(4)) else ("the voxel size and orientation",),
     )
     axes = (*CUBE, FRAMES, BANDS, BANDS, BANDS)[: len(shape)]
     return Stored("NIfTI", shape, dtype, axes, read_part, meta, guessed=True)
@@ -122,4 +128,5 @@ NIFTI = Format(
     write,
     NUMBERS,
     UP_TO_VIDEO,
+    carries=("frame_rate",),
 )

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import av
 import h5py
+import netCDF4
 import nibabel
 import numpy as np
 import pillow_heif
@@ -97,6 +98,17 @@ def envi(values, path, metadata=None, **options):
 def hdf5(values, path, **attributes):
     with h5py.File(path, "w") as file:
         file.create_dataset("scan/cube", data=values, compression="gzip").attrs.update(attributes)
+
+
+def netcdf(values, path, dimensions=("lat", "lon", "band"), flavour="NETCDF4", **attributes):
+    with netCDF4.Dataset(path, "w", format=flavour) as file:
+        for name, size in zip(dimensions, values.shape, strict=True):
+            file.createDimension(name, size)
+        variable = file.createVariable(
+            "sst", values.dtype, dimensions, fill_value=attributes.pop("fill", None)
+        )
+        variable[...] = values
+        variable.setncatts(attributes)
 
 
 def mat73(values, path):
@@ -213,6 +225,12 @@ KINDS = {
     ),
     "7.3.mat": Kind(mat73, REAL),
     "filled.h5": Kind(partial(hdf5, _FillValue=np.int16(-9999)), _NODATA, holed(CUBE)),
+    "filled.nc": Kind(partial(netcdf, fill=-9999), _NODATA, holed(CUBE)),
+    "classic.nc": Kind(
+        partial(netcdf, dimensions=("time", "z", "y", "x"), flavour="NETCDF3_CLASSIC", scale_factor=0.5),
+        _STACK[:, :3].astype(np.int16),
+        np.moveaxis(_STACK[:, :3], 1, 3) / 2,
+    ),
     "volume.nii": Kind(nifti, CUBE),
     "scaled.nii.gz": Kind(partial(nifti, gain=(0.25, -3)), CUBE, CUBE * 0.25 - 3),
     "series.nii": Kind(

@@ -41,7 +41,7 @@ def test_a_window_equals_that_part_of_the_whole(name, tmp_path):
         keywords, index = keywords | {"frames": (1, 6, 2)}, (slice(1, 6, 2), *index)
     part = load(path, **keywords)
     assert_array_equal(part.values, whole[index])
-    saved = io.save(refill(part)[0]._scene(), tmp_path / f"part{io.output_suffixes(part)[0]}")[0]
+    saved = io.save(refill(part)[0].scene, tmp_path / f"part{io.output_suffixes(part)[0]}")[0]
     assert load(saved).values.size == part.values.size
 
 
@@ -70,7 +70,7 @@ def test_observed_values_come_back_bit_for_bit(name, tmp_path):
 @pytest.mark.parametrize("name", KINDS)
 def test_every_format_on_offer_holds_the_result(name, tmp_path):
     scene = load(make(name, tmp_path))
-    result = refill(scene)[0]._scene()
+    result = refill(scene)[0].scene
     assert io.output_suffixes(result) == io.output_suffixes(scene)
     for suffix in io.output_suffixes(scene):
         path = io.save(result, tmp_path / f"out{suffix}")[0]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import cv2
 import h5py
+import netCDF4
 import nibabel
 import numpy as np
 import png
@@ -172,3 +173,15 @@ def test_video(real_data, name, count):
     assert abs(scene.values - frames).mean() < 1.5  # decoders differ in how they interpolate chroma
     if not name.endswith(".gif"):
         assert scene.frame_rate * step == pytest.approx(clip.get(cv2.CAP_PROP_FPS))
+
+
+def test_a_real_netcdf_file_is_mended_and_keeps_the_rest(real_data, tmp_path):
+    path = real_data / "real" / "maps" / "alboranSST_small.nc"
+    scene = load(path, crop="80:120,100:160")
+    refill(scene)[0].save(tmp_path / "out.nc")
+    with netCDF4.Dataset(path) as before, netCDF4.Dataset(tmp_path / "out.nc") as after:
+        assert_array_equal(scene.values[..., 0], before["SST"][:, 80:120, 100:160].filled(np.nan))
+        assert (after.data_model, after.__dict__) == (before.data_model, before.__dict__)
+        assert np.isnan(scene.values).any() and not np.ma.is_masked(after["SST"][...])
+        assert_array_equal(after["mask"][...], before["mask"][80:120, 100:160])
+        assert_array_equal(after["lon"][...], before["lon"][100:160])
