@@ -55,6 +55,8 @@ def run(arguments: Namespace) -> int:
     else:
         for line in _table(rows):
             console.show(line)
+    if batch.met_full_disk:
+        return console.BAD_INPUT
     return console.FAILED if any(row.status == FAILED for row in rows) else console.OK
 
 

@@ -21,6 +21,7 @@ from tcstudio.engine.problem import prepare
 from tcstudio.engine.result import Result
 from tcstudio.experiment.recipe import Steering
 from tcstudio.io import tables as writing
+from tcstudio.io.inputs import Input
 from tcstudio.io.layout import spell_shape
 from tcstudio.tiling.planning import choose_plan
 
@@ -54,7 +55,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     output = running.output_path(arguments)
-    writing.check_table_output(output, overwrite=arguments.overwrite)
+    read = [Input.of_file(path) for path in (arguments.table, arguments.predict, arguments.places) if path]
+    writing.check_table_output(output, overwrite=arguments.overwrite, inputs=read)
     entries, settings = _data(arguments), method_flags.keywords(arguments)
     if arguments.negatives is not None:
         settings = _with_method(settings, "nort", loss="logistic")

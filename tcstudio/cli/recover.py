@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> int:
             )
         check_run_memory(method, opened.shape, 0)  # refuse from the header if we can
         scene = opened.whole()
-        io.check_output(scene, arguments.output, overwrite=arguments.overwrite)
+        io.check_output(scene, arguments.output, overwrite=arguments.overwrite)  # before a reference is read
         if np.isinf(scene.values).any():
             raise InputError(f"{scene.name} has infinite values: use --missing-value inf to recover them.")
         truth = _reference(arguments, opened, resources)

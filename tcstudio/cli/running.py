@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 import os
+import shutil
 import signal
 import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tcstudio import io
-from tcstudio.base.errors import InputError
+from tcstudio.base.errors import InputError, InternalError
 from tcstudio.base.memory import spell_bytes
 from tcstudio.cli import console
 from tcstudio.cli.progress import Progress
@@ -24,7 +25,9 @@ from tcstudio.engine.plan import Plan
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
 from tcstudio.experiment.recipe import Steering
+from tcstudio.io.inputs import Input
 from tcstudio.io.layout import spell_shape
+from tcstudio.io.saving import Saved, inputs_of, save_silently
 from tcstudio.methods.cost import run_memory
 
 NOTHING_MISSING = (
@@ -53,11 +56,14 @@ def output_path(arguments: Namespace) -> Path:
 def recover_file(plan: Plan, arguments: Namespace, steering: Steering | None = None) -> int:
     """Solve a problem that has a scene, and save it where the flags say. Returns the exit status."""
     assert plan.problem.scene is not None
-    io.check_output(plan.problem.scene, arguments.output, overwrite=arguments.overwrite)
+    inputs = inputs_of(plan.problem.reference)
+    io.check_output(plan.problem.scene, arguments.output, overwrite=arguments.overwrite, inputs=inputs)
     with Interruption() as interruption:
         result = solve(plan, interruption, steering or Steering(), quiet=arguments.quiet)
-        written = _save(result.scene, arguments)
-    return report(plan, result, written, interruption, as_json=arguments.json)
+        saved = _save(result.scene, arguments, inputs)
+    for warning in saved.warnings:
+        console.say(f"warning: {warning}")
+    return report(plan, result, saved, interruption, as_json=arguments.json)
 
 
 class Interruption:
@@ -126,28 +132,39 @@ def _introduction(plan: Plan) -> Iterator[str]:
         )
 
 
-def _save(scene: Scene, arguments: Namespace) -> list[Path]:
+def _save(scene: Scene, arguments: Namespace, inputs: Sequence[Input]) -> Saved:
     """The output was checked before the run, but a disk can fill or a name be taken since."""
     try:
-        return io.save(scene, arguments.output, overwrite=arguments.overwrite)
-    except InputError as error:
-        spare = Path(tempfile.mkdtemp(prefix="tcstudio-"), "recovered")
-        raise InputError(f"{error} The result is kept as {io.save(scene, spare)[0]}.") from error
+        return save_silently(scene, arguments.output, overwrite=arguments.overwrite, inputs=inputs)
+    except (InputError, InternalError) as error:
+        spare = _spare_copy(scene)
+        fate = f"is kept as {spare}" if spare else "could not be kept in the temporary folder either"
+        raise type(error)(f"{error} The result {fate}.") from error
 
 
-def report(
-    plan: Plan, result: Result, written: list[Path], interruption: Interruption, *, as_json: bool
-) -> int:
+def _spare_copy(scene: Scene) -> Path | None:
+    """In the input's own format if that works, and else as NPY."""
+    with suppress(OSError):
+        folder = Path(tempfile.mkdtemp(prefix="tcstudio-"))
+        for name in "recovered", "recovered.npy":
+            with suppress(InputError, InternalError):
+                files = save_silently(scene, folder / name).files
+                return files[0] if files[0].parent == folder else files[0].parent
+        shutil.rmtree(folder)
+    return None
+
+
+def report(plan: Plan, result: Result, saved: Saved, interruption: Interruption, *, as_json: bool) -> int:
     """Say how the run went, and return its exit status."""
     iterations, seconds = int(result.history["iteration"][-1]), float(result.history["elapsed"][-1])
-    files = spell_files(written)
+    files = spell_files(saved.files)
     metrics = _last_held_out_error(result) | result.metrics
     if interruption.signal:
         console.say(f"Interrupted at iteration {iterations}. The result so far is saved as {files}.")
     if as_json:
         console.show_json(
             {
-                "files": [str(path) for path in written],
+                "files": [str(path) for path in saved.files],
                 "shape": plan.problem.shape,
                 "missing": plan.missing,
                 "settings": result.settings,
@@ -159,7 +176,7 @@ def report(
                 "metrics": metrics,
                 "explanation": result.explanation,
                 "notes": plan.problem.scene.notes if plan.problem.scene else (),
-                "warnings": plan.warnings,
+                "warnings": (*plan.warnings, *saved.warnings),
             }
         )
     else:

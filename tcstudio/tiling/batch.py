@@ -20,9 +20,12 @@ from tcstudio import io
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene, mode_names
 from tcstudio.engine.problem import Problem, prepare
+from tcstudio.io.failures import is_disk_full
 from tcstudio.io.formats import writer_for
+from tcstudio.io.inputs import Input, identity
 from tcstudio.io.loading import Reading
-from tcstudio.io.sources import fingerprint
+from tcstudio.io.saving import inputs_of, save_silently
+from tcstudio.io.sources import fingerprint, input_of
 from tcstudio.methods.settings import Settings
 from tcstudio.tiling import files
 from tcstudio.tiling.checkpoint import read_record, replacing
@@ -90,6 +93,8 @@ class Batch:
         Gives the keywords of `load` for an input.
     flags : mapping
         What those keywords come from, as JSON can hold it. A result counts as done only for the same flags.
+    met_full_disk : bool
+        Whether an input has failed for lack of disk space.
     """
 
     inputs: Sequence[Path]
@@ -101,6 +106,7 @@ class Batch:
     tile: Tile
     overwrite: bool
     report: Report
+    met_full_disk: bool = False
     _rows: dict[Path, Row] = field(default_factory=dict)
     _claims: dict[str, Path] = field(default_factory=dict)
 
@@ -115,6 +121,9 @@ class Batch:
             raise InputError(
                 f"The folder {self.folder} cannot be made ({error.strerror}): name another."
             ) from error
+        self._input_files = {
+            key for path in self.inputs for file in input_of(path).files if (key := identity(file))
+        }
         items = []
         for done, path in enumerate(self.inputs):
             self.report("checking the inputs", done / len(self.inputs))
@@ -134,12 +143,10 @@ class Batch:
         own = io.output_suffixes(scene)[0]
         stem = path.name[: -len(own)] if path.name.lower().endswith(own) else path.stem
         output = self.folder / (stem + (self.suffix or own))
+        self._check_spared([output])
         targets = io.check_output(scene, output, overwrite=True)
+        self._check_spared(targets, inputs_of(scene))
         for target in targets:
-            if target.exists() and any(
-                target.samefile(other) for other in self.inputs if other.name == target.name
-            ):
-                raise InputError(f"{target} is an input, which a batch never replaces: name another folder.")
             if (first := self._claims.setdefault(target.name.casefold(), path)) != path:
                 raise InputError(f"{target} is already the result of {first}: rename one of the two.")
         job = [fingerprint(path), self.flags, self.settings, self.tile]
@@ -152,6 +159,12 @@ class Batch:
             return []
         io.check_output(scene, output, overwrite=self.overwrite)
         return [item]
+
+    def _check_spared(self, targets: list[Path], also: Sequence[Input] = ()) -> None:
+        """The user names no output of a batch, so none may be a file of any input, or of the mask."""
+        for target in targets:
+            if identity(target) in self._input_files or any(each.includes(target) for each in also):
+                raise InputError(f"{target} is an input, which a batch never replaces: name another folder.")
 
     def _run_whole(self, items: list[_Item], executor: object) -> None:
         def tasks() -> Iterator[tuple[tuple[_Item, Scene], Callable[[Abandoned], _Recovered]]]:
@@ -179,11 +192,15 @@ class Batch:
                         item.targets, scene.values.shape, missing, outcome.seconds, warnings=outcome.warnings
                     )
                     self._note(item, done)
-                    io.save(replace(scene, values=outcome.values), item.output, overwrite=self.overwrite)
+                    recovered = replace(scene, values=outcome.values)
+                    saved = save_silently(recovered, item.output, overwrite=self.overwrite)
+                    self._rows[item.path] = replace(
+                        self._rows[item.path], warnings=(*done.warnings, *saved.warnings)
+                    )
 
     def _run_tiled(self, item: _Item, grid: Grid, executor: object) -> None:
         with ExitStack() as resources:
-            files.recover_file(
+            done = files.recover_file(
                 Reading.begin(item.path, resources, **self.reading(item.path)),
                 item.output,
                 grid.sides,
@@ -193,6 +210,7 @@ class Batch:
                 report=lambda phase, share: self.report(f"{item.path.name}: {phase}", share),
                 before_saving=partial(self._note, item),
             )
+        self._rows[item.path] = replace(self._rows[item.path], warnings=done.warnings)
 
     def _note(self, item: _Item, done: files.Finished) -> None:
         """Record a result before it is saved, with what it replaces, so that no kill can lose it."""
@@ -229,6 +247,7 @@ class Batch:
         except Exception as error:
             if not isinstance(error, InputError | MemoryError | OSError):
                 logging.getLogger(__name__).exception("%s failed", path)
+            self.met_full_disk |= is_disk_full(error) or is_disk_full(error.__cause__ or error)
             cause = "Out of memory: use --tile." if isinstance(error, MemoryError) else str(error)
             self._rows[path] = Row(str(path), FAILED, error=cause or type(error).__name__)
 

@@ -22,6 +22,7 @@ from tcstudio.io.large import Scratch, load_piecewise
 from tcstudio.io.limits import check_disk
 from tcstudio.io.loading import Reading, with_extent
 from tcstudio.io.piecewise import Box, Piecewise, shape_of
+from tcstudio.io.saving import save_silently
 from tcstudio.methods.method import Method
 from tcstudio.tiling.checkpoint import Checkpoint, begun_grid
 from tcstudio.tiling.grid import Grid
@@ -88,7 +89,8 @@ def recover_file(
 ) -> Finished:
     """Keep the finished tiles in `tiles_folder(output)` until the output is in place."""
     began = time.perf_counter()
-    io.check_output(outline(reading), output, overwrite=overwrite)
+    inputs = reference.stored.inputs if reference else ()
+    io.check_output(outline(reading), output, overwrite=overwrite, inputs=inputs)
     with ExitStack() as resources:
         scratch = Scratch(output.parent, resources, partial(report, "unpacking"))
         scene = load_piecewise(reading, scratch)
@@ -125,9 +127,9 @@ def recover_file(
         before_saving(done)
         values = _watched(plan.assembled(), partial(report, "saving"))
         recovered = replace(scene, values=cast(np.ndarray, values))
-        io.save(recovered, output, overwrite=overwrite, workshop=tiles.folder)
+        saved = save_silently(recovered, output, overwrite=overwrite, workshop=tiles.folder, inputs=inputs)
         tiles.remove()
-    return replace(done, seconds=time.perf_counter() - began)
+    return replace(done, seconds=time.perf_counter() - began, warnings=(*done.warnings, *saved.warnings))
 
 
 def _watched(values: Piecewise, report: Callable[[float], object]) -> Piecewise:
