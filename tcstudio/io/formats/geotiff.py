@@ -103,6 +103,8 @@ class Samples:
         return open_alone(self.path, self.auxiliary, self.resources)
 
     def read(self, index: Index) -> np.ndarray:
+        import rasterio
+
         page = self.page
         spans = {axis: range(n)[cut] for axis, n, cut in zip(page.axes, page.shape, index, strict=True)}
         rows, columns, bands = spans["Y"], spans["X"], spans.get("S", range(1))
@@ -110,7 +112,7 @@ class Samples:
         check_entries(shape, page.dtype, "Read a part of it with crop or bands")
         self._check_expansion(int(np.prod(shape)) * page.dtype.itemsize)
         values, hidden = np.empty(shape, page.dtype), np.zeros(shape, bool)
-        with self._lock, gdal(GDAL_CACHEMAX=_CACHE_BYTES):
+        with self._lock, rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
             height, width = self._file.block_shapes[0]
             for box in slabs(shape, (height, width, len(bands))):
                 values[box], hidden[box] = self._window(rows[box[0]], columns[box[1]], bands)

@@ -16,9 +16,10 @@ import numpy as np
 
 from tcstudio.io.failures import DamagedFile, parsing
 from tcstudio.io.format import ALL_TYPES, UP_TO_VIDEO, Format
-from tcstudio.io.formats import geotiff, geotiff_metadata, picture, tiff_metadata, tiff_structure
+from tcstudio.io.formats import geotiff, geotiff_metadata, tiff_metadata, tiff_structure
 from tcstudio.io.formats import geotiff_sidecars as sidecars
 from tcstudio.io.formats.geotiff_metadata import Description
+from tcstudio.io.formats.orientation import orientation_notes, split_xmp
 from tcstudio.io.formats.tiff_pixels import Pixels, Samples
 from tcstudio.io.formats.tiff_writing import (
     ALPHA_SAMPLES,
@@ -58,7 +59,7 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     described = geotiff_metadata.describe_tiff(page, beside, page.samplesperpixel - has_alpha)
     palette = _palette(page, described)
     samples, nodata, notes = _samples(path, series, beside, described.meta.nodata, resources)
-    orientation = page.tags.valueof(_ORIENTATION, 1)
+    orientation = page.tags.valueof(_ORIENTATION) or split_xmp(tiff_metadata.xmp_of(page))[0]
     is_photo = series.axes in ("YX", "YXS") and described.meta.georeference is None  # GDAL turns no map
     orientation = int(orientation) if is_photo and orientation in range(2, 9) else 1
     pixels = Pixels(series, samples, palette, nodata, has_alpha, orientation)
@@ -167,7 +168,7 @@ def _samples(
 
 
 def _notes(pixels: Pixels, details: Details) -> tuple[str, ...]:
-    notes = picture.orientation_notes(pixels.orientation)
+    notes = orientation_notes(pixels.orientation)
     if details.photometric == WHITE_IS_ZERO:
         notes += ("Viewers show zero as white in this file. Its values are read as they are stored.",)
     if details.photometric == PALETTE:
@@ -212,6 +213,7 @@ TIFF = Format(
     carries=(
         "georeference",
         "icc_profile",
+        "colour_space",
         "wavelengths",
         "band_names",
         "band_scaling",

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 from xml.etree import ElementTree
 
+from tcstudio.io.formats.orientation import split_xmp
 from tcstudio.io.output import Output
 
 _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 282, 283, 296
 _XMP = 700
 _UNWRITTEN_TAGS = {34665: "the EXIF data", 34853: "the GPS position", 33723: "the IPTC data"}
-_XMP_ORIENTATION = re.compile(rb"""(:Orientation\s*(?:=\s*["']|>)\s*)[2-8]""")
 _TEXT_TAGS = (269, 271, 272, 315, 33432)  # document name, make, model, artist, copyright
 _IMAGEJ_KEYS = ("unit", "spacing", "finterval", "fps", "tunit", "mode", "min", "max", "loop", "Info")
 _STEP_AXES = {"PhysicalSizeX": "X", "PhysicalSizeY": "Y", "PhysicalSizeZ": "Z", "TimeIncrement": "T"}
 _STEP_AXES |= {"spacing": "Z", "finterval": "T"}
+
+
+def xmp_of(page: Any) -> bytes | None:
+    xmp = page.tags.valueof(_XMP)
+    return xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Extras:
     @classmethod
     def of(cls, file: Any, series: int, page: Any, orientation: int) -> Extras:
         """As they apply once the picture is upright."""
-        codes = (_X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT, _XMP, *_TEXT_TAGS)
+        codes = (_X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT, *_TEXT_TAGS)
         tags = {code: page.tags.valueof(code) for code in codes if code in page.tags}
         ratios = [tags.get(code, (0, 0)) for code in (_X_RESOLUTION, _Y_RESOLUTION)]
         valid = all(isinstance(ratio, tuple) and all(ratio) for ratio in ratios)
@@ -45,10 +49,7 @@ class Extras:
         text = {code: tags[code] for code in _TEXT_TAGS if isinstance(tags.get(code), str)}
         if resolution and orientation > 4:  # rows and columns change places
             resolution = resolution[::-1]
-        xmp = tags[_XMP].encode() if isinstance(tags.get(_XMP), str) else tags.get(_XMP)
-        xmp = xmp if isinstance(xmp, bytes) else None
-        if xmp and orientation != 1:
-            xmp = _XMP_ORIENTATION.sub(rb"\g<1>1", xmp)
+        xmp = xmp_of(page) if orientation == 1 else split_xmp(xmp_of(page))[1]
         described, channels = {}, []
         for pixels in _elements(file.ome_metadata, "Pixels")[series : series + 1]:
             described = {

@@ -12,7 +12,8 @@ import numpy as np
 
 from tcstudio.io.alpha import mask_transparent
 from tcstudio.io.failures import parsing
-from tcstudio.io.formats import geotiff, picture, tiff_pieces
+from tcstudio.io.formats import geotiff, tiff_pieces
+from tcstudio.io.formats.orientation import upright, upright_shape
 from tcstudio.io.layout import Shape
 from tcstudio.io.limits import check_entries, check_expansion
 from tcstudio.io.piecewise import Piecewise, slabs
@@ -106,7 +107,7 @@ class Pixels:
 
     @property
     def shape(self) -> Shape:
-        return picture.upright_shape(tuple(size for _, size in self._axes), self.orientation)
+        return upright_shape(tuple(size for _, size in self._axes), self.orientation)
 
     @property
     def dtype(self) -> np.dtype:
@@ -131,18 +132,18 @@ class Pixels:
         if self.orientation == 1:
             return self._part(self.samples.read, index)
         whole = self._part(self.samples.read, (slice(None),) * len(self.shape))
-        return picture.upright(whole, self.orientation)[index]
+        return upright(whole, self.orientation)[index]
 
     def piecewise(self, unpack: Unpack) -> Piecewise:
         return Piecewise(self.shape, self.dtype, partial(self._part, self.samples.piecewise(unpack).fetch))
 
-    def alpha(self) -> np.ndarray:
-        """The alpha band of a single picture; empty if no pixel is partly transparent."""
+    def alpha(self) -> np.ndarray | None:
+        """The alpha band of a single picture, or None if no pixel is partly transparent."""
         if not self._has_soft_alpha():
-            return np.empty((0, 0), self.series.dtype)
+            return None
         axis = self.series.axes.index("S")
         last = tuple(slice(-1, None) if letter == "S" else slice(None) for letter in self.series.axes)
-        return picture.upright(np.ma.getdata(self.samples.read(last)).squeeze(axis), self.orientation)
+        return upright(np.ma.getdata(self.samples.read(last)).squeeze(axis), self.orientation)
 
     def _has_soft_alpha(self) -> bool:
         """Whether any pixel may be partly transparent. A map is too large to be held for the answer."""

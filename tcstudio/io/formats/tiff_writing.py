@@ -14,11 +14,11 @@ from tcstudio.io.formats.geotiff_metadata import Description
 from tcstudio.io.layout import BANDS
 from tcstudio.io.output import Output
 from tcstudio.io.piecewise import Box, Piecewise, slabs
+from tcstudio.io.profiles import profile_for
 
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, CMYK, YCBCR, LAB = 0, 1, 2, 3, 5, 6, 8
 _COLOUR_SAMPLES = {RGB: 3, CMYK: 4, LAB: 3}
 _UNSPECIFIED, ALPHA_SAMPLES = 0, (1, 2)
-_PROFILE_SAMPLES = {b"RGB ": 3, b"CMYK": 4}
 _PER_BAND = {
     "wavelengths": "the wavelengths",
     "band_names": "the band names",
@@ -71,8 +71,9 @@ def write(output: Output, path: Path) -> list[str]:
     options = details.extras.to_options(output, details.flavour, letters)
     options["extratags"] += geotags
     profile = meta.icc_profile
-    if profile and _PROFILE_SAMPLES.get(profile[16:20], samples) > samples and photometric != PALETTE:
-        profile, lost = None, [*lost, "the colour profile"]  # too few of its colours are left
+    if photometric in (WHITE_IS_ZERO, BLACK_IS_ZERO, RGB):
+        profile, unsuited = profile_for(meta, is_grey=photometric != RGB)
+        lost += unsuited
     with _CheckedFile(io.FileIO(path, "w+")) as file:
         tifffile.imwrite(
             file,

@@ -168,13 +168,13 @@ def test_ycbcr_becomes_rgb(options, tmp_path):
         assert np.abs(np.array(saved.convert("RGB"), int) - RGB).max() <= 3
 
 
-@pytest.mark.parametrize("orientation", range(1, 9))
-def test_a_photo_keeps_its_profile_and_is_turned_once(orientation, tmp_path):
+@pytest.mark.parametrize(("orientation", "in_tag"), [*((n, True) for n in range(1, 9)), (3, False)])
+def test_a_photo_keeps_its_profile_and_is_turned_once(orientation, in_tag, tmp_path):
     profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     xmp = (
         f'<x:xmpmeta><rdf:Description tiff:Orientation="{orientation}" xmp:Rating="5"/></x:xmpmeta>'.encode()
     )
-    tags = [(274, "H", 1, orientation), (700, "B", len(xmp), xmp)]
+    tags = [(274, "H", 1, orientation)] * in_tag + [(700, "B", len(xmp), xmp)]
     tifffile.imwrite(tmp_path / "in.tif", RGB, iccprofile=profile, extratags=tags, compression="zlib")
     scene = load(tmp_path / "in.tif")
     with (
