@@ -12,7 +12,7 @@ import numpy as np
 import tcstudio
 from benchmarks import cases, datasets
 from benchmarks.measuring import clock, peak_memory, print_table
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.registry import METHODS
 from tcstudio.solvers.linalg.unfolding import contract, mode_product
 
 Row = tuple[str, str, str, str]

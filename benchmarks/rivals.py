@@ -13,16 +13,14 @@ import numpy as np
 
 from benchmarks import textbook
 from benchmarks.cases import Case, rms
-from tcstudio.engine.problem import Problem, prepare
+from tcstudio.engine.plan import WholePlan
+from tcstudio.engine.problem import prepare
 from tcstudio.engine.run import Run
-from tcstudio.solvers.core.datafit import DataFit
-from tcstudio.solvers.core.losses import Square
 from tcstudio.solvers.core.penalties import LogSum, Mcp, Nuclear
-from tcstudio.solvers.core.step import Step, Steps
-from tcstudio.solvers.lowrank import ais_impute, nort
+from tcstudio.solvers.core.step import Step
+from tcstudio.solvers.lowrank import ais_impute
 from tcstudio.solvers.lowrank.lfnr import completion as lfnr
-from tcstudio.solvers.selection.continuation import Continuation, ContinuationParams
-from tcstudio.solvers.selection.mode_weights import mode_regularisers
+from tcstudio.solvers.lowrank.nort import nort
 
 Runner = Callable[[], Iterator[Callable[[], bool]]]
 """Starts a run. After each iteration it yields a test of the goal, which is made off the clock."""
@@ -36,8 +34,8 @@ class Race:
     peer: Runner
 
 
-def problem_of(case: Case, **keywords: Any) -> Problem:
-    return prepare(case.damaged, noise=case.noise, outliers=case.outliers, **keywords)
+def problem_of(case: Case, **keywords: Any) -> WholePlan:
+    return WholePlan(prepare(case.damaged, noise=case.noise, outliers=case.outliers, **keywords))
 
 
 def ours_until(case: Case, goal: Goal, **keywords: Any) -> Runner:
@@ -50,49 +48,48 @@ def ours_until(case: Case, goal: Goal, **keywords: Any) -> Runner:
     return run
 
 
-def _peer_until(problem: Problem, goal: Goal, start: Callable[[], Iterable[np.ndarray]]) -> Runner:
+def _peer_until(problem: WholePlan, goal: Goal, start: Callable[[], Iterable[np.ndarray]]) -> Runner:
     def reached(estimate: np.ndarray) -> bool:
-        return goal(problem.scaling.from_solver(estimate, estimate.dtype))
+        return goal(problem.piece.scaling.from_solver(estimate, estimate.dtype))
 
     return lambda: (partial(reached, estimate) for estimate in start())
 
 
-def _finished(steps: Steps, problem: Problem, pace: ContinuationParams) -> tuple[Step, Continuation]:
-    """Our last step, and the strength that we found."""
-    step = deque(steps, maxlen=1)[0]
-    scale, level = step.state[:2]
-    return step, Continuation(DataFit(problem.data, Square()), pace, 1.0, 1, 0, scale, level)
+def _last(steps: Iterable[Step]) -> Step:
+    return deque(steps, maxlen=1)[0]
 
 
-def _following_the_error(case: Case, problem: Problem, final: Continuation) -> textbook.Resize:
+def _following_the_error(case: Case, problem: WholePlan, step: Step) -> textbook.Resize:
     """The baseline's strength falls with its true error, which our solvers are never told."""
-    clean = problem.scaling.to_solver(case.clean)
-    return lambda x: max(math.hypot(rms(x - clean), problem.data.noise) / final.error, 1)
+    clean = problem.piece.scaling.to_solver(case.clean)
+    return lambda x: max(math.hypot(rms(x - clean), problem.piece.data.noise) / step.state.search.error, 1)
 
 
-def _near_ours(case: Case, problem: Problem, step: Step) -> Goal:
-    final = case.psnr(problem.scaling.from_solver(step.estimate.dense(), case.clean.dtype))
+def _near_ours(case: Case, problem: WholePlan, step: Step) -> Goal:
+    final = case.psnr(problem.piece.scaling.from_solver(step.estimate.dense(), case.clean.dtype))
     return lambda values: case.psnr(values) >= final - 0.1
 
 
 def against_gdpan(case: Case, goal: Goal | None = None) -> Race:
     """By default the goal is our final PSNR, less 0.1 dB."""
     problem = problem_of(case, method="nort")
-    step, final = _finished(nort.nort(problem.data, LogSum()), problem, nort.PACE)
+    step = _last(nort(problem.piece.data, LogSum()))
     goal = goal or _near_ours(case, problem, step)
-    regularisers = mode_regularisers(final, LogSum(), step.state[-1])
-    peer = partial(textbook.gdpan, problem.data, regularisers, _following_the_error(case, problem, final))
+    regularisers = [spectrum.regulariser for spectrum in step.spectra.values()]
+    peer = partial(
+        textbook.gdpan, problem.piece.data, regularisers, _following_the_error(case, problem, step)
+    )
     return Race(ours_until(case, goal, method="nort"), _peer_until(problem, goal, peer))
 
 
 def against_pmm(case: Case) -> Race:
     """The baseline is handed the transform that we learned, which spares it the paper's first pass."""
     problem = problem_of(case, method="lfnr")
-    step, final = _finished(lfnr.lfnr(problem.data, Mcp()), problem, lfnr.PACE)
-    goal, transform = _near_ours(case, problem, step), step.state[3].matrix.astype(np.float64)
-    regulariser = final.regulariser(Mcp(), *case.clean.shape[:2])
+    step = _last(lfnr.lfnr(problem.piece.data, Mcp()))
+    goal, transform = _near_ours(case, problem, step), step.state.iterate.basis.matrix.astype(np.float64)
+    regulariser = step.named_spectra["first transformed slice"].regulariser
     peer = partial(
-        textbook.pmm, problem.data, regulariser, transform, _following_the_error(case, problem, final)
+        textbook.pmm, problem.piece.data, regulariser, transform, _following_the_error(case, problem, step)
     )
     return Race(ours_until(case, goal, method="lfnr"), _peer_until(problem, goal, peer))
 
@@ -100,17 +97,18 @@ def against_pmm(case: Case) -> Race:
 def against_soft_impute(case: Case) -> Race:
     """Both are given the strength and approach it from above, to within 0.1 % of the least objective."""
     problem = problem_of(case, method="ais-impute")
-    solve = partial(ais_impute.ais_impute, problem.data, Nuclear(), refit=False)
-    step, final = _finished(solve(), problem, ais_impute.PACE)
+    solve = partial(ais_impute.ais_impute, problem.piece.data, Nuclear(), refit=False)
+    step = _last(solve())
     goal = 1.001 * deque(solve(start=step, tol=0, max_iter=60), maxlen=1)[0].objective
-    weight = final.regulariser(Nuclear(), *case.clean.shape).weight
+    weight = next(iter(step.spectra.values())).regulariser.weight
+    found = step.state.search.found
 
     def ours() -> Iterator[Callable[[], bool]]:
-        for step in solve(scale=final.scale, tol=0):
+        for step in solve(found=found, tol=0):
             yield partial(bool, step.phase == "converging" and step.objective <= goal)
 
     def peer() -> Iterator[Callable[[], bool]]:
-        for objective in textbook.soft_impute(problem.data, weight):
+        for objective in textbook.soft_impute(problem.piece.data, weight):
             yield partial(bool, objective <= goal)
 
     return Race(ours, peer)

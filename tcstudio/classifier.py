@@ -16,7 +16,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from tcstudio.base.errors import InputError
-from tcstudio.methods.config import Choice
+from tcstudio.methods.settings import Settings
 from tcstudio.solvers.core.penalties import Penalty
 from tcstudio.solvers.linalg.tubal import Fourier, Orthogonal, Transform
 from tcstudio.solvers.lowrank.lfnr.logistic import fit_logistic
@@ -200,7 +200,9 @@ class LowRankClassifier(ClassifierMixin, BaseEstimator):
             "tol": self.tol,
         }
         shape = {} if self.shape is None else {"shape": self.shape}
-        checked = Choice.checked("lfnr", self.penalty, given | shape, ()).solver_keywords()
+        checked = Settings.checked(
+            {"method": "lfnr", "penalty": self.penalty, **given, **shape}, ()
+        ).solver_keywords()
         return {name: checked[name] for name in (*given, "penalty")} | {"ridge": self.ridge}
 
 

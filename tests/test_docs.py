@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .holdout import hold_out, typical_error
-from .losses import Logistic, Loss, SquaredHinge
+from .losses import Logistic, Loss, Smoothed, SquaredHinge
 from .observations import Observations
 
 _HELD_OUT_FRACTION = 0.04
@@ -24,12 +26,27 @@ class DataFit:
     """A loss summed over the observed entries, except those held out for validation.
 
     The model is a low-rank tensor plus an unpenalised constant, `offset`. Without it, centring the data
-    would raise the rank by one. Every method takes `predicted`: the low-rank tensor at the observed entries.
+    would raise the rank by one. The papers' models have none, so `has_offset` is false when lambda is given.
+    `weight` multiplies the loss. Every method takes `predicted`: the low-rank tensor at the observed entries.
     """
 
     def __init__(self, data: Observations, loss: Loss, offset: float = 0.0) -> None:
         self.data, self.loss, self.offset = data, loss, offset
+        self.has_offset, self.weight = True, 1.0
         self.held = np.zeros(0, np.intp)
+
+    @property
+    def lipschitz(self) -> float:
+        return self.weight * self.loss.lipschitz
+
+    @property
+    def scores_labels(self) -> bool:
+        return isinstance(self.loss, Logistic | SquaredHinge)
+
+    def smooth(self, width: float) -> None:
+        """Set a robust loss's delta, and undo its factor delta so that it is the paper's loss."""
+        if isinstance(self.loss, Smoothed):
+            self.loss, self.weight = replace(self.loss, width=width), 1 / width
 
     def hold_out(self, rng: np.random.Generator) -> None:
         self.held = np.flatnonzero(
@@ -42,17 +59,19 @@ class DataFit:
     def value(self, predicted: np.ndarray) -> float:
         losses = self.loss.value(predicted + self.offset, self.data.values)
         losses[self.held] = 0
-        return float(losses.sum(dtype=np.float64))
+        return self.weight * float(losses.sum(dtype=np.float64))
 
     def gradient(self, predicted: np.ndarray) -> np.ndarray:
         gradient = self.loss.derivative(predicted + self.offset, self.data.values)
         gradient[self.held] = 0
+        gradient *= self.weight
         return gradient
 
     def recentre(self, predicted: np.ndarray) -> None:
         """Take a gradient step on the offset. For the square loss this gives its optimum."""
-        total = float(self.gradient(predicted).sum(dtype=np.float64))
-        self.offset -= total / (self.loss.lipschitz * (self.data.count - len(self.held)))
+        if self.has_offset:
+            total = float(self.gradient(predicted).sum(dtype=np.float64))
+            self.offset -= total / (self.lipschitz * (self.data.count - len(self.held)))
 
     def held_out_error(self, predicted: np.ndarray) -> float | None:
         if not len(self.held):
@@ -60,9 +79,14 @@ class DataFit:
         estimate, target = predicted[self.held] + self.offset, self.data.values[self.held]
         return prediction_error(estimate, target, self.loss, self.data.outliers)
 
-    def gross_errors(self, predicted: np.ndarray, error: float) -> np.ndarray | None:
-        """The residuals far above the typical `error`, and zero for the rest; None without outliers."""
+    def gross_errors(self, predicted: np.ndarray, error: float | None) -> np.ndarray | None:
+        """The residuals far above the typical `error`, and zero for the rest; None without outliers.
+
+        Without an `error` from held-out entries, the residuals' own typical size stands in for it.
+        """
         if not self.data.outliers:
             return None
         residual = self.data.values - predicted - self.offset
+        if error is None:
+            error = max(typical_error(residual, True), 1e-3 * typical_error(self.data.values, True))
         return np.where(np.abs(residual) > _OUTLIER_THRESHOLD * error, residual, 0)

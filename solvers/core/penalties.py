@@ -294,6 +294,13 @@ class Regulariser:
     weight: float
     unit: float = 1.0
 
+    def scaled(self, factor: float) -> Regulariser:
+        """The same regulariser for data that is `factor` times as large."""
+        return Regulariser(self.penalty, factor * self.weight, factor * self.unit)
+
+    def values(self, sigma: np.ndarray) -> np.ndarray:
+        return self.weight * self.unit * self.penalty.value(sigma / self.unit)
+
     def total(self, sigma: np.ndarray) -> float:
         return self.weight * self.unit * float(np.sum(self.penalty.value(sigma / self.unit)))
 

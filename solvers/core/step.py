@@ -9,6 +9,9 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from .model import Model
+from .penalties import Nuclear, Regulariser
+
 
 class Estimate(Protocol):
     """A tensor that is evaluated only on demand. It never changes once yielded."""
@@ -36,10 +39,16 @@ class DenseEstimate:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The leading singular values of one matrix, before and after shrinkage."""
+    """The leading singular values of one matrix, before and after a proximal step on `regulariser`."""
 
     before: np.ndarray
     after: np.ndarray
+    regulariser: Regulariser = field(default_factory=lambda: Regulariser(Nuclear(), 0.0))
+    step: float = 1.0
+
+    def threshold(self, sigma: np.ndarray) -> np.ndarray:
+        """The thresholding function that mapped `before` to `after`, for any values, largest first."""
+        return self.regulariser.shrink(sigma, self.step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +59,7 @@ class Step:
     ----------
     estimate : Estimate
     objective : float
-        What the solver minimises, at its current strength.
+        What the solver minimises: with lambda given its paper's objective, else its own at the current level.
     change : float
         The relative size of this iteration's move.
     progress : float
@@ -61,6 +70,10 @@ class Step:
         Other ranks under their own names, such as "CP rank".
     spectra : mapping of int to Spectrum
         By mode.
+    named_spectra : mapping of str to Spectrum
+        Those of other matrices, such as "first transformed slice".
+    model : Model or None
+        Lambda, theta and the factors, for the papers' methods.
     held_out_error : float or None
         The error on observed entries that the solver is not fitting yet; None once it uses them all.
     sparse : ndarray or None
@@ -88,6 +101,8 @@ class Step:
     explanation: str = ""
     validation: tuple[tuple[float, float], ...] = ()
     state: Any = None
+    named_spectra: Mapping[str, Spectrum] = field(default_factory=dict)
+    model: Model | None = None
 
 
 CONVERGED = "converged"

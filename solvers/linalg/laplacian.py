@@ -22,16 +22,19 @@ def chain(length: int) -> sparse.csr_array:
 class Graphs:
     """The term `weight * sum over modes of trace(X' L X)`, with X an unfolding and L a graph's Laplacian.
 
-    Each affinity is scaled to a mean degree of 2, like a chain's, so that its units do not matter.
+    With `normalise`, each affinity is scaled to a mean degree of 2, so that its units do not matter.
     """
 
-    def __init__(self, affinities: Mapping[int, Any], weight: float, dtype: np.dtype) -> None:
+    def __init__(
+        self, affinities: Mapping[int, Any], weight: float, dtype: np.dtype, normalise: bool = True
+    ) -> None:
         self._hessians: dict[int, sparse.csr_array] = {}
         for mode, affinity in affinities.items():
             links = sparse.csr_array(affinity, dtype=np.float64)
             laplacian = sparse.diags_array(links.sum(axis=1)) - links
             if weight and (degree := laplacian.diagonal().mean()) > 0:
-                self._hessians[mode] = sparse.csr_array(laplacian * (4 * weight / degree), dtype=dtype)
+                factor = 4 * weight / degree if normalise else 2 * weight
+                self._hessians[mode] = sparse.csr_array(laplacian * factor, dtype=dtype)
 
     def __bool__(self) -> bool:
         return bool(self._hessians)

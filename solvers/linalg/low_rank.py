@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .unfolding import contract, contract_precisely, mode_product, unfold
+from .unfolding import contract, contract_precisely, mode_product, roots_of_eigenvalues, unfold
 
 _CHUNK = 1 << 17  # numbers gathered at a time, few enough to stay in the cache
 
@@ -106,6 +106,26 @@ def squared_norm(parts: tuple[Part, ...]) -> float:
     """The squared Frobenius norm of a sum of parts."""
     pairs = ((i, j) for i in range(len(parts)) for j in range(i + 1))
     return max(sum((1 + (i != j)) * parts[i].inner(parts[j]) for i, j in pairs), 0.0)
+
+
+def singular_values(parts: tuple[Part, ...], mode: int) -> np.ndarray:
+    """The singular values of one unfolding of a sum of parts, from a Gram matrix built of their factors."""
+    if all(part.mode == mode for part in parts):  # the Gram matrix then need only span their bases
+        span = np.linalg.qr(np.hstack([part.basis for part in parts], dtype=np.float64))[0]
+        parts = tuple(replace(part, basis=span.T @ part.basis) for part in parts)
+    parts = tuple(replace(part, basis=part.basis.astype(np.float64)) for part in parts)
+    gram = np.zeros((parts[0].shape[mode],) * 2)
+    for index, part in enumerate(parts):
+        core = part.weight * part.core.astype(np.float64)
+        for other in parts[: index + 1] if part.rank else ():
+            other = replace(
+                other, core=other.core.astype(np.float64), weight=other.weight / (1 + (other is part))
+            )
+            if part.mode == mode:
+                gram += other.contract(core, mode) @ part.basis.T
+            else:
+                gram += contract(other.project(part.basis, part.mode), core, mode)
+    return roots_of_eigenvalues(gram + gram.T)
 
 
 def extrapolate(current: tuple[Part, ...], previous: tuple[Part, ...], weight: float) -> tuple[Part, ...]:

@@ -88,12 +88,14 @@ class SparsePlusLowRank:
 Operator = Dense | SparsePlusLowRank
 
 
-def prefers_dense(data: Observations, ranks: dict[int, int]) -> bool:
-    """Whether an iteration at these ranks should build the tensor, by an estimate of either way's cost.
+def fits_densely(data: Observations) -> bool:
+    """Whether the tensor may be built: for a long list of entries, if that takes little more memory."""
+    return data.gridded or data.size <= max(_ALWAYS_FITS, 8 * data.count)
 
-    A long list of entries is built whole only if that takes little more memory than the list does.
-    """
-    if not data.gridded and data.size > max(_ALWAYS_FITS, 8 * data.count):
+
+def prefers_dense(data: Observations, ranks: dict[int, int]) -> bool:
+    """Whether an iteration at these ranks should build the tensor, by an estimate of either way's cost."""
+    if not fits_densely(data):
         return False
     widths = {mode: rank + 4 for mode, rank in ranks.items()}
     per_column = sum(width / data.shape[mode] for mode, width in widths.items())

@@ -18,7 +18,7 @@ class Stacking:
 
     def __init__(self, data: Observations) -> None:
         order = len(data.shape)
-        picture = (1, 2) if order == 4 else (0, 1)
+        self.picture_axes = picture = (1, 2) if order == 4 else (0, 1)
         self._axes = (*(axis for axis in range(order) if axis not in picture), *picture)
         self._moved = tuple(data.shape[axis] for axis in self._axes)
         self.tube = self._moved[:-2]
@@ -34,6 +34,10 @@ class Transform(Protocol):
     @property
     def multiplicity(self) -> np.ndarray:
         """How many slices of the full transform each slice returned by `forward` stands for."""
+
+    @property
+    def synthesis(self) -> np.ndarray:
+        """The matrix S for which `inverse(slices)[j]` is the real part of the sum of S[i, j] * slices[i]."""
 
     def forward(self, stack: np.ndarray) -> np.ndarray: ...
 
@@ -64,6 +68,10 @@ class Orthogonal:
     def multiplicity(self) -> np.ndarray:
         return np.ones(len(self.matrix))
 
+    @property
+    def synthesis(self) -> np.ndarray:
+        return self.matrix
+
     def forward(self, stack: np.ndarray) -> np.ndarray:
         return mode_product(stack, self.matrix, 0)
 
@@ -80,6 +88,11 @@ class Fourier:
     @property
     def multiplicity(self) -> np.ndarray:
         return np.where(2 * np.arange(self.length // 2 + 1) % self.length == 0, 1.0, 2.0)
+
+    @property
+    def synthesis(self) -> np.ndarray:
+        waves = scipy.fft.ifft(np.eye(self.length // 2 + 1, self.length), norm="ortho")
+        return self.multiplicity[:, None] * waves
 
     def forward(self, stack: np.ndarray) -> np.ndarray:
         return scipy.fft.rfft(stack, axis=0, norm="ortho")

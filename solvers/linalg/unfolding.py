@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 
 _SLAB = 1 << 18
+_SMALL = 1 << 13
 _SHORT_RUN = 16  # below this many contiguous entries, one copy beats a batch of thin products
 
 
@@ -76,6 +77,22 @@ def singular_values(tensor: np.ndarray, mode: int) -> np.ndarray:
     matrix = unfold(tensor, mode)
     gram = matrix @ matrix.T if matrix.shape[0] <= matrix.shape[1] else matrix.T @ matrix
     return np.sqrt(np.maximum(np.linalg.eigvalsh(gram.astype(np.float64))[::-1], 0))
+
+
+def precise_singular_values(tensor: np.ndarray, mode: int) -> np.ndarray:
+    """`singular_values` in double precision. A small tensor takes an SVD, which is accurate near zero too."""
+    if tensor.size <= _SMALL:
+        matrix = unfold(tensor, mode).astype(np.result_type(tensor.dtype, np.float64))
+        return scipy.linalg.svd(matrix, compute_uv=False, lapack_driver="gesvd", check_finite=False)
+    if tensor.shape[mode] ** 2 > tensor.size:
+        tensor, mode = unfold(tensor, mode), 1
+    return roots_of_eigenvalues(contract_precisely(tensor, tensor, mode))
+
+
+def roots_of_eigenvalues(gram: np.ndarray) -> np.ndarray:
+    """The singular values that a Gram matrix stands for, with those lost in its rounding set to zero."""
+    squares = np.linalg.eigvalsh(gram)[::-1]
+    return np.sqrt(np.where(squares > 8 * np.finfo(float).eps * squares[:1], squares, 0))
 
 
 def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,31 +1,35 @@
-"""AIS-Impute: the (scaled latent) nuclear norm by accelerated proximal steps with inexact thresholding.
-
-Yao and Kwok, "Accelerated and Inexact Soft-Impute for Large-Scale Matrix and Tensor Completion".
-"""
+"""AIS-Impute: the (scaled latent) nuclear norm by accelerated proximal steps with inexact thresholding."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
 from ..core.datafit import DataFit
 from ..core.losses import LOSSES
+from ..core.model import Model, PerMode
+from ..core.notation import Notation
 from ..core.observations import Observations
 from ..core.penalties import Penalty, Regulariser
 from ..core.step import CONVERGED, ITERATION_LIMIT, Step, Steps
+from ..linalg import decompose
 from ..linalg.low_rank import Part, PartSum, extrapolate, squared_norm
 from ..linalg.operators import Dense, Operator, Pattern, SparsePlusLowRank, prefers_dense
-from ..linalg.shrinkage import Shrinker, Shrunk
+from ..linalg.shrinkage import ApproximateSVT, Shrinker, Shrunk
 from ..linalg.unfolding import matrix_size
 from ..optim.line_search import LineSearch
-from ..optim.momentum import Momentum
-from ..selection.continuation import Continuation, ContinuationParams, Scale
+from ..optim.momentum import Momentum, RestartedMomentum
+from ..optim.schedules import Schedule
+from ..selection.continuation import ContinuationParams, SearchResult
 from ..selection.mode_weights import chosen_modes, complete_ranks
+from ..selection.request import Request, WarmStart
 
-PACE = ContinuationParams(floor=0.05, trust=1.0, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=1.5)
+_SEARCH = ContinuationParams(first=1.6, floor=0.05, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=1.5)
+_NU = 0.8  # the paper leaves it open
 _REFIT_ITERATIONS = 10
 
 
@@ -34,75 +38,117 @@ def ais_impute(
     penalty: Penalty,
     *,
     strength: float = 1.0,
+    lam: PerMode | None = None,
+    theta: PerMode | None = None,
+    as_published: bool = False,
+    schedule: str | None = None,
     modes: tuple[int, ...] | None = None,
     loss: str = "square",
     momentum: bool = True,
     exact_svd: bool = False,
-    refit: bool = True,
+    refit: bool | None = None,
     max_iter: int = 500,
     tol: float = 0.02,
     seed: int = 0,
     start: Step | None = None,
-    scale: Scale | None = None,
+    found: SearchResult | None = None,
 ) -> Steps:
-    """Fit a sum of components, each of low rank along one of `modes` (Algorithms 5 and 6).
+    """Fit a sum of components that each have low rank along one mode.
 
-    Without `momentum` and with `exact_svd` it is Soft-Impute. `refit` adds a last step that undoes the
-    shrinkage of the singular values (section 3.6).
+    Minimises (eq. 19 for a matrix, eq. 23 for a tensor)::
+
+        sum over observed entries of loss(X^1 + ... + X^D, O) + sum_d lambda_d |X^d_<d>|_*
+
+    Parameters
+    ----------
+    data : Observations
+        O and Omega.
+    penalty, lam, theta
+        The nuclear norm and lambda_d; or another penalty in its place, as `core.notation` spells it out.
+    strength, schedule, start, found
+        See `selection.request.Request`.
+    as_published : bool
+        Whether to take the steps of Algorithms 5 and 6.
+    modes : tuple of int, optional
+        The D modes that have a component.
+    momentum, exact_svd : bool
+        Without the first and with the second, the method is Soft-Impute.
+    refit : bool, optional
+        Whether a last step undoes the shrinkage of the singular values (section 3.6). That leaves the
+        minimum, so by default it is taken only without `lam`.
+
+    Yields
+    ------
+    Step
+
+    References
+    ----------
+    Q. Yao and J. T. Kwok, "Accelerated and Inexact Soft-Impute for Large-Scale Matrix and Tensor
+    Completion", IEEE Transactions on Knowledge and Data Engineering 31(9), 2019.
     """
-    modes = chosen_modes(data, modes)
-    dtype = data.values.dtype
-    fit, pattern = DataFit(data, LOSSES[loss]), Pattern(data)
-    step = 1 / (len(modes) * fit.loss.lipschitz)  # each of the components takes the whole gradient
-    level, shrunk = PACE.ceiling, tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
-    if start is not None:
-        scale, level, fit.offset, shrunk = start.state
-    schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
-    shrinkers = [Shrinker(mode, seed, exact=exact_svd, warm=start is not None) for mode in modes]
+    request = Request(lam, strength, schedule, max_iter, seed, start, found)
+    modes, dtype = chosen_modes(data, modes, lam), data.values.dtype
+    fit, pattern, warm = DataFit(data, LOSSES[loss]), Pattern(data), request.warm
+    targets = Notation().regularisers(penalty, lam, theta, len(modes))
+    if targets:
+        plan = request.approach_unfoldings(fit, _SEARCH, targets, modes, decay=_NU if as_published else None)
+    else:
+        plan = request.search(fit, _SEARCH)
+    step = 1 / (len(modes) * fit.lipschitz)  # each of the components takes the whole gradient
+    shrunk = warm.iterate if warm else tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
+    shrinkers = [
+        ApproximateSVT(each, seed)
+        if as_published and not exact_svd
+        else Shrinker(each.part.mode, seed, exact=exact_svd, warm=warm is not None)
+        for each in shrunk
+    ]
     current = previous = _Iterate.of(shrunk, data)
-    inertia, stride = Momentum(momentum), LineSearch(data, momentum)
-
-    def ahead(weight: float) -> np.ndarray:
-        return current.predicted + weight * (current.predicted - previous.predicted)
+    acceleration = RestartedMomentum(momentum) if as_published else Momentum(momentum)
+    line_search = LineSearch(data, momentum and not as_published)
 
     def descend(weight: float) -> _Iterate:
         points = [extrapolate((a,), (b,), weight) for a, b in zip(current.parts, previous.parts, strict=True)]
-        for factor in stride.trials():
-            push = -factor * step * fit.gradient(ahead(weight))
-            jobs = zip(shrinkers, points, regularisers, strict=True)
+        predicted = current.predicted + weight * (current.predicted - previous.predicted)
+        for factor in line_search.trials():
+            sparse = -factor * step * fit.gradient(predicted)
             shrunk = tuple(
-                shrink(current.operator(point, pattern, push), each, factor * step, dtype)
-                for shrink, point, each in jobs
+                shrink(current.operator(point, pattern, sparse), plan.current(each), factor * step, dtype)
+                for shrink, point, each in zip(shrinkers, points, regularisers, strict=True)
             )
             following = _Iterate.of(shrunk, data)
-            if stride.is_active:
-                stride.check(following.parts, sum(points, ()), following.predicted - ahead(weight))
+            if line_search.is_active:
+                line_search.check(following.parts, sum(points, ()), following.predicted - predicted)
         return following
 
-    def cost(iterate: _Iterate) -> float:
-        return iterate.objective(fit, regularisers)
+    def restart_objective(iterate: _Iterate) -> float:
+        return iterate.objective(fit, regularisers if as_published else list(map(plan.current, regularisers)))
 
-    refit = refit and max_iter > 1
+    def model(estimate: PartSum) -> Model:
+        parameters = partial(Notation().parameters, regularisers)
+        return Model(parameters, partial(decompose.of_parts, estimate), fit.scores_labels)
+
+    refit = (lam is None if refit is None else refit) and max_iter > 1
     reason = ITERATION_LIMIT
     for _ in range(max_iter - refit):
-        settled = schedule.settled
-        regularisers = _scaled_latent(schedule, penalty, modes)
+        settled = plan.settled
+        regularisers = targets or _scaled_latent(plan, penalty, modes)
         fit.recentre(current.predicted)
-        following, objective = inertia.step(descend, cost, current)
+        following, objective = acceleration.step(descend, restart_objective, current)
         previous, current = current, following
         move = math.sqrt(squared_norm((*current.parts, *(p.scaled(-1) for p in previous.parts))) / data.size)
-        schedule.advance(current.predicted, stride.factor)
-        done = settled and schedule.converged(move, tol)
+        plan.advance(current.predicted, line_search.factor)
+        done = settled and plan.converged(move, tol)
         last = Step(
-            PartSum(current.parts, fit.offset),
-            objective,
+            estimate := PartSum(current.parts, fit.offset),
+            objective if settled or not targets else current.objective(fit, targets),
             move,
-            schedule.progress,
+            plan.progress,
             complete_ranks({part.mode: part.rank for part in current.parts}, data.shape),
             spectra={each.part.mode: each.spectrum for each in current.shrunk},
-            held_out_error=schedule.held_out_error,
-            phase=schedule.phase,
-            state=(schedule.scale, schedule.level, fit.offset, current.shrunk),
+            held_out_error=plan.held_out_error,
+            phase=plan.phase,
+            state=WarmStart.of(current.shrunk, plan),
+            model=model(estimate),
         )
         yield last
         if done:
@@ -110,18 +156,21 @@ def ais_impute(
             break
     if refit:
         fit.release()
-        parts = refit_singular_values(current, fit, pattern)
-        yield replace(
-            last, estimate=PartSum(parts, fit.offset), progress=1.0, phase="refitting singular values"
-        )
+        estimate = PartSum(refit_singular_values(current, fit, pattern), fit.offset)
+        if targets:
+            spectra = decompose.of_parts(estimate).unfoldings.values()
+            penalised = sum(each.total(svd.sigma) for each, svd in zip(targets, spectra, strict=True))
+            last = replace(last, objective=fit.value(estimate.at(data.positions)) + penalised)
+        phase = "refitting singular values"
+        yield replace(last, estimate=estimate, progress=1.0, phase=phase, model=model(estimate))
     return reason
 
 
-def _scaled_latent(schedule: Continuation, penalty: Penalty, modes: tuple[int, ...]) -> list[Regulariser]:
+def _scaled_latent(schedule: Schedule, penalty: Penalty, modes: tuple[int, ...]) -> list[Regulariser]:
     """Weights in proportion to 1 / sqrt(length), as Wimalawarne et al. (2014) scale the latent norm."""
     shape = schedule.fit.data.shape
     longest = max(modes, key=lambda mode: shape[mode])
-    base = schedule.regulariser(penalty, *matrix_size(shape, longest))
+    base = schedule.at_level(penalty, *matrix_size(shape, longest))
     return [replace(base, weight=base.weight * math.sqrt(shape[longest] / shape[mode])) for mode in modes]
 
 
@@ -167,8 +216,8 @@ def refit_singular_values(iterate: _Iterate, fit: DataFit, pattern: Pattern) -> 
 
     def loss_and_gradient(values: np.ndarray) -> tuple[float, np.ndarray]:
         predicted = _sample(parts_at(values), data, iterate.dense)
-        slopes = iterate.operator((), pattern, fit.gradient(predicted))
-        products = [np.sum(p.basis * slopes.contract(p.core, p.mode), axis=0) for p in iterate.parts]
+        gradient = iterate.operator((), pattern, fit.gradient(predicted))
+        products = [np.sum(p.basis * gradient.contract(p.core, p.mode), axis=0) for p in iterate.parts]
         return fit.value(predicted), np.concatenate(products) / sigma
 
     options = {"maxiter": _REFIT_ITERATIONS}

@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..core.model import PerMode
 from ..core.observations import Observations
 from ..core.penalties import Penalty, Regulariser, TruncatedNuclear
 from ..core.step import UnsuitableError
 from ..linalg.shrinkage import Shrunk
 from ..linalg.unfolding import matrix_size
-from .continuation import Continuation
+from ..optim.schedules import Schedule
 
 _MAX_COLUMNS = 1 << 22
 _MAX_COLOURS = 4
 _TNN_THRESHOLD = 2.0  # in the regulariser's unit; larger singular values go unpenalised
 
 
-def chosen_modes(data: Observations, modes: tuple[int, ...] | None) -> tuple[int, ...]:
+def chosen_modes(
+    data: Observations, modes: tuple[int, ...] | None, lam: PerMode | None = None
+) -> tuple[int, ...]:
     """Those given, or else every mode longer than one whose unfolding has few enough columns to keep.
 
-    A matrix's two unfoldings are the same, so only the shorter is taken.
+    A matrix's two unfoldings are the same, so only the shorter is taken. A `lam` with a number for every
+    axis names all modes.
     """
     shape = data.shape
+    if modes is None and isinstance(lam, Sequence) and len(lam) == len(shape):
+        modes = tuple(range(len(shape)))
     most = data.size if data.gridded else max(_MAX_COLUMNS, 2 * data.count)
     wanted = modes or tuple(mode for mode, length in enumerate(shape) if length > 1) or (0,)
     kept = tuple(mode for mode in wanted if data.size // shape[mode] <= most)
@@ -44,23 +50,20 @@ def complete_ranks(ranks: dict[int, int], shape: tuple[int, ...]) -> dict[int, i
     return {**implied, **ones, **ranks}
 
 
-def mode_regularisers(
-    schedule: Continuation, penalty: Penalty, shrunk: Iterable[Shrunk]
-) -> list[Regulariser]:
-    """The penalty at the current level for each mode, given the last iteration's singular values."""
+def mode_regularisers(schedule: Schedule, penalty: Penalty, modes: tuple[int, ...]) -> list[Regulariser]:
+    """The penalty at the current level for each mode."""
     shape = schedule.fit.data.shape
-    sigma = {each.part.mode: each.sigma for each in shrunk}
-    own = {mode: schedule.regulariser(penalty, *matrix_size(shape, mode)) for mode in sigma}
+    own = {mode: schedule.at_level(penalty, *matrix_size(shape, mode)) for mode in modes}
     # A colour mode has full rank, and at its own weight would lose a channel.
     lightest = min(regulariser.weight for regulariser in own.values())
-    own.update({mode: replace(own[mode], weight=lightest) for mode in own if shape[mode] <= _MAX_COLOURS})
-    return [_truncated(own[mode], sigma[mode]) for mode in own]
+    return [replace(own[m], weight=lightest) if shape[m] <= _MAX_COLOURS else own[m] for m in modes]
 
 
-def _truncated(regulariser: Regulariser, sigma: np.ndarray) -> Regulariser:
-    """A truncated nuclear norm without a rank spares the singular values that stand out."""
-    if regulariser.penalty != TruncatedNuclear(None):
-        return regulariser
-    return replace(
-        regulariser, penalty=TruncatedNuclear(int(np.sum(sigma > _TNN_THRESHOLD * regulariser.unit)))
-    )
+def with_tnn_ranks(regularisers: Iterable[Regulariser], shrunk: Iterable[Shrunk]) -> list[Regulariser]:
+    """Let a truncated nuclear norm without a rank spare the singular values that stand out in `shrunk`."""
+    return [
+        replace(each, penalty=TruncatedNuclear(int(np.sum(last.sigma > _TNN_THRESHOLD * each.unit))))
+        if each.penalty == TruncatedNuclear(None)
+        else each
+        for each, last in zip(regularisers, shrunk, strict=True)
+    ]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from tcstudio.base.options import Option
 from tcstudio.methods.method import MAX_ITER, STRENGTH, Method
 from tcstudio.solvers.core.losses import LABEL_LOSSES, ROBUST_LOSSES
@@ -12,17 +14,37 @@ from tcstudio.solvers.lowrank.enr.optimisers import OPTIMISERS
 from tcstudio.solvers.lowrank.enr.solver import enr
 from tcstudio.solvers.lowrank.lfnr.completion import lfnr
 from tcstudio.solvers.lowrank.nort import nort
+from tcstudio.solvers.selection.request import SCHEDULES
 
 _ALL_PENALTIES = ("lsp", "nuclear", "capped-l1", "tnn", "scad", "mcp", "schatten-p")
 _NORT_LOSSES = ("square", *ROBUST_LOSSES, "logistic")
-_TOL = Option("tol", "float", "Stop once an iteration moves less than this share of the error.", 0, 1)
+_TOL = Option("tol", "float", "Stop once an iteration moves less than this fraction of the error.", 0, 1)
 _MODES = Option("modes", "modes", "The modes whose unfoldings should have low rank; by default all.")
-_MOMENTUM = Option("momentum", "bool", "Carry on along the last move, which saves many iterations.")
+_MOMENTUM = Option("momentum", "bool", "Extrapolate along the last move, which saves many iterations.")
 
 
 def _choice(name: str, help: str, *choices: str) -> Option:
     return Option(name, "choice", help, choices=choices)
 
+
+_LAM = Option(
+    "lam",
+    "floats",
+    "The paper's lambda, in the data's units. The paper's objective is then minimised on the data as given.",
+    0,
+    advanced=False,
+)
+_THETA = Option(
+    "theta",
+    "floats",
+    "The penalty's own parameter in the paper, in place of shape. It needs lam.",
+    0,
+    advanced=False,
+)
+_AS_PUBLISHED = Option("as_published", "bool", "Take the paper's own steps, which are slower than ours.")
+_SCHEDULE = _choice("schedule", "Start at lam, or come down to it from above. It needs lam.", *SCHEDULES)
+_PER_MODE = (STRENGTH, _LAM, _THETA, _AS_PUBLISHED, _SCHEDULE)
+_SINGLE = (STRENGTH, replace(_LAM, kind="float"), replace(_THETA, kind="float"), _AS_PUBLISHED, _SCHEDULE)
 
 _NORT = Method(
     "nort",
@@ -30,9 +52,12 @@ _NORT = Method(
     nort,
     _ALL_PENALTIES,
     (
-        STRENGTH,
+        *_PER_MODE,
         _MODES,
         _choice("loss", "How misfit counts; by default square, or lsp with outliers.", *_NORT_LOSSES),
+        Option(
+            "loss_theta", "float", "The error at which a capped-l1 or lsp loss flattens. It needs lam.", 0
+        ),
         _MOMENTUM,
         _choice(
             "path", "Build the tensor, keep only factors, or take the cheaper.", "auto", "dense", "sparse"
@@ -53,12 +78,16 @@ _AIS_IMPUTE = Method(
     ais_impute,
     ("nuclear", "lsp", "capped-l1", "scad", "mcp", "schatten-p"),
     (
-        STRENGTH,
+        *_PER_MODE,
         _MODES,
         _choice("loss", "How misfit counts; the last two are for two classes.", "square", *LABEL_LOSSES),
         _MOMENTUM,
         Option("exact_svd", "bool", "Take a full SVD at each iteration instead of a power step."),
-        Option("refit", "bool", "Undo the shrinkage of the singular values at the end."),
+        Option(
+            "refit",
+            "bool",
+            "Undo the shrinkage of the singular values at the end; by default, unless lam is given.",
+        ),
         MAX_ITER,
         _TOL,
     ),
@@ -73,10 +102,19 @@ _LFNR = Method(
     lfnr,
     ("mcp", "nuclear", "scad", "lsp", "capped-l1", "schatten-p"),
     (
-        STRENGTH,
+        *_SINGLE,
         _choice("transform", "The transform across bands and frames.", "learned", "dct", "fft"),
-        _choice("algorithm", "The fast route, or the paper's own.", "admm", "pmm"),
-        Option("box", "float", "How far entries may leave the observed range, as a share of it.", 0, 1000),
+        Option("beta", "float", "The paper's weight on the whole penalty, by default 1. It needs lam.", 0),
+        _choice(
+            "algorithm", "ADMM on the model itself, or the paper's proximal majorisation.", "admm", "pmm"
+        ),
+        Option("box", "float", "How far entries may leave the observed range, as a fraction of it.", 0, 1000),
+        Option(
+            "bound",
+            "float",
+            "The paper's bound c on every entry's magnitude, in place of box. It needs lam.",
+            0,
+        ),
         MAX_ITER,
         _TOL,
     ),
@@ -92,10 +130,11 @@ _ENR = Method(
     enr,
     ("schatten-p", "nuclear"),
     (
-        STRENGTH,
+        *_SINGLE,
+        Option("lam_sparse", "float", "The paper's lambda_e, the weight on the outliers. It needs lam.", 0),
         Option("rank", "int", "The CP rank to start from; by default the data's size sets it.", 1, 5000),
         _choice("regulariser", "How the penalty is shared among the modes' columns.", *FORMS),
-        _choice("optimiser", "By default lbfgs, or alternating with outliers.", *OPTIMISERS),
+        _choice("optimiser", "By default lbfgs; bcd as published; alternating with outliers.", *OPTIMISERS),
         _choice(
             "loss", "How misfit counts; by default square, or lsp with outliers.", "square", *ROBUST_LOSSES
         ),
@@ -112,7 +151,7 @@ _ADMM = Method(
     "The model of nort by ADMM: like HaLRTC with the nuclear norm, and LRTC-TNN with tnn.",
     admm,
     _ALL_PENALTIES,
-    (STRENGTH, _MODES, MAX_ITER, _TOL),
+    (STRENGTH, _LAM, _THETA, _SCHEDULE, _MODES, MAX_ITER, _TOL),
     copies=16,
     seconds=6,
     robust=False,

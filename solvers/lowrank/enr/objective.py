@@ -12,6 +12,7 @@ from ...core.step import UnsuitableError
 from ...linalg.cp import Factors, column_norms, mttkrp, sample
 
 FORMS = ("symmetric", "asymmetric", "asymmetric-l1")
+_REWEIGHTINGS, _EPSILON = 10, 1e-6  # Algorithm 1's t_q and epsilon, which the paper leaves open
 
 
 def column_powers(form: str, p: float, order: int) -> tuple[float, ...]:
@@ -55,6 +56,16 @@ class ColumnNorms:
         q, norms = self.powers[mode], np.maximum(column_norms(factor), 1e-30)
         shrunk = SchattenP(q).prox(norms, steps * (self.weight * self.p / q))
         return factor * (shrunk / norms).astype(factor.dtype)
+
+    def reweighted_prox(self, factor: np.ndarray, mode: int, step: float) -> np.ndarray:
+        """The proximal point as published: by Algorithm 1 for a power below 1, and otherwise exactly."""
+        q, norms = self.powers[mode], column_norms(factor)
+        if q >= 1:
+            return self.prox(factor, mode, np.full(len(norms), step))
+        scales = np.ones_like(norms)
+        for _ in range(_REWEIGHTINGS):
+            scales = 1 / (1 + step * self.weight * self.p * (scales * norms + _EPSILON) ** (q - 2))
+        return factor * scales.astype(factor.dtype)
 
     def balancing(self, factors: Factors) -> list[np.ndarray]:
         """For each mode, the column scales that keep the tensor and give the least value."""

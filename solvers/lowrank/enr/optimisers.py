@@ -73,7 +73,7 @@ class BlockDescent(_BlockCoordinate):
             moved = objective.norms.prox(
                 factor - (gradient / lipschitz).astype(factor.dtype), mode, 1 / lipschitz
             )
-            trial = objective.point(_with(point.factors, mode, moved))
+            trial = objective.point(with_factor(point.factors, mode, moved))
             allowed = np.sum(lipschitz * (moved - factor) ** 2)
             if np.sum((trial.predicted - point.predicted) ** 2, dtype=np.float64) <= allowed:
                 self._multiples[mode] = multiple
@@ -98,7 +98,7 @@ class Alternating(_BlockCoordinate):
             moved = factor - (gradient + factor * ridge) @ _inverse(gram, ridge)
         else:
             moved = _admm(factor, gradient, gram, norms, mode)
-        return objective.point(_with(point.factors, mode, moved.astype(factor.dtype)))
+        return objective.point(with_factor(point.factors, mode, moved.astype(factor.dtype)))
 
 
 def _admm(
@@ -127,7 +127,8 @@ class _Secant(NamedTuple):
 class LimitedMemoryBFGS:
     """Algorithm 3, on all factors stacked. It is preconditioned by each factor's least-squares Hessian."""
 
-    def __init__(self) -> None:
+    def __init__(self, preconditioned: bool = True) -> None:
+        self._preconditioned = preconditioned
         self._pairs: deque[_Secant] = deque(maxlen=_MEMORY)
         self._last: _Secant | None = None  # a move, and the loss's gradient before it
         self._lengths: list[int] = []
@@ -145,8 +146,11 @@ class LimitedMemoryBFGS:
             if np.vdot(move, change) > 0:
                 self._pairs.append(_Secant(move, change))
 
-        grams = [objective.fit.data.sampling_ratio * others_gram(factors, mode) for mode in modes]
-        inverses = [_inverse(g, r).astype(stacked.dtype) for g, r in zip(grams, ridges, strict=True)]
+        if self._preconditioned:
+            grams = [objective.fit.data.sampling_ratio * others_gram(factors, mode) for mode in modes]
+            inverses = [_inverse(g, r).astype(stacked.dtype) for g, r in zip(grams, ridges, strict=True)]
+        else:
+            inverses = [np.eye(stacked.shape[1], dtype=stacked.dtype)] * len(modes)
         move = self._direction(gradient, inverses)
         value, slope = objective(point), float(np.vdot(gradient, move))
         for _ in range(_HALVINGS):
@@ -205,7 +209,7 @@ OPTIMISERS: dict[str, type[Optimiser]] = {
 }
 
 
-def _with(factors: Factors, mode: int, factor: np.ndarray) -> Factors:
+def with_factor(factors: Factors, mode: int, factor: np.ndarray) -> Factors:
     return (*factors[:mode], factor, *factors[mode + 1 :])
 
 

@@ -1,34 +1,39 @@
-"""LFNR: a nonconvex penalty on the slices of a transformed tensor, inside a box.
-
-Xia, Ng and Zhang, "Low-Rank Tensor Learning by Generalized Nonconvex Regularization".
-"""
+"""LFNR: tensor completion with a nonconvex penalty on the slices of a transformed tensor, inside a box."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ...core.datafit import DataFit
 from ...core.losses import Square
+from ...core.model import Model, Parameters
+from ...core.notation import Notation
 from ...core.observations import Observations
-from ...core.penalties import Nuclear, Penalty, Regulariser
+from ...core.penalties import Penalty, Regulariser
 from ...core.step import CONVERGED, ITERATION_LIMIT, DenseEstimate, ParallelMap, Step, Steps, UnsuitableError
-from ...linalg.operators import Dense
-from ...linalg.shrinkage import Shrinker
+from ...linalg import decompose
 from ...linalg.tubal import Fourier, Orthogonal, Stacking, Transform
-from ...linalg.unfolding import norm, svd
-from ...selection.continuation import Continuation, ContinuationParams, Scale
+from ...linalg.unfolding import norm, precise_singular_values
+from ...optim.schedules import noise_norm
+from ...selection.continuation import ContinuationParams, SearchResult
+from ...selection.request import Request, WarmStart
+from .iterations import BoxedFit, Iterate, SliceShrinker, admm_step, pmm_step, published_step
 
-PACE = ContinuationParams(floor=0.05, trust=1.0, decay=0.85, stall=0.02, patience=2, knee=2.5)
+_SEARCH = ContinuationParams(first=1.0, floor=0.05, decay=0.85, stall=0.02, patience=2, knee=2.5)
 _THRESHOLD = 0.35
-_RELEARN = 0.6  # the transform is learned again whenever the level has fallen to this share
-_BOX_MARGIN = 0.25
-_INNER_ITERATIONS = 30
-_INNER_TOLERANCE = 0.05  # of the outer move
-_DUAL_STEP = 1.618
+_RELEARN = 0.6  # the transform is learned again whenever the level has fallen by this factor
+_PASS_ITERATIONS, _PASS_TOLERANCE = 100, 5e-4  # section 4.1
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    iterate: Iterate
+    basis: Transform
+    learning: bool
 
 
 def lfnr(
@@ -36,165 +41,164 @@ def lfnr(
     penalty: Penalty,
     *,
     strength: float = 1.0,
+    lam: float | None = None,
+    theta: float | None = None,
+    as_published: bool = False,
+    schedule: str | None = None,
+    beta: float | None = None,
     transform: str = "learned",
     algorithm: str = "admm",
-    box: float = _BOX_MARGIN,
+    box: float = 0.25,
+    bound: float | None = None,
     max_iter: int = 300,
     tol: float = 0.02,
     seed: int = 0,
     start: Step | None = None,
-    scale: Scale | None = None,
+    found: SearchResult | None = None,
     parallel_map: ParallelMap = map,
 ) -> Steps:
-    """Minimise the square loss plus a penalty on the singular values of each transformed slice (eq. 4).
+    """Complete a tensor whose slices have low rank after a transform across bands.
 
-    `transform` is "dct", "fft", or "learned": the DCT at first, then the singular vectors of the estimate,
-    renewed as the strength falls. `algorithm` is the paper's "pmm", or "admm", which has the same stationary
-    points. Entries stay within the observed range, widened on each side by the share `box` of it.
+    Minimises (eq. 25)::
+
+        |P_Omega(X - Y)|^2 / (2 p) + beta G_lambda(X)   subject to   |X|_inf <= c
+
+    where p is the sampling ratio, and G_lambda sums g_lambda over the singular values of all slices of U[X].
+
+    Parameters
+    ----------
+    data : Observations
+        Y and Omega.
+    penalty, lam, theta
+        g, lambda and gamma of Table 2. For MCP and SCAD gamma is a multiple of lambda.
+    strength, schedule, start, found
+        See `selection.request.Request`.
+    as_published : bool
+        Whether to take the steps of Algorithms 1 and 2, with the constants and two passes of section 4.
+    beta : float, optional
+        By default 1.
+    transform : {"learned", "dct", "fft"}
+        U. "learned" is the DCT at first, then the singular vectors of the estimate's unfolding.
+    algorithm : {"admm", "pmm"}
+        The two have the same stationary points.
+    box, bound : float
+        `bound` is c, by default (1 + `box`) times the largest observed magnitude. Without `lam` the entries
+        stay within the observed range, widened on each side by the fraction `box` of it.
+
+    Yields
+    ------
+    Step
+
+    References
+    ----------
+    S. Xia, M. K. Ng and X. Zhang, "Low-Rank Tensor Learning by Generalized Nonconvex Regularization",
+    arXiv:2410.18402, 2024.
     """
-    if algorithm == "pmm" and not np.isfinite(Regulariser(penalty, 1).slope(np.zeros(1))).all():
-        raise UnsuitableError("pmm needs a penalty with a finite slope at zero: use algorithm='admm'.")
-    stacking, fit = Stacking(data), DataFit(data, Square())
-    dtype = data.values.dtype
-    basis: Transform = Orthogonal.cosine(stacking.tube, dtype)
-    if transform == "fft":
-        basis = Fourier(stacking.shape[0])
-    learning = transform == "learned" and stacking.shape[0] > 1
-    level, current = 1.0, _Iterate(np.zeros(stacking.shape, dtype), np.zeros(stacking.shape, dtype))
-    if start is not None:
-        scale, level, fit.offset, basis, learning, current = start.state
-    low, high = float(data.values.min()), float(data.values.max())
-    model = _Model(fit, stacking, (low - box * (high - low), high + box * (high - low)))
-    schedule = Continuation(fit, PACE, strength, max_iter, seed, scale, level)
-    shrink = _SliceShrinker(basis, seed, parallel_map, warm=start is not None)
+    request = Request(lam, strength, schedule, max_iter, seed, start, found)
+    request.needs_lam(beta=beta, bound=bound)
+    _check(penalty, as_published or algorithm == "pmm", beta, bound)
+    stacking, fit, warm = Stacking(data), DataFit(data, Square()), request.warm
+    notation = Notation(data.sampling_ratio * (beta or 1.0), relative=True)
+    targets = notation.regularisers(penalty, lam, theta)
+    target = targets[0] if targets else None
+    if target:
+        gain = noise_norm(fit, *stacking.shape[1:])
+        plan = request.approach(fit, _SEARCH, target.weight, gain, "fixed" if as_published else "geometric")
+    else:
+        plan = request.search(fit, _SEARCH)
+    boxed = BoxedFit(fit, stacking, _box(data.values, box, bound, symmetric=lam is not None))
+    state = warm.iterate if warm else _first_state(stacking, transform, data.values.dtype)
+    current, learning = state.iterate, state.learning
+    new_shrinker = partial(SliceShrinker, seed=seed, parallel_map=parallel_map, exact=as_published)
+    shrink = new_shrinker(state.basis, warm=warm is not None)
 
-    learned_at = level
-    for _ in range(max_iter):
-        settled = schedule.settled and not learning
-        regulariser = schedule.regulariser(penalty, *stacking.shape[1:])
+    # The transform is renewed as lambda falls. Where it does not fall, there are the paper's two passes.
+    two_passes = as_published or (target is not None and plan.settled)
+    learned_at, pass_iterations = plan.level, 0
+    for iteration in range(1, max_iter + 1):
+        settled, basis = plan.settled, shrink.basis
+        regulariser = target or plan.at_level(penalty, *stacking.shape[1:])
         previous = current
-        if algorithm == "pmm":
-            current = _pmm_step(previous, model, shrink, regulariser)
+        if as_published or algorithm == "pmm":
+            step = published_step if as_published else pmm_step
+            current = step(previous, boxed, shrink, plan.current(regulariser))
         else:
-            current = _admm_step(previous, model, shrink, regulariser, schedule.splitting_step(_THRESHOLD))
-        move = norm(current.stack - previous.stack) / math.sqrt(data.size)
-        predicted = model.gather(current.stack)
-        totals = [regulariser.total(sigma) for sigma in current.sigma]
-        objective = fit.value(predicted) + float(basis.multiplicity @ totals)
-        schedule.advance(predicted)
-        done = settled and schedule.converged(move, tol)
-        if learning and (schedule.level < _RELEARN * learned_at or schedule.settled):
-            # The estimate leans towards the transform that made it; adding the residual back undoes that.
-            basis = Orthogonal.learned(model.descend(current.stack.copy(), 1 / data.sampling_ratio))
-            learning, learned_at = not schedule.settled, schedule.level
-            shrink = _SliceShrinker(basis, seed, parallel_map, warm=True)
+            current = admm_step(
+                previous, boxed, shrink, plan.current(regulariser), plan.splitting_step(_THRESHOLD)
+            )
+        distance, predicted = norm(current.stack - previous.stack), boxed.gather(current.stack)
+        move = distance / math.sqrt(data.size)
+        sigma = [spectrum.after for spectrum in current.spectra]
+        tubal_rank = int(max(map(np.count_nonzero, sigma)))
+        if target:
+            sigma = list(parallel_map(partial(precise_singular_values, mode=0), basis.forward(current.stack)))
+        objective = fit.value(predicted) + float(basis.multiplicity @ [regulariser.total(s) for s in sigma])
+        plan.advance(predicted)
+
+        pass_iterations += settled
+        pass_is_over = settled and _pass_is_over(distance, norm(previous.stack), pass_iterations, tol)
+        done = settled and not learning and (pass_is_over if as_published else plan.converged(move, tol))
+        if learning and two_passes and (pass_is_over or (settled and 2 * iteration >= max_iter)):
+            shrink = new_shrinker(Orthogonal.learned(current.stack), warm=True)
+            learning, pass_iterations = False, 0
+        elif learning and not two_passes and (plan.level < _RELEARN * learned_at or plan.settled):
+            # The estimate is biased towards the transform that made it. Adding the residual back undoes that.
+            unbiased = boxed.descend(current.stack.copy(), 1 / data.sampling_ratio)
+            shrink = new_shrinker(Orthogonal.learned(unbiased), warm=True)
+            learning, learned_at = not plan.settled, plan.level
         yield Step(
             DenseEstimate(stacking.unstack(current.stack), fit.offset),
-            objective,
+            objective / data.sampling_ratio if target else objective,
             move,
-            schedule.progress,
-            named_ranks={"tubal rank": int(max(map(np.count_nonzero, current.sigma)))},
-            held_out_error=schedule.held_out_error,
-            phase=schedule.phase,
-            state=(schedule.scale, schedule.level, fit.offset, basis, learning, current),
+            plan.progress,
+            named_ranks={"tubal rank": tubal_rank},
+            named_spectra={"first transformed slice": current.spectra[0]},
+            held_out_error=plan.held_out_error,
+            phase="first pass, with the DCT" if settled and learning else plan.phase,
+            state=WarmStart.of(_State(current, shrink.basis, learning), plan),
+            model=Model(
+                partial(_parameters, notation, regulariser, {"beta": beta, "bound": bound}),
+                partial(decompose.of_slices, current.stack, stacking, basis, fit.offset),
+            ),
         )
         if done:
             return CONVERGED
     return ITERATION_LIMIT
 
 
-@dataclass(frozen=True, eq=False)
-class _Iterate:
-    """The estimate, ADMM's multiplier as a share of the threshold, and each slice's singular values."""
-
-    stack: np.ndarray
-    multiplier: np.ndarray
-    sigma: Sequence[np.ndarray] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class _Model:
-    """The loss and the box, for a tensor laid out as a stack."""
-
-    fit: DataFit
-    stacking: Stacking
-    box: tuple[float, float]
-
-    def gather(self, stack: np.ndarray) -> np.ndarray:
-        return stack.reshape(-1)[self.stacking.positions]
-
-    def confine(self, stack: np.ndarray) -> np.ndarray:
-        """Project onto the box, in place."""
-        return np.clip(stack, self.box[0] - self.fit.offset, self.box[1] - self.fit.offset, out=stack)
-
-    def descend(self, stack: np.ndarray, step: float) -> np.ndarray:
-        """Take a gradient step on the loss, in place."""
-        stack.reshape(-1)[self.stacking.positions] -= step * self.fit.gradient(self.gather(stack))
-        return stack
+def _check(penalty: Penalty, linearises: bool, beta: float | None, bound: float | None) -> None:
+    if linearises and not np.isfinite(Regulariser(penalty, 1).slope(np.zeros(1))).all():
+        raise UnsuitableError(
+            "pmm needs a penalty with a finite slope at zero: use algorithm='admm', without as_published."
+        )
+    if beta == 0 or bound == 0:
+        raise UnsuitableError(f"{'beta' if beta == 0 else 'bound'} must be above 0.")
 
 
-class _SliceShrinker:
-    """The proximal map of a regulariser on the transformed slices."""
-
-    def __init__(self, basis: Transform, seed: int, parallel_map: ParallelMap, warm: bool) -> None:
-        self.basis, self._parallel_map = basis, parallel_map
-        self._shrinkers = [Shrinker(0, seed, warm=warm) for _ in basis.multiplicity]
-
-    def __call__(
-        self, stack: np.ndarray, regulariser: Regulariser, step: float
-    ) -> tuple[np.ndarray, list[np.ndarray]]:
-        slices = self.basis.forward(stack)
-
-        def shrink(index: int) -> np.ndarray:
-            shrunk = self._shrinkers[index](Dense(slices[index]), regulariser, step, slices.dtype)
-            slices[index] = shrunk.part.dense()
-            return shrunk.sigma
-
-        sigma = list(self._parallel_map(shrink, range(len(slices))))
-        return self.basis.inverse(slices), sigma
+def _box(values: np.ndarray, margin: float, bound: float | None, symmetric: bool) -> tuple[float, float]:
+    low, high = float(values.min()), float(values.max())
+    if not symmetric:
+        return low - margin * (high - low), high + margin * (high - low)
+    bound = bound or (1 + margin) * max(-low, high)
+    return -bound, bound
 
 
-def _admm_step(
-    current: _Iterate, model: _Model, shrink: _SliceShrinker, regulariser: Regulariser, step: float
-) -> _Iterate:
-    """ADMM on the model itself: the penalty's own proximal map, then that of the loss and the box."""
-    threshold = step * regulariser.weight
-    multiplier = threshold * current.multiplier
-    low_rank, sigma = shrink(current.stack - multiplier, regulariser, step)
-    multiplier += low_rank
-    model.fit.recentre(model.gather(multiplier))
-    following = model.confine(model.descend(multiplier.copy(), step / (1 + step)))
-    multiplier -= following
-    multiplier /= threshold
-    return _Iterate(following, multiplier, sigma)
+def _first_state(stacking: Stacking, transform: str, dtype: np.dtype) -> _State:
+    count = stacking.shape[0]
+    basis = Fourier(count) if transform == "fft" else Orthogonal.cosine(stacking.tube, dtype)
+    zero = Iterate(np.zeros(stacking.shape, dtype), np.zeros(stacking.shape, dtype))
+    return _State(zero, basis, transform == "learned" and count > 1)
 
 
-def _pmm_step(current: _Iterate, model: _Model, shrink: _SliceShrinker, regulariser: Regulariser) -> _Iterate:
-    """Algorithm 1: linearise the loss and the penalty's concave part, and solve the rest by Algorithm 2.
-
-    The loss here has curvature 1, so the paper's rho and eta are both 1.
-    """
-    model.fit.recentre(model.gather(current.stack))
-    anchor = model.descend(current.stack.copy(), 1.0)
-    anchor += _concave_gradient(current.stack, shrink.basis, regulariser)
-    convex = Regulariser(Nuclear(), regulariser.weight)
-    # While the box is slack, the first inner iteration from here is already the subproblem's answer.
-    following, multiplier = anchor, np.zeros_like(anchor)
-    for _ in range(_INNER_ITERATIONS):
-        low_rank, sigma = shrink(following + multiplier, convex, 1.0)
-        if following is anchor:
-            multiplier = anchor - low_rank
-        following = model.confine((anchor + low_rank - multiplier) / 2)
-        multiplier += _DUAL_STEP * (following - low_rank)
-        if norm(following - low_rank) <= _INNER_TOLERANCE * norm(following - current.stack):
-            break
-    return _Iterate(following, current.multiplier, sigma)
+def _pass_is_over(distance: float, size: float, iterations: int, tol: float) -> bool:
+    """The paper's rule. A `tol` below the paper's also lifts its limit on the iterations of a pass."""
+    if tol < _PASS_TOLERANCE:
+        return tol > 0 and distance <= tol * size
+    return distance <= _PASS_TOLERANCE * size or iterations >= _PASS_ITERATIONS
 
 
-def _concave_gradient(stack: np.ndarray, basis: Transform, regulariser: Regulariser) -> np.ndarray:
-    """The gradient of the paper's S2: the nuclear norm less the penalty."""
-    slices = basis.forward(stack)
-    for index, matrix in enumerate(slices):
-        left, sigma, right = svd(matrix)
-        slices[index] = (left * (regulariser.weight - regulariser.slope(sigma))) @ right
-    return basis.inverse(slices)
+def _parameters(
+    notation: Notation, regulariser: Regulariser, weights: dict[str, float | None], spread: float
+) -> Parameters:
+    given = {name: value for name, value in weights.items() if value is not None}
+    return replace(notation.parameters([regulariser], spread), weights=given)

@@ -17,11 +17,11 @@ from tcstudio.solvers.lowrank.enr.objective import ColumnNorms, column_powers
 from tcstudio.solvers.lowrank.enr.solver import enr
 from tcstudio.solvers.lowrank.lfnr.completion import lfnr
 from tcstudio.solvers.lowrank.nort import nort
-from tcstudio.solvers.selection.continuation import Scale
+from tcstudio.solvers.selection.continuation import SearchResult
 
 SHAPES = [(12, 10), (8, 7, 6), (6, 5, 5, 5), (5, 5, 5, 5, 5)]
 LEVEL = 0.15
-FIXED = {"scale": Scale(LEVEL, 0.5), "tol": 0}
+FIXED = {"found": SearchResult(LEVEL, 0.5), "tol": 0}
 
 
 def low_rank(shape, rank=2, share=0.6, noise=0.05, seed=0):

@@ -10,7 +10,7 @@ from tcstudio.solvers.core.observations import Observations
 from tcstudio.solvers.core.penalties import Nuclear
 from tcstudio.solvers.lowrank.ais_impute import ais_impute
 from tcstudio.solvers.lowrank.nort import nort
-from tcstudio.solvers.selection.continuation import Scale
+from tcstudio.solvers.selection.continuation import SearchResult
 
 SOLVERS = {"nort": nort, "ais-impute": partial(ais_impute, refit=False)}
 EVEN, LOPSIDED = np.full(300, 0.05), np.r_[np.ones(5), np.full(295, 0.03)]
@@ -20,7 +20,7 @@ def run(name, row_shares, gridded, max_iter):
     rng = np.random.default_rng(0)
     clean = rng.normal(size=(300, 2)) @ rng.normal(size=(2, 300)) / np.sqrt(2)
     data = Observations.from_array(clean, rng.random(clean.shape) < row_shares[:, None])
-    options = {"scale": Scale(0.3, 0.5), "tol": 0, "max_iter": max_iter}
+    options = {"found": SearchResult(0.3, 0.5), "tol": 0, "max_iter": max_iter}
     return list(SOLVERS[name](replace(data, gridded=gridded), Nuclear(), **options))
 
 
