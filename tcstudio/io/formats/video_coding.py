@@ -131,7 +131,7 @@ def _ffv1(pixels: Pixels, coding: Coding) -> Encoder:
         name = "gbrap16le"
     else:
         name = f"{'gray' if pixels.is_grey else 'gbrp'}{bits}le"
-    has_slices = min(pixels.rows, pixels.columns) >= 16  # version 3 needs them, and stores the pixel aspect
+    has_slices = min(pixels.rows, pixels.columns) >= 16  # version 3, which has checksums, needs them
     return Encoder("ffv1", name, {"level": "3"} if has_slices else {})
 
 

@@ -21,6 +21,7 @@ from tcstudio.io.failures import DamagedFile
 from tcstudio.io.formats.orientation import upright, upright_shape
 from tcstudio.io.formats.video_coding import Coding, convertible, is_grey, is_lossless
 from tcstudio.io.formats.video_file import VideoFile, fraction, readable_tags
+from tcstudio.io.formats.video_pixels import to_arrays
 from tcstudio.io.layout import VIDEO
 from tcstudio.io.limits import check_pixels
 from tcstudio.io.stored import Index, Metadata, Stored, full_range
@@ -127,22 +128,17 @@ class _Clip:
 
     def _pixels(self, frames: slice) -> Iterator[np.ndarray]:
         """Upright (rows, columns, bands), with alpha last if there is any."""
-        from av.video.reformatter import VideoReformatter
-
-        first, converter = self.first, VideoReformatter()
+        first = self.first
         grey, colour, with_alpha = (
             ("gray16le", "rgb48le", "rgba64le") if self.dtype == np.uint16 else ("gray", "rgb24", "rgba")
         )
         format = with_alpha if self.has_alpha else grey if is_grey(first.format) else colour
         if self.has_alpha and is_grey(first.format):
             format = "ya16be" if self.dtype == np.uint16 else "ya8"
-        for frame in self._frames(range(self.timeline.count)[frames]):
-            if self.alpha_decoder:  # which has not seen the container's tags
-                frame.colorspace, frame.color_range = first.colorspace, first.color_range
-            if not frame.format.is_rgb:
-                frame.colorspace = convertible(frame.colorspace)
-            frame = converter.reformat(frame, first.width, first.height, format, interpolation="BICUBIC")
-            yield upright(_to_array(frame), self.orientation)
+        decoded = self._frames(range(self.timeline.count)[frames])
+        return (
+            upright(each, self.orientation) for each in to_arrays(decoded, first.height, first.width, format)
+        )
 
     def _frames(self, wanted: range) -> Iterator[Any]:
         import av
@@ -166,6 +162,8 @@ class _Clip:
                 if has_times and frame.pts is not None:
                     time = max(time, round((frame.pts * unit - self.start) / self.timeline.tick))
                 self.timeline.decoded[number] = int(min(time, self.timeline.edges[-2]))
+                if self.alpha_decoder:  # which has not seen the container's tags
+                    frame.colorspace, frame.color_range = self.first.colorspace, self.first.color_range
                 yield frame
 
 
@@ -187,15 +185,6 @@ def _video_stream(file: VideoFile, container: Any) -> Any:
 def _decoded(decoder: Any, packets: Iterator[Any]) -> Iterator[Any]:
     for packet in itertools.chain(packets, [None]):
         yield from decoder.decode(packet)
-
-
-def _to_array(frame: Any) -> np.ndarray:
-    if not frame.format.name.startswith("ya"):
-        return np.atleast_3d(frame.to_ndarray())
-    # PyAV has no array for grey with alpha, and the way through RGB changes the values.
-    stored = np.dtype(">u2" if frame.format.name == "ya16be" else "u1")
-    lines = np.frombuffer(frame.planes[0], stored).reshape(frame.height, -1)
-    return lines[:, : 2 * frame.width].reshape(frame.height, -1, 2).astype(stored.newbyteorder("="))
 
 
 def _has_alpha(frame: Any) -> bool:
@@ -248,17 +237,18 @@ def _timeline(file: VideoFile, first_shown: int | None) -> tuple[Fraction, Timel
     if is_avi:  # empty chunks hold a frame on screen, and the header counts them
         last = max(last, listed - spans[-1][0])
     edges = np.append(starts, starts[-1] + max(last, 1))
-    return spans[0][0] * unit, _steadied(Timeline(edges, unit, range(len(starts))), rates)
+    return spans[0][0] * unit, _unrounded(Timeline(edges, unit, range(len(starts))), rates)
 
 
-def _steadied(timeline: Timeline, rates: list[Fraction]) -> Timeline:
-    """Undo the rounding of a steady rate to the container's unit, such as Matroska's millisecond."""
+def _unrounded(timeline: Timeline, rates: list[Fraction]) -> Timeline:
+    """Count in frame periods, if the times are those, rounded to a unit such as Matroska's millisecond."""
     for rate in rates:
         period = float(1 / rate / timeline.tick)
-        errors = np.abs(timeline.edges - period * np.arange(len(timeline.edges)))
+        periods = np.rint(timeline.edges / period).astype(np.int64)
+        errors = np.abs(timeline.edges - period * periods)
         errors[-1] /= 2  # the end is the sum of two rounded numbers
-        if errors.max() <= min(1, period / 8):
-            return Timeline.steady(timeline.count, rate)
+        if errors.max() <= min(1, period / 8) and np.diff(periods).all():
+            return Timeline(periods, 1 / rate, timeline.frames)
     return timeline
 
 

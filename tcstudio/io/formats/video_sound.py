@@ -26,6 +26,7 @@ _TOLERANCE = Fraction(1, 40)  # seconds out of sync, less than one frame of most
 _LONGEST_COPIED_CUT = Fraction(1, 20)  # seconds in a packet; a copy is cut only between packets
 _LEAD_IN = Fraction(1, 8)  # seconds that a decoder needs to settle, which MP4 can hide
 _LONGEST_SILENCE = 600  # seconds; a longer gap is a fault in the clock
+_AVI_CODECS = ("pcm_", "mp2", "mp3", "ac3", "aac")
 _BITS_PER_CHANNEL = 96_000
 
 
@@ -100,6 +101,8 @@ class _Track:
             return True
         if self.muxer == "mp4" and decoder.name.startswith(("pcm_", "vorbis")):
             return False  # FFmpeg writes these, but few players read them
+        if self.muxer == "avi" and self.file.demuxer != "avi" and not decoder.name.startswith(_AVI_CODECS):
+            return False
         if self.cut.start is None and self.cut.stop is None:
             return True
         is_coarse = decoder.frame_size > _LONGEST_COPIED_CUT * decoder.sample_rate
@@ -114,6 +117,8 @@ class _Track:
             if packet.pts is None or (is_sound and previous is not None and packet.pts <= previous):
                 continue
             previous, end = packet.pts, packet.pts + (packet.duration or 0)
+            if not lead_in and end * unit < cut.zero - _TOLERANCE:  # hidden by an MP4's edit list
+                continue
             if cut.stop is not None:
                 if packet.pts >= round(cut.stop / unit):
                     return

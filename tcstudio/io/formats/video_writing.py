@@ -15,8 +15,10 @@ from typing import Any
 import numpy as np
 
 from tcstudio.io.colour import ColourSpace
-from tcstudio.io.formats.video_coding import FULL_RANGE, Coding, Encoder, Pixels, choose_encoder, convertible
+from tcstudio.io.formats import matroska_aspect
+from tcstudio.io.formats.video_coding import FULL_RANGE, Coding, Encoder, Pixels, choose_encoder
 from tcstudio.io.formats.video_file import VideoFile, fraction, readable_tags
+from tcstudio.io.formats.video_pixels import to_frames
 from tcstudio.io.formats.video_reading import CHAPTERS, DEFAULT_RATE, SOUND, SUBTITLES, Details
 from tcstudio.io.formats.video_sound import Cut, Packets, add_tracks
 from tcstudio.io.output import Output
@@ -42,15 +44,20 @@ def write(output: Output, path: Path) -> list[str]:
     encoder = choose_encoder(muxer, pixels, coding)
     schedule = _schedule(output, count, muxer)
     carried, left_out = {_PIXEL_ASPECT}, list(encoder.losses)
+    holds_place = details is not None and _needs_aspect_added(details, muxer)
+    options: dict[str, Any] = matroska_aspect.MUXER_OPTIONS if holds_place else {}
 
     with ExitStack() as resources:
         file = resources.enter_context(_PatientFile(path, "w"))
-        container = resources.enter_context(av.open(file, "w", muxer))
+        container = resources.enter_context(av.open(file, "w", muxer, options))
         stream = _add_video(container, output, encoder, coding, schedule)
-        tracks = [_video_packets(stream, _frames(output, pixels, encoder, coding), schedule)]
+        frames = to_frames(_arrays(output, has_alpha), pixels, encoder, coding)
+        tracks = [_video_packets(stream, frames, schedule)]
         if details:
             container.metadata.update(details.tags)
             stream.metadata.update(details.stream_tags)
+        if holds_place:
+            stream.metadata["title"] = matroska_aspect.PLACEHOLDER
         if details and schedule.cut and details.file.is_unchanged:
             others, refused = add_tracks(details.file, container, muxer, schedule.cut, resources)
             tracks, left_out = tracks + others, left_out + refused
@@ -70,6 +77,8 @@ def write(output: Output, path: Path) -> list[str]:
 
     if details is None:
         return left_out + _colour_losses(path, output)
+    if holds_place:
+        matroska_aspect.write_aspect(path, rows, columns, details.pixel_aspect)
     if _PIXEL_ASPECT in meta.extras and not _has_aspect(path, details.pixel_aspect):
         carried.remove(_PIXEL_ASPECT)
     left_out += _colour_losses(path, output) + [name for name in meta.extras if name not in carried]
@@ -107,9 +116,9 @@ class _Schedule:
     cut: Cut | None
 
     @property
-    def mean_rate(self) -> Fraction:
-        rate = (len(self.edges) - 1) / (int(self.edges[-1] - self.edges[0]) * self.tick)
-        return rate if max(rate.numerator, rate.denominator) < 2**20 else rate.limit_denominator(1001) or rate
+    def nominal_rate(self) -> Fraction:
+        """The rate of the quicker frames. A lower one would make other programs drop frames."""
+        return 1 / (int(np.quantile(np.diff(self.edges), 0.1, method="lower")) * self.tick)
 
 
 def _schedule(output: Output, count: int, muxer: str) -> _Schedule:
@@ -141,15 +150,19 @@ def _schedule(output: Output, count: int, muxer: str) -> _Schedule:
 
 def _zero(details: Details, muxer: str) -> Fraction:
     """Where a whole clip begins: on its own clock in its own container, or else with its earliest track."""
-    if muxer in _OWN_CLOCK.get(details.file.demuxer, ()) or not details.file.is_unchanged:
-        return min(details.start, Fraction(0)) if details.file.is_unchanged else details.start
+    if not details.file.is_unchanged:
+        return details.start
+    if muxer in _OWN_CLOCK.get(details.file.demuxer, ()):
+        return min(details.start, Fraction(0))
     with details.file.open() as container:
         starts = [(each.start_time or 0) * fraction(each.time_base) for each in container.streams.audio]
     return min([details.start, *starts])
 
 
 def _add_video(container: Any, output: Output, encoder: Encoder, coding: Coding, schedule: _Schedule) -> Any:
-    stream = container.add_stream(encoder.codec, schedule.mean_rate, encoder.options, time_base=schedule.tick)
+    stream = container.add_stream(
+        encoder.codec, schedule.nominal_rate, encoder.options, time_base=schedule.tick
+    )
     context, colours = stream.codec_context, (output.meta.colour_space or ColourSpace()).in_codes()
     context.height, context.width = output.values.shape[1:3]
     context.pix_fmt = encoder.pixel_format
@@ -158,48 +171,18 @@ def _add_video(container: Any, output: Output, encoder: Encoder, coding: Coding,
         context.colorspace, context.color_range = coding.matrix, coding.range
     else:
         context.color_range = FULL_RANGE
-    if aspect := _pixel_aspect(output):
+    if aspect := output.meta.details and output.meta.details.pixel_aspect:
         context.sample_aspect_ratio = stream.sample_aspect_ratio = aspect
     return stream
 
 
-def _pixel_aspect(output: Output) -> Fraction:
-    return output.meta.details.pixel_aspect if output.meta.details else Fraction(0)
-
-
-def _frames(output: Output, pixels: Pixels, encoder: Encoder, coding: Coding) -> Iterator[Any]:
-    """The frames in the encoder's pixel format."""
-    import av
-    from av.video.reformatter import Interpolation, VideoReformatter
-
-    converter, colours = VideoReformatter(), (output.meta.colour_space or ColourSpace()).in_codes()
-    method = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
-    target = av.VideoFormat(encoder.pixel_format)
+def _arrays(output: Output, has_alpha: bool) -> Iterator[np.ndarray]:
     for number in range(output.values.shape[0]):
         values = np.asarray(output.values[number : number + 1])[0]
-        if pixels.has_alpha:
-            alpha = _alpha(output, number, np.iinfo(values.dtype).max).astype(values.dtype)
-            bands = 1 if target.name.startswith("ya") else 3
-            values = np.dstack([np.broadcast_to(values, (*alpha.shape, bands)), alpha])
-        values = np.ascontiguousarray(values[..., 0] if values.shape[2] == 1 else values)
-        frame: Any
-        if target.name.startswith("ya"):  # PyAV takes no array of grey with alpha
-            frame = av.VideoFrame(pixels.columns, pixels.rows, target.name)
-            lines = np.frombuffer(frame.planes[0], values.dtype.newbyteorder(">")).reshape(pixels.rows, -1)
-            lines[:, : 2 * pixels.columns] = values.reshape(pixels.rows, -1)
-        elif encoder.codec == "ffv1" and pixels.is_deep:  # FFmpeg would dither on the way to fewer bits
-            frame = av.VideoFrame.from_ndarray(values >> (16 - target.components[0].bits), target.name)
-        else:
-            frame = av.VideoFrame.from_ndarray(values, pixels.format)
-        if encoder.is_yuv:
-            frame.colorspace = convertible(coding.matrix)
-            frame = converter.reformat(
-                frame, format=target.name, dst_color_range=coding.range, interpolation=method
-            )
-        else:
-            frame = converter.reformat(frame, format=target.name)
-        frame.color_primaries, frame.color_trc = colours.primaries, colours.transfer
-        yield _with_aspect(frame, _pixel_aspect(output)) if encoder.codec == "ffv1" else frame
+        if has_alpha:
+            alpha = _alpha(output, number, np.iinfo(values.dtype).max)
+            values = np.dstack([values, alpha.astype(values.dtype)])
+        yield values
 
 
 def _alpha(output: Output, number: int, opaque: int) -> np.ndarray:
@@ -209,29 +192,14 @@ def _alpha(output: Output, number: int, opaque: int) -> np.ndarray:
     return alpha if output.transparent is None else np.where(output.transparent[number], 0, alpha)
 
 
-def _with_aspect(frame: Any, aspect: Fraction) -> Any:
-    """FFV1 takes the pixel aspect from each frame, where only a filter can set it."""
-    import av
-
-    if aspect in (0, 1):
-        return frame
-    graph = av.filter.Graph()
-    graph.link_nodes(
-        graph.add_buffer(None, frame.width, frame.height, frame.format, time_base=_MILLISECOND),
-        graph.add("setsar", f"{aspect}:max=65535"),
-        graph.add("buffersink"),
-    ).configure()
-    graph.push(frame)
-    return graph.pull()
-
-
 def _video_packets(stream: Any, frames: Iterator[Any], schedule: _Schedule) -> Packets:
-    starts = schedule.edges[:-1].tolist()
+    starts, context = schedule.edges[:-1].tolist(), stream.codec_context
     durations = dict(zip(starts, np.diff(schedule.edges).tolist(), strict=True))
 
     def encoded() -> Packets:
         for start, frame in zip(starts, frames, strict=True):
             frame.pts, frame.time_base = start, schedule.tick
+            frame.color_primaries, frame.color_trc = context.color_primaries, context.color_trc
             yield from stream.encode(frame)
         yield from stream.encode()
 
@@ -252,6 +220,13 @@ def _chapters(file: VideoFile, cut: Cut) -> list[Any]:
             times = {"start": round((start - cut.zero) / unit), "end": round((end - cut.zero) / unit)}
             kept.append(chapter | times | {"metadata": readable_tags(chapter["metadata"])})
     return kept
+
+
+def _needs_aspect_added(details: Details, muxer: str) -> bool:
+    import av
+
+    has_no_call = av.__version__.startswith("18.") and muxer in ("matroska", "webm")
+    return has_no_call and details.pixel_aspect not in (0, 1) and "title" not in details.stream_tags
 
 
 def _has_aspect(path: Path, aspect: Fraction) -> bool:

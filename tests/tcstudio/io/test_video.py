@@ -132,11 +132,11 @@ def test_colours_agree_with_ffmpeg_and_keep_their_tags(chroma, deep, matrix, lev
     with scratch() as folder:
         path = write_clip(folder / "in.mp4", smooth(2, 32, 48), pixels=f"yuv{chroma}p{'10le' * deep}", **tags)
         scene = load(path)
-        assert_allclose(scene.values, shown(path, pixels=pixels), atol=2 * white)
+        assert_array_equal(scene.values, shown(path, pixels=pixels))
         saved = io.save(scene, folder / f"out{suffix}")[0]
         assert colour_tags(saved) == colour_tags(path)
         errors = (shown(saved, pixels=pixels) - scene.values) / white
-        assert abs(errors.mean(axis=(0, 1, 2))).max() < 2.5
+        assert abs(errors.mean(axis=(0, 1, 2))).max() < 1.5
 
 
 LOSSLESS = [
@@ -287,3 +287,22 @@ def test_a_full_disk_is_an_error_wherever_it_strikes(suffix, tmp_path):
                 video_writing.write(output, path)
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mov", ".mkv", ".webm"])
+@pytest.mark.parametrize("options", [{"qp": "0"}, {}])
+def test_the_pixel_aspect_is_kept(options, suffix, tmp_path):
+    path = write_clip(tmp_path / "in.mp4", CLIP, options=options, sample_aspect_ratio=Fraction(16, 15))
+    saved = io.save(load(path), tmp_path / f"out{suffix}")[0]
+    with av.open(saved) as container:
+        stream = container.streams.video[0]
+        assert (stream.sample_aspect_ratio, stream.metadata.get("title")) == (Fraction(16, 15), None)
+    assert_allclose(shown(saved), CLIP, atol=16)
+
+
+def test_a_clip_does_not_darken_with_each_saving(tmp_path):
+    path = write_clip(tmp_path / "in.mp4", smooth(2, 64, 64))
+    first = load(path).values
+    for _ in range(3):
+        io.save(load(path), path, overwrite=True)
+    assert load(path).values.mean() == pytest.approx(first.mean(), abs=1.5)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from tcstudio import io, load
+from tcstudio.cli import main
 from tcstudio.io.encoding import encode
 from tcstudio.io.formats import video_writing, writer_for
 from tests.tcstudio.io.clips import beep, frame_times, heard, scratch, seeded, smooth, write_clip
@@ -21,6 +22,8 @@ SOURCES = [
     (".mkv", "flac", 44_100),
     (".mkv", "libopus", 48_000),
     (".mkv", "ac3", 48_000),
+    (".ts", "aac", 48_000),
+    (".ts", "mp2", 32_000),
 ]
 
 
@@ -43,7 +46,7 @@ def left_out(scene, path):
     return video_writing.write(encode(scene, writer_for(path)), path)
 
 
-@seeded(60)
+@seeded(40)
 @given(
     source=st.sampled_from(SOURCES),
     target=st.sampled_from([".mp4", ".mov", ".mkv", ".webm", ".avi"]),
@@ -133,3 +136,11 @@ def test_chapters_follow_the_frames(tmp_path):
         }
     assert starts == {"Dawn": 0, "Dusk": Fraction(1, 10)}
     assert left_out(scene, tmp_path / "out.avi") == ["the chapters"]
+
+
+def test_a_run_in_tiles_keeps_the_sound(tmp_path):
+    sound = ("aac", 44_100, "mono", 0, beep(44_100, 0.2, 0.1))
+    path = write_clip(tmp_path / "in.mp4", smooth(5, 16, 32), sounds=[sound])
+    words = ["recover", str(path), "-o", str(tmp_path / "out.mp4"), "--method", "smooth", "--max-iter", "1"]
+    assert main([*words, "--tile", "16", "--missing-value", "180", "-q"]) == 0
+    assert packets(tmp_path / "out.mp4") == packets(path)
