@@ -19,6 +19,7 @@ from tcstudio.io.saving import inputs_of, save
 
 if TYPE_CHECKING:
     from tcstudio.data.tables.reading import Table
+    from tcstudio.solvers.core.factors import Factors
 
 
 class Result:
@@ -39,6 +40,12 @@ class Result:
         with NaN where it was not measured.
     settings : dict
         Keywords for `recover` that repeat the run, with every default filled in.
+    lam, theta : float, tuple of float or None
+        For a paper's method, its lambda and its penalty's theta in the data's units, whether given or found;
+        a tuple has one for each penalised mode. Tiles that each find their own give None.
+    factors : object or None
+        For a paper's method in one piece, the low-rank model: `offset`, and one of `cp` (TensorLy's weights
+        and factors), `unfoldings` and `slices`. Its `rebuild(k=None)` sums all or the `k` leading components.
     stop_reason : str
     explanation : str
         What the method or the tuner chose, and why.
@@ -65,6 +72,9 @@ class Result:
             last.measure()
         self.history = last.history.columns()
         self.settings: dict[str, Any] = plan.keywords()
+        self._model = model = last.model
+        self.lam: Any = model.lam if model else self.settings.get("lam")
+        self.theta: Any = model.theta if model else self.settings.get("theta")
         self.stop_reason = stop_reason
         self.explanation = last.step.explanation
         self.validation = tuple((tried, error * plan.scaling.spread) for tried, error in last.step.validation)
@@ -88,6 +98,10 @@ class Result:
     @cached_property
     def sparse(self) -> np.ndarray | None:
         return self._last.plan.gross_errors(self._last.step)
+
+    @property
+    def factors(self) -> Factors | None:
+        return self._model.factors if self._model else None
 
     @property
     def ranks(self) -> tuple[int, ...]:
@@ -186,6 +200,3 @@ class Result:
         81.0
         """
         save(self.scene, Path(path), overwrite=overwrite, inputs=inputs_of(self._last.plan.problem.reference))
-
-    def _scene(self) -> Scene:
-        return self.scene

@@ -13,6 +13,7 @@ import numpy as np
 
 from tcstudio.data import metrics
 from tcstudio.engine.plan import Plan, WholePlan
+from tcstudio.solvers.core.model import FittedModel
 from tcstudio.solvers.core.step import Step
 
 
@@ -139,6 +140,13 @@ class Iterate(Snapshot):
     @property
     def metrics(self) -> Mapping[str, float]:
         return _Metrics(self)
+
+    @property
+    def model(self) -> FittedModel | None:
+        """A paper's lambda, theta and factors in the caller's units; None for the other methods."""
+        if self.step.model is None or "lam" not in self.plan.settings.options:
+            return None
+        return self.step.model.in_units(self.plan.scaling.centre, self.plan.scaling.spread)
 
     @property
     def ssim(self) -> float:
