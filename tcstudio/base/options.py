@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -49,7 +50,7 @@ class Option:
         if self.kind == "bool" and is_bool:
             return bool(value)
         if self.kind in ("int", "float", "floats") and isinstance(value, Real) and not is_bool:
-            number = float(value)
+            number = math.inf if isinstance(value, int) and abs(value) > sys.float_info.max else float(value)
             if math.isfinite(number) and self.low <= number <= self.high:
                 if self.kind != "int":
                     return number

@@ -18,6 +18,8 @@ from tcstudio.solvers.core.losses import LABEL_LOSSES
 from tcstudio.solvers.core.observations import Observations
 from tcstudio.solvers.core.step import DenseEstimate, ParallelMap, Step, Steps, UnsuitableError
 
+_MOST_NOISE = 1e6
+
 
 @dataclass(frozen=True, eq=False)
 class Piece:
@@ -57,6 +59,11 @@ class Piece:
             noise = _noise_level(data if method.scaled else None, known, settings.outliers)
             return cls(
                 known, replace(data, noise=noise), scaling, replace(settings, noise=noise * scaling.spread)
+            )
+        if method.scaled and settings.noise > _MOST_NOISE * scaling.spread and data.values.any():
+            raise InputError(
+                f"noise is {settings.noise:g}, over a million times the data's spread: "
+                "give it in the data's units."
             )
         return cls(known, replace(data, noise=settings.noise / scaling.spread), scaling, settings)
 

@@ -75,3 +75,9 @@ def test_the_command_line_and_recipes_take_lambda_and_report_it(tmp_path, capsys
     np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), expected.values)
     replayed = replay({"format": "tcstudio recipe", "version": 1, "settings": report["settings"]}, data)
     np.testing.assert_array_equal(replayed.values, expected.values)
+
+
+@pytest.mark.parametrize("noise", [1e30, 10**400])
+def test_an_absurd_noise_level_is_refused(noise):
+    with pytest.raises(InputError, match="noise"):
+        recover(NOISY, OBSERVED, method="nort", noise=noise)
