@@ -9,12 +9,24 @@ from scipy import ndimage
 
 from ...core.penalties import Penalty
 from ...core.step import ParallelMap
-from ..planes import BANDS, FEW_BANDS, Planes, edge_products, mix_bands, rough_fill
+from ..planes import (
+    BANDS,
+    COLUMNS,
+    FEW_BANDS,
+    ROWS,
+    Planes,
+    band_products,
+    edge_products,
+    mix_bands,
+    rough_fill,
+)
 from .spectrum import TINY, SpectralModel
 
 _CG_STEPS = 4  # of conjugate gradients, between two fits of the model
 _GAP_STEP_FACTOR = 2.0
 _RIDGE = 0.02  # in the first fill's regression of each band on the others
+_EXACT_RIDGE = 1e-4  # in the regression on complete pixels, whose covariance no fill has biased
+_MAX_REGRESSIONS = 16  # for each band, in that regression
 _RANK_THRESHOLD = 0.05
 
 
@@ -39,7 +51,7 @@ class Kriging:
         parallel_map: ParallelMap,
         start: np.ndarray | None = None,
     ) -> None:
-        self.planes = _first_fill(grid) if start is None else start
+        self.planes = _from_other_bands(_first_fill(grid), grid) if start is None else start
         frames, bands = self.planes.shape[:2]
         self.rounds = (6 if frames == 1 and bands <= FEW_BANDS else 10) + 4 * grid.data.outliers
         self.objective = 0.0
@@ -115,6 +127,35 @@ def _first_fill(grid: Planes) -> np.ndarray:
     planes *= 2
     planes -= rough
     return regressed(planes)
+
+
+def _from_other_bands(planes: np.ndarray, grid: Planes) -> np.ndarray:
+    """If most pixels are complete, refill those that lack some bands by regression on the bands they have.
+
+    The errors of a cruder fill along a dead column would enter the learned band covariance, and so persist.
+    """
+    complete = np.asarray(grid.observed.all(axis=BANDS, keepdims=True))
+    frames, _, rows, columns = np.nonzero(grid.observed.any(axis=BANDS, keepdims=True) & ~complete)
+    if complete.mean() < 0.5 or not len(rows) or grid.data.outliers:
+        return planes
+    patterns, kinds = np.unique(grid.observed[frames, :, rows, columns], axis=0, return_inverse=True)
+    if np.count_nonzero(~patterns) > _MAX_REGRESSIONS * planes.shape[BANDS]:
+        return planes
+    products = np.zeros((planes.shape[BANDS],) * 2)
+    for axis in ROWS, COLUMNS:
+        pairs = np.delete(complete, 0, axis) & np.delete(complete, -1, axis)
+        products += band_products(np.diff(planes, axis=axis) * pairs)
+    products += np.diag(_EXACT_RIDGE * np.diag(products) + TINY)
+    for kind, known in enumerate(patterns):
+        regression = np.zeros((np.count_nonzero(~known), len(known)), np.float32)
+        regression[:, known] = np.linalg.solve(products[known][:, known], products[known][:, ~known]).T
+        predicted = mix_bands(regression, planes)
+        predicted += rough_fill(planes[:, ~known] - predicted, np.broadcast_to(complete, predicted.shape))
+        frame, row, column = (index[kinds == kind, None] for index in (frames, rows, columns))
+        planes[frame, np.flatnonzero(~known), row, column] = predicted[
+            frame, np.arange(len(regression)), row, column
+        ]
+    return planes
 
 
 def _gap_volume(observed: np.ndarray) -> float:
