@@ -26,7 +26,7 @@ from scipy import ndimage
 import tcstudio
 from benchmarks import datasets
 from tcstudio import Damage
-from tcstudio.methods.builtin import METHODS
+from tcstudio.methods.registry import METHODS
 
 PHOTOS = (*datasets.STANDARD_PHOTOS, *datasets.SAMPLE_PHOTOS)
 PAPERS = ("nort", "ais-impute", "lfnr", "enr", "admm")

@@ -21,7 +21,7 @@ _AUTO = Method(
 )
 _SMOOTH = Method(
     "smooth",
-    "Low rank of the derivatives in space and time: quick, and fills any gap.",
+    "Kriging with a learned spectrum and band covariance: quick, and fills any gap.",
     smooth,
     ("lsp", "nuclear", "schatten-p"),
     (STRENGTH, MAX_ITER),
@@ -32,7 +32,7 @@ _SMOOTH = Method(
 )
 _NONLOCAL = Method(
     "nonlocal",
-    "Low rank of groups of similar patches: slower, and keeps edges and texture.",
+    "A Gaussian model for each group of similar patches: slower, and keeps edges and texture.",
     nonlocal_lowrank,
     (),
     (STRENGTH, MAX_ITER),
@@ -54,3 +54,9 @@ _BIHARMONIC = Method(
 )
 
 BUILT_IN = (_AUTO, _SMOOTH, _NONLOCAL, _BIHARMONIC)
+
+LOCAL_METHODS = (_AUTO, _SMOOTH, _NONLOCAL, _BIHARMONIC)
+"""Those that need only the surroundings of a gap, so that sparse damage can be solved in windows."""
+
+USES_PATCHES = {"auto": True, "smooth": False, "nonlocal": True}
+"""Those that fill a picture's sparse gaps by local kriging, and whether they add similar patches to it."""

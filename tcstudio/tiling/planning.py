@@ -13,10 +13,14 @@ from tcstudio.engine.snapshot import Iterate
 from tcstudio.tiling.executors import Abandoned, check_executor
 from tcstudio.tiling.sizing import Tile, choose_grid, why_tiled
 from tcstudio.tiling.tiles import TilePlan
+from tcstudio.tiling.windows import plan_windows
 
 
 def choose_plan(problem: Problem, tile: Tile = False, executor: object = None) -> Plan:
-    """Tiles if `tile` or `executor` asks, or if `tile` is None and memory is short. Otherwise one piece."""
+    """Tiles if `tile` or `executor` asks for them, and else windows if the damage is sparse.
+
+    Failing that, tiles if `tile` is None and memory is short, and otherwise one piece.
+    """
     check_executor(executor)
     if executor is not None and tile is False:
         raise InputError("An executor runs tiles, and tile=False forbids them: leave one of the two out.")
@@ -25,6 +29,8 @@ def choose_plan(problem: Problem, tile: Tile = False, executor: object = None) -
         if asked is not None and asked is not False:
             raise InputError("Tiles need a picture, cube or video as an array: leave tile and executor out.")
         return WholePlan(problem)
+    if (asked is None or asked is False) and (windows := plan_windows(problem)):
+        return windows
     if (grid := choose_grid(problem.shape, problem.settings.method, asked)) is None:
         return WholePlan(problem)
     if asked is None:
