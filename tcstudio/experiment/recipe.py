@@ -4,29 +4,33 @@ from __future__ import annotations
 
 import json
 import os
+import reprlib
 import warnings
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass, field, fields, replace
-from pathlib import Path, PureWindowsPath
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from tcstudio.base.errors import InputError, RecoveryWarning
-from tcstudio.damage.spec import Damage
+from tcstudio.damage.spec import DAMAGE_FIELDS, Damage
 from tcstudio.damage.strokes import Stroke
 from tcstudio.data.entries import Entries, real_array
-from tcstudio.data.scene import Scene
+from tcstudio.data.scene import Scene, mode_names
 from tcstudio.data.validation import Data, as_scene
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
 from tcstudio.engine.snapshot import Iterate
+from tcstudio.experiment.recipe_checks import check_keys, check_values, entry, file_names, read_json
 from tcstudio.experiment.scenario import READING, Case, Source, checksum, damage_settings
 from tcstudio.methods.registry import METHODS, PENALTIES
+from tcstudio.methods.settings import Settings
 from tcstudio.tiling.planning import choose_plan
 
 FORMAT, VERSION = "tcstudio recipe", 1
-_LARGEST_FILE = 20_000_000
-_NOT_SETTINGS = {"data", "scene", "observed", "reference", "callback"}
+_KEYS = ("format", "version", "source", "damage", "painting", "settings", "changes", "stop_after")
+_COMMON_SETTINGS = ("method", "penalty", "shape", "noise", "outliers", "seed")
+_SOURCE_KEYS = ("sample", "files", "mask", "reading", "sha256")
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,25 @@ class Steering:
 
     changes: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
     stop_after: int | None = None
+
+    @classmethod
+    def parse(cls, recipe: Mapping[str, Any]) -> Steering:
+        changes: dict[int, dict[str, Any]] = {}
+        for change in entry(recipe, "changes", list):
+            check_keys(change, ("after", "options"), "A change in the recipe")
+            if change.get("after") is None:
+                raise InputError("A change in the recipe has no 'after': give the iteration that it follows.")
+            changes.setdefault(entry(change, "after", int), {}).update(entry(change, "options", dict))
+        return cls(changes, entry(recipe, "stop_after", int) or None)
+
+    def check(self, keywords: Mapping[str, Any], modes: tuple[str, ...]) -> None:
+        """Check a run's settings and each change to them now, even a change that the run never reaches."""
+        settings = Settings.checked(keywords, modes)
+        fixed = {name for name, option in settings.method.options.items() if option.kind == "object"}
+        adjustable = [name for name in settings.options if name not in fixed]
+        for iteration, options in sorted(self.changes.items()):
+            check_keys(options, adjustable, f"The recipe's change after iteration {iteration}")
+            settings = Settings.checked({**settings.keywords(), **options}, modes)
 
     def follow(self, run: Run, snapshots: Iterable[Iterate]) -> Generator[Iterate, None, None]:
         """Pass on the run's snapshots, and do the same to it at the same moments."""
@@ -94,50 +117,41 @@ class Recipe:
 
     @classmethod
     def read(cls, path: Path) -> Recipe:
-        try:
-            if path.stat().st_size > _LARGEST_FILE:
-                raise ValueError("it is too large")
-            return cls.from_dict(json.loads(path.read_bytes()))
-        except InputError:
-            raise
-        except OSError as error:
-            raise InputError(f"{path} cannot be read ({error.strerror}): check the name.") from error
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{path.name} is not a recipe ({error}): save one from the studio.") from error
+        return cls.from_dict(read_json(path))
 
     @classmethod
     def from_dict(cls, stored: Any) -> Recipe:
         if not isinstance(stored, Mapping) or stored.get("format") != FORMAT:
             raise InputError("This is not a tcstudio recipe: save one from the studio's Share menu.")
-        if stored.get("version") != VERSION:
+        check_values(stored)
+        if (version := stored.get("version")) is None:
+            raise InputError(f'This recipe has no version: add "version": {VERSION}.')
+        if version != VERSION:
             raise InputError(
-                f"This recipe has version {stored.get('version')!r}, and only {VERSION} can be read: "
+                f"This recipe has version {reprlib.repr(version)}, and only {VERSION} can be read: "
                 "update tcstudio."
             )
-        origin, damage, settings = (_part(stored, key, dict) for key in ("source", "damage", "settings"))
-        reading = _part(origin, "reading", dict)
-        unknown = reading.keys() - set(READING) | damage.keys() - {item.name for item in fields(Damage)}
-        if unknown := unknown | settings.keys() & _NOT_SETTINGS:
-            raise InputError(
-                f"The recipe has {', '.join(sorted(unknown))}, which it cannot use: remove that."
-            )
+        check_keys(stored, _KEYS, "The recipe")
+        source, damage, settings = (entry(stored, key, dict) for key in ("source", "damage", "settings"))
+        check_keys(source, _SOURCE_KEYS, "The recipe's source")
+        check_keys(reading := entry(source, "reading", dict), READING, "The recipe's reading")
+        check_keys(damage, DAMAGE_FIELDS, "The recipe's damage")
         _check_plugins(settings)
-        files, mask = (_names(_part(origin, key, list)) for key in ("files", "mask"))
-        changes = _part(stored, "changes", list)
+        options = (name for method in METHODS.values() for name in method.options)
+        check_keys(settings, dict.fromkeys([*_COMMON_SETTINGS, *options]), "The recipe, in its settings,")
+        files, mask = file_names(source, "files"), file_names(source, "mask")
         return cls(
-            Source(_part(origin, "sample", str) or None, files, reading, mask),
-            _part(origin, "sha256", str) or None,
+            Source(entry(source, "sample", str) or None, files, reading, mask),
+            entry(source, "sha256", str) or None,
             Damage(**damage),
-            tuple(map(Stroke.parse, _part(stored, "painting", list))),
+            tuple(map(Stroke.parse, entry(stored, "painting", list))),
             settings,
-            Steering(
-                {_part(change, "after", int): _part(change, "options", dict) for change in changes},
-                _part(stored, "stop_after", int) or None,
-            ),
+            Steering.parse(stored),
         )
 
     def case(self, scene: Scene, source: Source) -> Case:
         """The recipe's damage and paint on `scene`, which must be the data that it was made with."""
+        self.steering.check(self.settings, mode_names(scene.values.ndim))
         if self.sha256 not in (None, checksum(scene)):
             if source.sample is None:
                 raise InputError(
@@ -180,10 +194,31 @@ def replay(
     data : path, Scene or array, optional
         The input. By default the recipe's sample, or its files beside the recipe or in the current folder.
 
+    Returns
+    -------
+    Result
+        As from `recover`, with the recipe's changes of options and its early stop.
+
     Raises
     ------
     InputError
-        If the recipe cannot be read, or the input is not the one that it was made with.
+        If the recipe is malformed, has an unknown key or needs a plugin that is absent, or if the input is
+        not the one that it was made with.
+
+    Examples
+    --------
+    >>> import tcstudio
+    >>> recipe = {
+    ...     "format": "tcstudio recipe",
+    ...     "version": 1,
+    ...     "source": {"sample": "low-rank"},
+    ...     "damage": {"missing_entries": 0.5},
+    ...     "settings": {"method": "nort"},
+    ...     "stop_after": 3,
+    ... }
+    >>> result = tcstudio.replay(recipe)
+    >>> result.values.shape, result.stop_reason
+    ((64, 64, 32), 'stopped')
     """
     if isinstance(recipe, str | os.PathLike):
         steps, folders = Recipe.read(Path(recipe)), [Path(recipe).parent, Path()]
@@ -207,23 +242,9 @@ def _check_plugins(settings: Mapping[str, Any]) -> None:
             )
 
 
-def _part(stored: Any, key: str, kind: type) -> Any:
-    """An entry of the right JSON type; an empty one if it is absent."""
-    value = stored.get(key) if isinstance(stored, Mapping) else ...
-    if value is not None and not isinstance(value, kind):
-        raise InputError(f"The recipe's {key!r} is malformed: save the recipe again.")
-    return kind() if value is None else value
-
-
-def _names(names: list[Any]) -> list[Path]:
-    for name in names:
-        if not isinstance(name, str) or name in ("", "..") or PureWindowsPath(name).name != name:
-            raise InputError(f"The recipe names the file {name!r}: it may hold only plain names, not paths.")
-    return [Path(name) for name in names]
-
-
 def _find(names: Sequence[Path], folders: Sequence[Path]) -> list[Path]:
     for folder in folders:
         if all(os.path.exists(folder / name) for name in names):  # noqa: PTH110 (Path's raises on long names)
             return [folder / name for name in names]
-    raise InputError(f"The recipe needs {names[0]}: put it beside the recipe.")
+    absent = next(name for name in names if not os.path.exists(folders[0] / name))  # noqa: PTH110
+    raise InputError(f"The recipe needs {str(absent)!r}: put it beside the recipe.")

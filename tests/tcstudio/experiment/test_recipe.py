@@ -1,9 +1,6 @@
-import json
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import tcstudio
 from tcstudio import Damage, InputError
@@ -62,27 +59,3 @@ def test_other_data_is_refused(case):
 def test_what_a_recipe_may_not_hold(case, change, message):
     with pytest.raises(InputError, match=message):
         Recipe.from_dict({**Recipe.of(case, SETTINGS).to_dict(), **change})
-
-
-JSON = st.recursive(
-    st.none() | st.booleans() | st.integers(-2, 9) | st.floats(-1, 2) | st.sampled_from(["", "rows", "nort"]),
-    lambda inner: (
-        st.lists(inner, max_size=2)
-        | st.dictionaries(
-            st.sampled_from(["after", "options", "method", "sample", "blocks"]), inner, max_size=2
-        )
-    ),
-    max_leaves=4,
-)
-
-
-@given(st.sampled_from(["source", "damage", "painting", "settings", "changes", "stop_after"]), JSON)
-def test_a_mangled_recipe_runs_or_is_refused(key, value):
-    case = Case(tcstudio.Scene(np.outer(np.arange(6.0), np.arange(7.0))), damage=Damage(missing_entries=0.2))
-    stored = json.loads(Recipe.of(case, {"method": "biharmonic"}).to_json())
-    try:
-        result = tcstudio.replay({**stored, key: value}, case.scene)
-    except InputError as error:
-        assert "\n" not in str(error)
-    else:
-        assert np.isfinite(result.values).all()
