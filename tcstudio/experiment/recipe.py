@@ -30,6 +30,7 @@ from tcstudio.tiling.planning import choose_plan
 FORMAT, VERSION = "tcstudio recipe", 1
 _KEYS = ("format", "version", "source", "damage", "painting", "settings", "changes", "stop_after")
 _COMMON_SETTINGS = ("method", "penalty", "shape", "noise", "outliers", "seed")
+_FIXED_OPTIONS = ("modes", "affinity")  # a solver's state is built on these, so a run cannot change them
 _SOURCE_KEYS = ("sample", "files", "mask", "reading", "sha256")
 
 
@@ -53,8 +54,7 @@ class Steering:
     def check(self, keywords: Mapping[str, Any], modes: tuple[str, ...]) -> None:
         """Check a run's settings and each change to them now, even a change that the run never reaches."""
         settings = Settings.checked(keywords, modes)
-        fixed = {name for name, option in settings.method.options.items() if option.kind == "object"}
-        adjustable = [name for name in settings.options if name not in fixed]
+        adjustable = [name for name in settings.options if name not in _FIXED_OPTIONS]
         for iteration, options in sorted(self.changes.items()):
             check_keys(options, adjustable, f"The recipe's change after iteration {iteration}")
             settings = Settings.checked({**settings.keywords(), **options}, modes)
@@ -135,6 +135,7 @@ class Recipe:
         source, damage, settings = (entry(stored, key, dict) for key in ("source", "damage", "settings"))
         check_keys(source, _SOURCE_KEYS, "The recipe's source")
         check_keys(reading := entry(source, "reading", dict), READING, "The recipe's reading")
+        entry(reading, "invert_missing", bool)
         check_keys(damage, DAMAGE_FIELDS, "The recipe's damage")
         _check_plugins(settings)
         options = (name for method in METHODS.values() for name in method.options)
@@ -164,6 +165,23 @@ class Recipe:
             warnings.warn(message, RecoveryWarning, stacklevel=2)
         return Case(scene, source).but(damage=self.damage, strokes=self.strokes)
 
+    def read_case(self, source: Source) -> Case:
+        """Read `source` into the values that the recipe was made with, and apply its damage and paint.
+
+        Some defaults of `load` have changed since version 1 of the format began. A recipe does not say which
+        defaults it meant, but its checksum tells them apart.
+        """
+        earlier = _with_earlier_defaults(source)
+        if self.sha256 is not None and source.files and earlier.reading != source.reading:
+            # These come first, because today's reading of a mask may warn of a doubt, or refuse it.
+            try:
+                scene = earlier.read()
+            except InputError:
+                scene = None
+            if scene is not None and checksum(scene) == self.sha256:
+                return self.case(scene, earlier)
+        return self.case(source.read(), source)
+
     def find_case(self, folders: Sequence[Path], data: Data | str | os.PathLike[str] | None = None) -> Case:
         """Read the source from the first of `folders` that has it, unless `data` stands in for it."""
         source = self.source
@@ -179,7 +197,7 @@ class Recipe:
         else:
             source = replace(source, files=_find(source.files, folders))
         source = replace(source, mask=_find(source.mask, folders))
-        return self.case(source.read(), source)
+        return self.read_case(source)
 
 
 def replay(
@@ -231,6 +249,14 @@ def replay(
         for _ in steps.steering.follow(run, snapshots):
             pass
     return run.result()
+
+
+def _with_earlier_defaults(source: Source) -> Source:
+    """Masks were cut at half their maximum, and paint had to match exactly."""
+    defaults: dict[str, Any] = {"missing_classes": "bright"} if source.mask else {}
+    if "missing_value" in source.reading:
+        defaults["missing_tolerance"] = 0
+    return source.reading_with(**{**defaults, **source.reading})
 
 
 def _check_plugins(settings: Mapping[str, Any]) -> None:

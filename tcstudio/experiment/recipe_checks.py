@@ -14,7 +14,13 @@ from tcstudio.base.errors import InputError
 
 _MAX_BYTES = 20_000_000
 _MAX_DEPTH = 12
-_TYPE_NAMES = {dict: "an object", list: "a list", str: "text", int: "a whole number from 0 up"}
+_TYPE_NAMES = {
+    dict: "an object",
+    list: "a list",
+    str: "text",
+    int: "a whole number from 0 up",
+    bool: "true or false",
+}
 
 
 def read_json(path: Path) -> Any:
@@ -62,7 +68,7 @@ def entry(stored: Mapping[str, Any], key: str, kind: type) -> Any:
     value = stored.get(key)
     if value is None:
         return kind()
-    if not isinstance(value, kind) or isinstance(value, bool) or (isinstance(value, int) and value < 0):
+    if not isinstance(value, kind) or (kind is int and (isinstance(value, bool) or value < 0)):
         raise InputError(
             f"The recipe's {key!r} must be {_TYPE_NAMES[kind]}, not {reprlib.repr(value)}: correct it."
         )

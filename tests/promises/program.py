@@ -102,7 +102,8 @@ def signatures():
             continue
         members = {f"{name}.{key}": getattr(item, key) for key in dir(item) if not key.startswith("_")}
         for title, function in {name: item, **members}.items():
-            if callable(function) and function.__module__.startswith("tcstudio") and title != "Result":
+            is_ours = str(getattr(function, "__module__", "")).startswith("tcstudio")
+            if is_ours and callable(function) and title != "Result":
                 found[title] = [
                     [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
                     for each in inspect.signature(function).parameters.values()

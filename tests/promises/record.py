@@ -45,6 +45,14 @@ def write_inputs():
     holes[5:8, 10:14] = holes[20, 3:30] = 255
     Image.fromarray(holes).save("holes.png")
 
+    labels = np.zeros((32, 40), np.uint8)
+    labels[2:5, 2:6], labels[10:13, 20:24], labels[25:28, 30:33] = 1, 2, 5
+    Image.fromarray(labels).save("labels.png")
+    painted = np.array(Image.open("photo.png"))
+    painted[8:20, 8:20] = 255
+    Image.fromarray(painted).save("painted.jpg", quality=90)
+    np.save("channels.npy", np.moveaxis(painted, 2, 0))
+
     clean, noisy, observed = program.noisy_tensor()
     np.savez_compressed("arrays.npz", clean=np.float32(clean), noisy=np.float32(noisy), observed=observed)
     waves = np.sin(np.add.outer(np.arange(12), np.arange(80)) / 5) + 0.02 * rng.standard_normal((12, 80))
@@ -78,12 +86,20 @@ def write_recipes():
         "steered": (arrays, {"missing_entries": 0.2}, ()),
         "sample": (Source("low-rank"), {"missing_entries": 0.3, "stripes": 0.1}, ()),
         "defaults": (Source(files=[Path("photo.png")]), {"scratches": 3}, ()),
+        "labels": (Source(files=[Path("photo.png")], mask=[Path("labels.png")]), {"stripes": 0.1}, ()),
+        "jpeg": (
+            Source(files=[Path("painted.jpg")], reading={"missing_value": "white"}),
+            {"stripes": 0.1},
+            (),
+        ),
+        "channels": (Source(files=[Path("channels.npy")]), {"missing_entries": 0.1}, ()),
     }
     settings = {
         "painted": {"method": "biharmonic"},
         "steered": {"method": "nort", "penalty": "nuclear", "noise": 0.1, "tol": 0, "max_iter": 1000},
         "sample": {"method": "admm", "max_iter": 40},
         "defaults": {},
+        **{name: {"method": "biharmonic"} for name in ("labels", "jpeg", "channels")},
     }
     steering = {"steered": Steering({10: {"strength": 6.0}}, 120), "sample": Steering(stop_after=30)}
     answers = {}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 RELEASE = Path(__file__).parent / "release"
 
-RECIPES = ("painted", "steered", "sample", "defaults")
+RECIPES = ("painted", "steered", "sample", "defaults", "labels", "jpeg", "channels")
 BATCHES = {
     "batch-auto": "batch waves.npy cube.hdr map.tif -o batch-auto -q",
     "batch-nort": "batch photo.png -o batch-nort --missing holes.png --crop 0:16,0:16 --format npy "

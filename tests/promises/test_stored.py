@@ -16,8 +16,14 @@ WAYS = {
 }
 
 
-@pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize("name", stored.RECIPES)
+# A script calls `load`, which now reads these files rightly. A recipe's checksum pins the earlier reading.
+MISREAD = ("labels", "jpeg")
+
+
+@pytest.mark.parametrize(
+    ("name", "way"),
+    [(name, way) for name in stored.RECIPES for way in WAYS if way == "replay" or name not in MISREAD],
+)
 def test_a_recipe_and_its_script_repeat_the_run(release, name, way):
     result, then = WAYS[way](name), release["recipes"][name]
     assert_agrees(result.settings, then["settings"], "settings")

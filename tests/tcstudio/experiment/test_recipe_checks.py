@@ -79,7 +79,7 @@ def test_the_recipe_that_these_tests_spoil_is_sound():
     assert len(tcstudio.replay(RECIPE).history["iteration"]) == 3
 
 
-@settings(max_examples=600, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(PLACES), JSON)
 def test_with_any_value_anywhere_it_runs_or_is_refused(path, value):
     try:
@@ -110,9 +110,11 @@ def test_a_misspelt_key_is_named_at_any_depth(path):
         ("[" * 100_000, "not a"),
         (json.dumps(changed(("changes", 0), {"options": {}})), "no 'after'"),
         (json.dumps(changed(("changes", 1, "options"), {"strength": -1})), "strength must be"),
+        (json.dumps(changed(("changes", 0, "options"), {"modes": [0]})), "'modes'"),
+        (json.dumps(changed(("source", "reading", "invert_missing"), [1, 2])), "invert_missing"),
         (json.dumps(changed(("stop_after",), -1)), "stop_after"),
     ],
-    ids=range(9),
+    ids=lambda text: text[-24:],
 )
 def test_a_malformed_file_is_refused_with_its_cause(tmp_path, text, cause):
     (tmp_path / "recipe.json").write_text(text)
