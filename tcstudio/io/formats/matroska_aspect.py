@@ -1,4 +1,4 @@
-"""Put a pixel aspect into a Matroska or WebM header, for which PyAV 18 has no call.
+"""Put a pixel aspect into a Matroska or WebM header, which PyAV hands only to the codec.
 
 The video track is written with a name that only holds the place, and the display size then takes its bytes.
 So nothing else in the file moves.

@@ -172,7 +172,7 @@ def _add_video(container: Any, output: Output, encoder: Encoder, coding: Coding,
     else:
         context.color_range = FULL_RANGE
     if aspect := output.meta.details and output.meta.details.pixel_aspect:
-        context.sample_aspect_ratio = stream.sample_aspect_ratio = aspect
+        context.sample_aspect_ratio = aspect
     return stream
 
 
@@ -223,14 +223,12 @@ def _chapters(file: VideoFile, cut: Cut) -> list[Any]:
 
 
 def _needs_aspect_added(details: Details, muxer: str) -> bool:
-    import av
-
-    has_no_call = av.__version__.startswith("18.") and muxer in ("matroska", "webm")
-    return has_no_call and details.pixel_aspect not in (0, 1) and "title" not in details.stream_tags
+    is_matroska = muxer in ("matroska", "webm")
+    return is_matroska and details.pixel_aspect not in (0, 1) and "title" not in details.stream_tags
 
 
 def _has_aspect(path: Path, aspect: Fraction) -> bool:
-    """Ask the new file, since what it keeps depends on the codec, the container and the version of PyAV."""
+    """Ask the new file, since what it keeps depends on both the codec and the container."""
     with VideoFile.at(path).open() as container:
         return math.isclose(fraction(container.streams.video[0].sample_aspect_ratio), aspect, rel_tol=0.01)
 

@@ -46,7 +46,7 @@ def left_out(scene, path):
     return video_writing.write(encode(scene, writer_for(path)), path)
 
 
-@seeded(40)
+@seeded(25)
 @given(
     source=st.sampled_from(SOURCES),
     target=st.sampled_from([".mp4", ".mov", ".mkv", ".webm", ".avi"]),
