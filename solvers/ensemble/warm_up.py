@@ -26,4 +26,4 @@ def compile_kernels() -> None:
     for dtype in np.float32, np.float64:
         factors, starts, positions = np.ones((3, 1), dtype), np.arange(4), np.zeros(1, np.int64)
         cp_kernels.sample(factors, starts, positions, entries := np.zeros(1, dtype))
-        cp_kernels.pull_back(factors, starts, positions, entries, np.zeros_like(factors))
+        cp_kernels.mttkrp(factors, starts, positions, entries, np.zeros_like(factors))
