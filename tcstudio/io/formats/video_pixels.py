@@ -11,7 +11,8 @@ import numpy as np
 from tcstudio.io.colour import UNSPECIFIED
 from tcstudio.io.formats.video_coding import Coding, Encoder, Pixels, convertible
 
-_GREY_ALPHA = {"ya8": np.dtype("u1"), "ya16be": np.dtype(">u2")}  # PyAV has no arrays for these
+# PyAV has no arrays for these.
+_GREY_ALPHA: dict[str, np.dtype] = {"ya8": np.dtype("u1"), "ya16be": np.dtype(">u2")}
 
 
 def to_arrays(frames: Iterable[Any], rows: int, columns: int, format: str) -> Iterator[np.ndarray]:
