@@ -33,12 +33,12 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         if not path.stat().st_size:
             raise InputError(f"{path.name} is empty: copy or export it again.")
         if envi.is_header(path):
-            return envi.read_pair(path)
+            return envi.read_pair(path, variable=variable)
         format = identify(path)
         header = envi.header_of(path)
         # Raw values can begin like any signature, but cube.hdr does not describe the cube.npy beside it.
         if header and (format is None or (not names_a_format(path) and envi.fits(header, path))):
-            return envi.read(header, path)
+            return envi.read(header, path, variable)
         if format is None or format.read is None:
             raise InputError(f"{path.name} is in no known format: {SUPPORTED}. ENVI data needs its .hdr too.")
         return format.read(path, variable, resources)

@@ -68,7 +68,7 @@ def test_every_label_is_missing(labels, dtype, marked):
 
 
 @seeds
-@pytest.mark.parametrize("form", ["P.png", "P.gif", "P.bmp", "RGB.png"])
+@pytest.mark.parametrize("form", ["P.png", "P.gif", "P.bmp", "P.tif", "RGB.png"])
 def test_coloured_objects_are_missing_in_every_channel(form, seed, marked):
     labels = patches(seed, range(1, 3 + seed)).astype(np.uint8)
     image = Image.fromarray(labels)
