@@ -91,7 +91,7 @@ def _about_the_machine(error: Exception) -> str | None:
 
 
 def _about_the_file(error: Exception) -> str | None:
-    if isinstance(error, DamagedFile | struct.error | zlib.error) or _is_from_a_reader(error):
+    if isinstance(error, DamagedFile | struct.error | zlib.error):
         return _damaged(error)
     decoder = _decoder_of(error)
     if decoder is None or isinstance(error, ImportError) or _CHANGED_INTERFACE.search(str(error)):
@@ -106,11 +106,6 @@ def _about_the_file(error: Exception) -> str | None:
         f"could not be decoded by {decoder} ({spell_exception(error, 120)}): copy or export it again. "
         "If other programs open it, the fault is ours: please report it"
     )
-
-
-def _is_from_a_reader(error: Exception) -> bool:
-    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    return type(error) in (ValueError, IndexError) and _module_of(frame).startswith("tcstudio.io.formats.")
 
 
 def _damaged(error: Exception) -> str:
@@ -134,5 +129,6 @@ def _decoder_of(error: Exception) -> str | None:
 
 
 def _module_of(frame: FrameType) -> str:
-    """Cython's frames have no module, only a source file such as av/container/core.py."""
-    return frame.f_globals.get("__name__") or ".".join(PurePath(frame.f_code.co_filename).parts)
+    """Cython's frames have no module, only a source file such as src/netCDF4/_netCDF4.pyx."""
+    source = ".".join(PurePath(frame.f_code.co_filename).parts).removeprefix("src.")
+    return frame.f_globals.get("__name__") or source

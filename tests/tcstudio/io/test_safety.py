@@ -12,14 +12,16 @@ import zlib
 from pathlib import Path
 
 import h5py
+import netCDF4
 import nibabel
 import numpy as np
 import pytest
+import rasterio
 import tifffile
 from numpy.testing import assert_array_equal
 
 from tcstudio import InputError, load
-from tests.tcstudio.io.small_files import CLIP, CUBE, GREY, make, video
+from tests.tcstudio.io.small_files import CLIP, CUBE, GREY, TRANSFORM, make, video
 
 
 class Trap:
@@ -151,8 +153,30 @@ def patched(name, folder, mark, offset, replacement):
     return path
 
 
+def bottomless(folder):
+    """Sound files of a few kilobytes, in formats where what was never written reads as a fill value."""
+    with h5py.File(folder / "vast.h5", "w") as file:
+        file.create_dataset("cube", (10**6, 10**6, 100), "f4", chunks=(10, 10, 10))
+    yield folder / "vast.h5"
+
+    with netCDF4.Dataset(folder / "vast.nc", "w") as file:
+        for name, size in ("time", 100), ("lat", 10**9), ("lon", 10**9):
+            file.createDimension(name, size)
+            file.createVariable(name, "f8", name, chunksizes=[10])
+        file.createVariable("sst", "f4", ("time", "lat", "lon"), chunksizes=(10, 10, 10))
+    yield folder / "vast.nc"
+
+    tiles = {"tiled": True, "blockxsize": 16384, "blockysize": 16384, "sparse_ok": True, "bigtiff": "yes"}
+    grid = {"crs": "EPSG:32633", "transform": TRANSFORM}
+    rasterio.open(
+        folder / "vast.tif", "w", "GTiff", 500_000, 500_000, 1, dtype="uint8", **grid, **tiles
+    ).close()
+    yield folder / "vast.tif"
+
+
 def giants(folder):
     """Small files whose headers claim gigabytes."""
+    yield from bottomless(folder)
     for name, side in ("grey.png", 100_000), ("16-bit.png", 17_000):  # past the limit, and past the memory
         header = b"IHDR" + struct.pack(">II", side, side) + make(name, folder).read_bytes()[24:29]
         yield patched(name, folder, b"IHDR", 0, header + zlib.crc32(header).to_bytes(4))
@@ -187,13 +211,18 @@ def giants(folder):
 
 CAPPED = """
 import resource, sys, psutil, tcstudio
-room = psutil.Process().memory_info().vms + 1_000_000_000
+from tcstudio import cli
+room = psutil.Process().memory_info().vms + 1_500_000_000
 resource.setrlimit(resource.RLIMIT_AS, (room, room))
 for path in sys.argv[1:]:
     try:
-        print(path, tcstudio.load(path))
+        print(path, tcstudio.load(path), file=sys.stderr)
     except tcstudio.InputError as error:
-        print(path, error)
+        print(path, error, file=sys.stderr)
+    recover = ["recover", path, "-o", path + ".out.npy", "--method", "smooth", "-q"]
+    for flags in [], ["--tile", "64"], ["--tile", "off"], ["--scale", "0.001"]:
+        assert cli.main(recover + flags) == 2, (path, flags)
+    assert cli.main(["info", path]) == 2 or "vast" not in path, path
 """
 
 
@@ -201,5 +230,7 @@ for path in sys.argv[1:]:
 def test_a_giant_is_refused_from_its_header_under_a_memory_cap(tmp_path):
     paths = list(giants(tmp_path))
     run = subprocess.run([sys.executable, "-c", CAPPED, *paths], capture_output=True, text=True, timeout=120)
-    assert len(run.stdout.splitlines()) == len(paths), run.stderr
-    assert [line for line in run.stdout.splitlines() if not re.search("past the limit|is free", line)] == []
+    assert run.returncode == 0, run.stderr
+    loads = [line for line in run.stderr.splitlines() if line.startswith(str(tmp_path))]
+    assert len(loads) == len(paths)
+    assert [line for line in loads if not re.search("past the limit|is free", line)] == []
