@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from tcstudio.io.dimensions import Dimension, name_axes
+from tcstudio.io.failures import DamagedFile
 from tcstudio.io.format import ANY_ORDER, ARRAYS, NUMBERS, Format
 from tcstudio.io.formats import hdf5, netcdf_coordinates, netcdf_files, netcdf_writing
 from tcstudio.io.formats.netcdf_contents import Contents, describe, hold
@@ -36,9 +37,9 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         return hdf5.read(path, variable, resources)
     try:
         dataset = resources.enter_context(netcdf_files.opened(path))
-        with netcdf_files.LOCK:
+        with netcdf_files.reading():
             contents = describe(dataset, path)
-    except (OSError, RuntimeError, AttributeError, ValueError):
+    except (DamagedFile, LookupError):
         if classic:
             raise
         return hdf5.read(path, variable, resources)

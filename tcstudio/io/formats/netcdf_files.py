@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import math
 import mmap
 import os
@@ -57,10 +58,25 @@ def is_netcdf_4(path: Path) -> bool:
 def _is_harmless(dataset: Any) -> bool:
     """Whether its values are in this file and of a netCDF type, and the dimensions that it numbers exist."""
     dtype, attributes = dataset.dtype, dataset.attrs
-    known = dtype.itemsize in (4, 8) if dtype.kind == "f" else dtype.kind in "biucSO" or bool(dtype.names)
+    is_record = bool(dtype.names) and not dtype.hasobject  # netCDF4 skips others, and saving would lose them
+    known = dtype.itemsize in (4, 8) if dtype.kind == "f" else dtype.kind in "biucSO" or is_record
     has_dimensions = "DIMENSION_LIST" in attributes or dataset.is_scale or not dataset.ndim
     dangling = "_Netcdf4Coordinates" in attributes and not has_dimensions
     return known and not (dangling or dataset.is_virtual or dataset.external)
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """Hold the lock around calls that read, and take the library's complaints as being about the file."""
+    try:
+        with LOCK:
+            yield
+    except OSError as error:
+        if error.errno and error.errno > 0 and error.errno not in (errno.EINVAL, errno.EPERM, errno.E2BIG):
+            raise
+        raise DamagedFile(error.strerror or str(error)) from error
+    except (RuntimeError, AttributeError, UnicodeError) as error:
+        raise DamagedFile(str(error)) from error
 
 
 @contextmanager
@@ -71,7 +87,7 @@ def opened(path: Path) -> Iterator[Any]:
     if is_classic(path):
         with path.open("rb") as file, parsing():
             _ClassicHeader(file).check()
-    with LOCK:
+    with reading():
         try:
             dataset = netCDF4.Dataset(_local_name(path))
         except (OSError, UnicodeError):  # a name that the library cannot take, or another program's lock
@@ -111,6 +127,7 @@ def created(path: Path, flavour: str) -> Iterator[Any]:
             if type(error) is RuntimeError:
                 raise OSError(str(error)) from error
             raise
+        netCDF4.Dataset(_local_name(plain)).close()  # the library can write what it cannot open
     plain.replace(path)
 
 

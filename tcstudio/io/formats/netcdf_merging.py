@@ -22,11 +22,11 @@ def existing_contents(path: Path | None) -> Contents | None:
     try:
         if path is None or not (netcdf_files.is_classic(path) or netcdf_files.is_netcdf_4(path)):
             return None
-        with netcdf_files.opened(path) as dataset, netcdf_files.LOCK:
+        with netcdf_files.opened(path) as dataset, netcdf_files.reading():
             contents = describe(dataset, path)
             hold(contents, dataset, contents.coordinates)
             return contents
-    except (OSError, RuntimeError, ValueError):
+    except (OSError, RuntimeError, ValueError, LookupError):
         return None
 
 
@@ -42,7 +42,10 @@ def merged(ours: Contents, name: str, theirs: Contents, file: str, in_place: boo
     clashing = _clashing_dimensions(ours, theirs)
     one_dataset = in_place or (not clashing and _are_equal(ours.groups[""], theirs.groups[""]))
     kept = [other for other in data if other != name and (one_dataset or other not in ours.variables)]
-    if misfits := [other for other in kept if clashing & set(theirs.variables[other].dimensions)]:
+    needs = {
+        other: {*theirs.variables[other].dimensions, *theirs.named_in(other, "coordinates")} for other in kept
+    }
+    if misfits := [other for other in kept if clashing & needs[other]]:
         raise InputError(
             f"{file} holds {spell_names('other variable', misfits)[0]} on another grid than the result's, "
             "which would be lost: choose another name."
@@ -68,13 +71,16 @@ def merged(ours: Contents, name: str, theirs: Contents, file: str, in_place: boo
 
 
 def _clashing_dimensions(ours: Contents, theirs: Contents) -> set[str]:
-    """Those that have the same name in both, but another length or other coordinates."""
+    """Those that have the same name in both, but another length or other coordinates.
+
+    A scalar coordinate, such as the date of one map, counts as a dimension.
+    """
     clashing = {name for name, size in ours.sizes.items() if theirs.sizes.get(name, size) != size}
     for name in ours.coordinates & theirs.coordinates:
         one, other = ours.variables[name], theirs.variables[name]
         held = one.values is not None and other.values is not None
         if held and not _are_equal({name: one.values}, {name: other.values}):
-            clashing.update(other.dimensions)
+            clashing.update(other.dimensions or [name])
     return clashing
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from tcstudio.io.formats.netcdf_files import LOCK
+from tcstudio.io.formats.netcdf_files import reading
 from tcstudio.io.nodata import beside
 from tcstudio.io.stored import Index, is_real
 
@@ -98,7 +98,7 @@ class Packing:
 
     def read(self, variable: Any, index: Index) -> np.ndarray:
         """A part of the variable's stored values, with `nodata` for every missing entry."""
-        with LOCK, warnings.catch_warnings():
+        with reading(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of attributes in another type, which `is_missing` applies
             variable.set_auto_mask(self.is_standard)
             part = variable[index]

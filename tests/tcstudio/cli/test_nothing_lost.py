@@ -6,11 +6,12 @@ import os
 import tempfile
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 
 from tcstudio.cli import main
-from tests.tcstudio.io.small_files import HOLE, REAL, envi, holed, make, pillow
+from tests.tcstudio.io.small_files import HOLE, REAL, envi, holed, make, netcdf, pillow
 
 QUICK = ["--method", "admm", "--max-iter", "1", "-q", "--overwrite"]
 
@@ -70,6 +71,14 @@ def test_the_report_names_what_was_left_out(command, capsys):
     report = json.loads(out)
     assert "without the wavelengths" in report.get("inputs", [report])[0]["warnings"][-1]
     assert err.count("without the wavelengths") == 1
+
+
+def test_netcdf_is_mended_in_place_in_tiles():
+    netcdf(holed(REAL), Path("sea.nc"), flavour="NETCDF3_CLASSIC", units="K")
+    assert main(["recover", "sea.nc", "-o", "sea.nc", "--tile", "16", *QUICK]) == 0
+    with netCDF4.Dataset("sea.nc") as file:
+        assert (file.data_model, file["sst"].units) == ("NETCDF3_CLASSIC", "K")
+        assert np.isfinite(file["sst"][...]).all() and np.array_equal(file["sst"][...][~HOLE], REAL[~HOLE])
 
 
 @pytest.mark.parametrize("everywhere", [False, True])

@@ -252,6 +252,27 @@ def test_variables_are_mended_one_after_another(tmp_path):
     assert dump(path) == dump(tmp_path / "out.nc")
 
 
+def test_another_days_result_does_not_inherit_the_variables_of_the_last(tmp_path):
+    for day in 1, 2:
+        fields = {name: (("y", "x"), GREY + day) for name in ("sst", "wind")}
+        xarray.Dataset(fields, {"day": day}).to_netcdf(tmp_path / "in.nc")
+        io.save(load(tmp_path / "in.nc"), tmp_path / "out.nc", overwrite=True)
+        assert dump(tmp_path / "out.nc") == dump(tmp_path / "in.nc")
+
+
+@pytest.mark.parametrize("flavour", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_damage_that_only_the_library_finds_is_blamed_on_the_file(flavour, tmp_path):
+    path = ocean(tmp_path / "in.nc", flavour, fletcher32=True)
+    values = pattern(*SIZES.values(), dtype=np.float32).tobytes()[:16]
+    path.write_bytes(
+        path.read_bytes().replace(
+            values if flavour == "NETCDF4" else b"salt", b"\xff" * (16 if flavour == "NETCDF4" else 4)
+        )
+    )
+    with pytest.raises(InputError, match="damaged"):
+        load(path)
+
+
 def test_a_crop_never_cuts_the_inputs_other_variables(tmp_path):
     path = ocean(tmp_path / "in.nc")
     before, part = path.read_bytes(), load(path, crop="1:4,:")
