@@ -106,8 +106,8 @@ def opened(path: Path) -> Iterator[Any]:
 
 
 @contextmanager
-def created(path: Path, flavour: str) -> Iterator[Any]:
-    """A new Dataset. A failure to write is raised as an OSError."""
+def created(path: Path, flavour: Any) -> Iterator[Any]:
+    """A new Dataset in one of netCDF4's formats. A failure to write is raised as an OSError."""
     import netCDF4
 
     plain = path.with_name("unfinished")  # the library cannot take every name

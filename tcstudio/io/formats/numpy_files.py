@@ -101,7 +101,7 @@ def write_npz(output: Output, path: Path) -> list[str]:
 
 def _replaced_archive(output: Output, resources: ExitStack) -> zipfile.ZipFile | None:
     try:
-        return output.replaced and resources.enter_context(zipfile.ZipFile(output.replaced))
+        return resources.enter_context(zipfile.ZipFile(output.replaced)) if output.replaced else None
     except zipfile.BadZipFile:
         return None
 
