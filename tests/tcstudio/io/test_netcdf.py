@@ -254,7 +254,7 @@ def test_variables_are_mended_one_after_another(tmp_path):
 
 def test_another_days_result_does_not_inherit_the_variables_of_the_last(tmp_path):
     for day in 1, 2:
-        fields = {name: (("y", "x"), GREY + day) for name in ("sst", "wind")}
+        fields = dict.fromkeys(("sst", "wind"), (("y", "x"), GREY + day))
         xarray.Dataset(fields, {"day": day}).to_netcdf(tmp_path / "in.nc")
         io.save(load(tmp_path / "in.nc"), tmp_path / "out.nc", overwrite=True)
         assert dump(tmp_path / "out.nc") == dump(tmp_path / "in.nc")
