@@ -72,11 +72,17 @@ def as_text(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
+def _domains(element: ElementTree.Element) -> list[str]:
+    """GDAL takes an attribute in any letter case, or a child element of that name."""
+    named = [*element.attrib.items(), *((child.tag, child.text or "") for child in element)]
+    return [text for name, text in named if name.lower() == "domain"]
+
+
 def _safe_children(parent: ElementTree.Element) -> list[ElementTree.Element]:
     return [
         child
         for child in parent
         if child.tag in _SAFE_ELEMENTS
-        and child.get("domain", "") in _SAFE_DOMAINS
+        and all(domain in _SAFE_DOMAINS for domain in _domains(child))
         and not names_a_file(" ".join([*child.itertext(), *child.attrib.values()]))
     ]

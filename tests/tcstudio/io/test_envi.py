@@ -235,4 +235,5 @@ def test_bad_bands_are_missing(flags, tmp_path):
     with ExitStack() as resources:
         assert_array_equal(np.asarray(in_pieces(header, tmp_path, resources).values), expected)
     assert spectral.open_image(io.save(scene, tmp_path / "out.hdr")[0]).metadata["bbl"] == [0, 1, 1, 0]
-    assert_array_equal(np.fromfile(data, "<i2"), np.frombuffer(RAW, "<i2"))  # the input is untouched
+    for source in header, data, [header, data]:
+        assert_array_equal(load(source, variable="all bands").values, VALUES)

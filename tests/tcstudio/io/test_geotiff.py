@@ -281,6 +281,7 @@ def test_no_sidecar_leads_to_another_file_or_host(server, tmp_path):
             assert np.isnan(as_gdal_reads(tmp_path / "a.tif")).all()  # GDAL itself does follow it
         (tmp_path / "a.tif.aux.xml").write_text(
             f'<PAMDataset><Metadata domain="OVERVIEWS"><MDI key="OVERVIEW_FILE">{target}</MDI></Metadata>'
+            f'<Metadata DOMAIN="OVERVIEWS"><MDI key="OVERVIEW_FILE">{target}</MDI></Metadata>'
             f"<SRS>+init={tmp_path / 'private.tif'}:1</SRS></PAMDataset>"
         )
         scene = load(tmp_path / "a.tif")

@@ -1,5 +1,6 @@
 """Folders, zips and lists of pictures."""
 
+import shutil
 import zipfile
 from contextlib import ExitStack
 
@@ -117,7 +118,7 @@ def dates(folder, suffix, bands, **last):
     return np.moveaxis(np.where(values == np.arange(3).reshape(3, 1, 1, 1), np.nan, values), 1, 3)
 
 
-@pytest.mark.parametrize("suffix", ["tif"])
+@pytest.mark.parametrize("suffix", ["tif", "img"])
 @pytest.mark.parametrize("bands", [2, 6, 13])
 def test_dates_of_any_number_of_bands_stack(bands, suffix, tmp_path):
     expected = dates(tmp_path / "in", suffix, bands)
@@ -133,7 +134,7 @@ def test_dates_of_any_number_of_bands_stack(bands, suffix, tmp_path):
             assert_array_equal(after.read(), before.read())
 
 
-@pytest.mark.parametrize("suffix", ["tif"])
+@pytest.mark.parametrize("suffix", ["tif", "img"])
 @pytest.mark.parametrize(
     "other",
     [
@@ -154,3 +155,21 @@ def test_band_files_give_their_names_and_scales_to_one_file(tmp_path):
         file.descriptions = ("red",)
     with rasterio.open(io.save(load(tmp_path / "in"), tmp_path / "out.tif")[0]) as file:
         assert (file.scales, file.descriptions) == ((1, 2, 3), (None, "red", None))
+
+
+def test_sidecars_in_a_folder_or_a_zip_belong_to_their_files(tmp_path):
+    folder = tmp_path / "in"
+    folder.mkdir()
+    for band in range(2):
+        geotiff(BANDS[..., band], folder / f"B{band}.tif", profile="baseline", tfw="yes")
+        with (
+            rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False),
+            rasterio.open(folder / f"B{band}.tif", "r+") as file,
+        ):
+            file.write_mask(GREY % 2 == band)
+    expected = np.where(GREY[..., None] % 2 == (0, 1), BANDS[..., :2], np.nan)
+    for source in folder, list(folder.iterdir()), shutil.make_archive(tmp_path / "all", "zip", folder):
+        scene = load(source)
+        assert_array_equal(scene.values, expected)
+        with rasterio.open(io.save(scene, tmp_path / "out.tif", overwrite=True)[0]) as file:
+            assert (file.transform, file.crs.to_epsg()) == (TRANSFORM, 32633)
