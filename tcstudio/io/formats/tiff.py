@@ -59,7 +59,7 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
     described = geotiff_metadata.describe_tiff(page, beside, page.samplesperpixel - has_alpha)
     palette = _palette(page, described)
     samples, nodata, notes = _samples(path, series, beside, described.meta.nodata, resources)
-    orientation = page.tags.valueof(_ORIENTATION) or split_xmp(tiff_metadata.xmp_of(page))[0]
+    orientation = page.tags.valueof(_ORIENTATION) or split_xmp(tiff_metadata.xmp_of(page))[0] or 1
     is_photo = series.axes in ("YX", "YXS") and described.meta.georeference is None  # GDAL turns no map
     orientation = int(orientation) if is_photo and orientation in range(2, 9) else 1
     pixels = Pixels(series, samples, palette, nodata, has_alpha, orientation)
