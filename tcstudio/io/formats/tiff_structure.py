@@ -24,9 +24,11 @@ def open_file(path: Path, resources: ExitStack) -> Any:
 
     handle = resources.enter_context(path.open("rb"))
     file = resources.enter_context(TiffFile(handle, **_ONE_FILE_ONLY))
+    len(file.pages)  # finds a circular list of pages, on which iterating would never end
     if file.is_shaped and len(file.series) > 1 and len({series.shape for series in file.series}) == 1:
         handle.seek(0)  # pages that were appended one at a time are one stack, not a series each
-        return resources.enter_context(TiffFile(handle, is_shaped=False, **_ONE_FILE_ONLY))
+        file = resources.enter_context(TiffFile(handle, is_shaped=False, **_ONE_FILE_ONLY))
+        len(file.pages)
     return file
 
 

@@ -166,7 +166,7 @@ def test_sidecars_in_a_folder_or_a_zip_belong_to_their_files(tmp_path):
             rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False),
             rasterio.open(folder / f"B{band}.tif", "r+") as file,
         ):
-            file.write_mask(GREY % 2 == band)
+            file.write_mask(band == GREY % 2)
     expected = np.where(GREY[..., None] % 2 == (0, 1), BANDS[..., :2], np.nan)
     for source in folder, list(folder.iterdir()), shutil.make_archive(tmp_path / "all", "zip", folder):
         scene = load(source)

@@ -192,3 +192,16 @@ def test_partial_transparency_is_kept(interleave, tmp_path):
     geotiff(pixels, tmp_path / "in.tif", interleave=interleave)
     with rasterio.open(io.save(load(tmp_path / "in.tif"), tmp_path / "out.tif")[0]) as file:
         assert_array_equal(np.moveaxis(file.read(), 0, 2), pixels)
+
+
+@pytest.mark.parametrize("pages", [1, 2, 3])
+def test_a_circular_list_of_pages_is_refused(pages, tmp_path):
+    path = tmp_path / "in.tif"
+    tifffile.imwrite(path, [GREY] * pages, photometric="minisblack", metadata=None)
+    with tifffile.TiffFile(path) as file:
+        link, last = file.pages.next_page_offset, file.pages[-1].offset
+    with path.open("r+b") as file:
+        file.seek(link)
+        file.write(last.to_bytes(4, "little"))
+    with pytest.raises(InputError, match="damaged"):
+        load(path)
