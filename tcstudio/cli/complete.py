@@ -153,6 +153,8 @@ def _report(arguments: Namespace, result: Result, answer: pd.DataFrame, scores: 
                 "predicted": len(answer),
                 "unseen": np.sum(~answer["seen"]),
                 "settings": {name: value for name, value in result.settings.items() if name != "affinity"},
+                "lam": result.lam,
+                "theta": result.theta,
                 "stop_reason": result.stop_reason,
                 "ranks": result.ranks,
                 "metrics": scores,
@@ -162,5 +164,6 @@ def _report(arguments: Namespace, result: Result, answer: pd.DataFrame, scores: 
         return
     if result.explanation:
         console.show(result.explanation)
-    measures = "".join(f", {name.upper()} {value:.4g}" for name, value in scores.items())
+    measures = running.spell_model(result)
+    measures += "".join(f", {name.upper()} {value:.4g}" for name, value in scores.items())
     console.show(f"Saved {len(answer):,} predictions as {arguments.output} ({result.stop_reason}){measures}.")

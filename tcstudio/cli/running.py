@@ -168,6 +168,8 @@ def report(plan: Plan, result: Result, saved: Saved, interruption: Interruption,
                 "shape": plan.problem.shape,
                 "missing": plan.missing,
                 "settings": result.settings,
+                "lam": result.lam,
+                "theta": result.theta,
                 "iterations": iterations,
                 "seconds": seconds,
                 "stop_reason": result.stop_reason,
@@ -182,7 +184,7 @@ def report(plan: Plan, result: Result, saved: Saved, interruption: Interruption,
     else:
         if result.explanation:
             console.show(result.explanation)
-        measures = spell_measures(metrics)
+        measures = spell_model(result) + spell_measures(metrics)
         count = f"{iterations} iteration{'s' * (iterations != 1)}"
         console.show(f"Saved {files} after {count} ({result.stop_reason}), {seconds:.1f} s{measures}.")
     return 128 + interruption.signal if interruption.signal else console.OK
@@ -190,6 +192,16 @@ def report(plan: Plan, result: Result, saved: Saved, interruption: Interruption,
 
 def spell_files(files: Sequence[Path | str]) -> str:
     return " and ".join(map(str, files)) if len(files) <= 2 else f"{files[0]} and {len(files) - 1} more"
+
+
+def spell_model(result: Result) -> str:
+    """A paper's lambda and theta, as the flags take them."""
+    given = {
+        name: value for name, value in (("lam", result.lam), ("theta", result.theta)) if value is not None
+    }
+    return "".join(
+        f", {name} {','.join(f'{x:.4g}' for x in np.ravel(value))}" for name, value in given.items()
+    )
 
 
 def spell_measures(metrics: Mapping[str, float]) -> str:

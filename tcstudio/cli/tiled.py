@@ -113,6 +113,8 @@ def _report(done: files.Finished, notes: tuple[str, ...], *, as_json: bool) -> N
             "shape": done.shape,
             "missing": done.missing,
             "settings": done.settings,
+            "lam": done.settings.get("lam"),
+            "theta": done.settings.get("theta"),
             "iterations": None,
             "tiles": done.tiles,
             "resumed": done.resumed,
