@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tcstudio.damage.strokes import clip_shape
@@ -9,12 +11,16 @@ from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Series
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.scenario import Case
 
-Entry = tuple[int, int, int, int]
-"""A frame, a row, a column and a band."""
-
 _FRAMES, _COLUMNS, _BANDS = 0, 2, 3
 _OBSERVED = "#d98a00"
 _LARGEST = 2e7  # entries; of more, only every few rows are measured
+
+
+class Entry(NamedTuple):
+    frame: int
+    row: int
+    column: int
+    band: int
 
 
 def pixel_plots(case: Case, snapshot: Iterate | None, entry: Entry, colour: str) -> list[Plot]:
@@ -29,7 +35,7 @@ def _profile(case: Case, snapshot: Iterate | None, entry: Entry, axis: int, colo
     line = [np.arange(shape[axis]) if other == axis else at for other, at in enumerate(entry)]
     positions = np.ravel_multi_index(line, shape)  # type: ignore[arg-type]
     x, x_label = _coordinates(case, axis)
-    series, place = [], f"row {entry[1]}" + ("" if axis == _COLUMNS else f", column {entry[2]}")
+    series, place = [], f"row {entry.row}" + ("" if axis == _COLUMNS else f", column {entry.column}")
     if case.truth is not None:
         series.append(Series("true", INK, x, case.truth.values.flat[positions]))
     if snapshot is not None:
@@ -37,7 +43,7 @@ def _profile(case: Case, snapshot: Iterate | None, entry: Entry, axis: int, colo
     series.append(Series("observed", _OBSERVED, x, case.damaged.values.flat[positions], style="dots"))
     title = {_BANDS: "Spectrum", _FRAMES: "Time course", _COLUMNS: "Profile"}[axis]
     if axis == _FRAMES and shape[_BANDS] > 1:
-        place += f", band {entry[_BANDS]}"
+        place += f", band {entry.band}"
     help = "The values at the marked pixel; click a picture to choose another."
     return Plot(title, help, series, x_label, footnote=f"{x_label}, at {place}")
 

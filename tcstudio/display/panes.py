@@ -21,6 +21,8 @@ class Pane:
     caption: str = ""
     hint: str = ""  # shown while there is no subject
     colour: str = ""  # of the run that it shows
+    label: str = ""  # the settings that made it
+    stale: bool = False  # whether they have changed since
     is_derived: ClassVar[bool] = False
 
     @property

@@ -16,7 +16,7 @@ RUN_COLOURS = ("#4f7cf0", "#e0558f", "#4ca83d", "#d98a00", "#22a7d6", "#8f6bd9",
 MODE_COLOURS = {"rows": "#e8703a", "columns": "#17a398", "bands": "#a368e0", "frames": "#c79a12"}
 
 _MOST_POINTS = 250
-_DECADES = 7  # a logarithmic axis leaves out what lies further below its top
+_DECADES = 7  # a spectrum leaves out what lies further below its top, which is rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +33,13 @@ class Series:
 
 @dataclass(frozen=True)
 class Rule:
-    """A dashed line across the chart at a value of x or y."""
+    """A dashed line across the chart at a value of x or y. A `labelled` one at x has its name beside it."""
 
     name: str
     axis: Literal["x", "y"]
     at: float
     colour: str = INK
+    labelled: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,12 +52,12 @@ class Axis:
     whole: bool = False
 
     @classmethod
-    def around(cls, values: np.ndarray, log: bool, padding: float) -> Axis:
+    def around(cls, values: np.ndarray, log: bool, padding: float, decades: float = math.inf) -> Axis:
         values = values[np.isfinite(values) & (values > 0 if log else True)]
         if not len(values):
             return cls(1, 10, log)
         low, high = np.log10([values.min(), values.max()]) if log else (values.min(), values.max())
-        low = max(low, high - _DECADES) if log else low
+        low = max(low, high - decades) if log else low
         whole = not log and bool(np.all(values == np.round(values)))
         room = padding * (high - low) or (0.5 if log else 1 if whole else 0.05 * abs(high))
         room = max(room, 1e-4 * abs(high))
@@ -108,6 +109,7 @@ class Plot:
     rules: Sequence[Rule] = ()
     footnote: str = ""
     named: bool = True  # whether the lines need a legend
+    wide: bool = False  # whether it asks for more room than its neighbours
 
     @property
     def legend(self) -> list[dict[str, str]]:
@@ -120,7 +122,9 @@ class Plot:
             np.concatenate([[r.at for r in self.rules if r.axis == n], *(getattr(s, n) for s in self.series)])
             for n in "xy"
         )
-        return Axis.around(x, self.log_x, 0.04), Axis.around(y, self.log_y, 0.08)
+        return Axis.around(x, self.log_x, 0.04), Axis.around(
+            y, self.log_y, 0.08, _DECADES * (1 if self.log_x else 3)
+        )
 
     def points(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         """Those that can be drawn, thinned to what a small chart can show."""
@@ -129,3 +133,9 @@ class Plot:
             spacing = np.geomspace if self.log_x else np.linspace
             kept = kept[np.unique(np.rint(spacing(1, len(kept), _MOST_POINTS)).astype(int)) - 1]
         return series.x[kept].astype(float), series.y[kept].astype(float)
+
+    def visible_points(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
+        """The same without those that a logarithmic axis leaves out."""
+        x, y = self.points(series)
+        kept = (x >= self.axes[0].low) & (y >= self.axes[1].low)
+        return x[kept], y[kept]

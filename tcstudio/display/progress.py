@@ -12,9 +12,11 @@ from tcstudio.data.metrics import RANK_THRESHOLD
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Rule, Series, short
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.solvers.selection.grid_search import lowest_point
+from tcstudio.solvers.spatial import phases
 
 Columns = Mapping[str, np.ndarray]
 
+_STAGES = {name for key, name in vars(phases).items() if key.isupper() and isinstance(name, str)}
 _OTHER_RANKS = (INK, "#5fa8d3", "#b5838d")
 METRICS = {
     "psnr": ("PSNR", "Peak signal-to-noise ratio against the original; higher is better."),
@@ -41,13 +43,21 @@ def progress_plots(
     plots = []
     for metric in (*quality_metrics(has_reference), "objective"):
         series = [history_series(history, metric, "", colour)] if metric in history else []
-        log = metric == "objective" and all(np.all(line.y > 0) for line in series)
+        if metric == "objective" and series and np.isnan(series[0].y).all():
+            continue  # an ensemble has no one objective
+        log = metric == "objective" and not any(np.any(line.y <= 0) for line in series)
         none = "this method holds nothing out" if last and not series and metric == "held_out_error" else ""
         plots.append(Plot(*METRICS[metric], series, log_y=log, rules=rules, footnote=none))
     plots.append(rank_plot(history, last, rules))
     if last and last.step.validation:
         plots.append(_validation_plot(last, colour))
     return plots
+
+
+def stage_rules(stages: Mapping[int, str]) -> list[Rule]:
+    """A named line where each stage of an ensemble begins, given each phase by its first iteration."""
+    named = {at: name for at, name in stages.items() if name in _STAGES}
+    return [Rule(name, "x", at, labelled=True) for at, name in named.items()] if len(named) > 1 else []
 
 
 def race_plot(metric: str, runs: Sequence[tuple[str, str, Columns]], against: str = "iteration") -> Plot:
@@ -75,6 +85,7 @@ def rank_plot(history: Columns, last: Iterate | None, rules: Sequence[Rule] = ()
         "How many singular values of each unfolding are left.",
         series,
         rules=rules,
+        wide=True,
         footnote=f"{which}singular values over {RANK_THRESHOLD:.0%} of the largest" if numerical else "",
     )
 

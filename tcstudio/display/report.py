@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -30,7 +30,7 @@ def summary(result: Result) -> str:
     end = f"{last.plan.unit} {last.iteration} ({result.stop_reason})"
     outcome = f"{result.settings['method']} ended at {end}{quality}."
     words = "".join(f"<p>{escape(text)}</p>" for text in (outcome, result.explanation) if text)
-    return f"<div>{words}{_row(_pictures(result))}{_row(_chart(plot) for plot in plots if plot.series)}</div>"
+    return f"<div>{words}{_pictures(result)}{_row(_chart(plot) for plot in plots if plot.series)}</div>"
 
 
 def page(result: Result, name: str, script: str) -> str:
@@ -58,11 +58,11 @@ pre {{ padding: 12px; overflow: auto; border-radius: 8px; background: #7d879620 
 """
 
 
-def _pictures(result: Result) -> Iterable[str]:
+def _pictures(result: Result) -> str:
     last = result.snapshot
     damaged, reference = last.plan.problem.scene, last.plan.reference
     if damaged is None or damaged.values.ndim > 4:
-        return
+        return ""
     observed = np.asarray(last.plan.problem.values)
     panes = [Pane("Damaged", observed), Pane("Recovered", last)]
     if last.step.sparse is not None:
@@ -74,14 +74,29 @@ def _pictures(result: Result) -> Iterable[str]:
             ErrorPane("Error", last, reference=reference.values),
         ]
     tone = Tone(Scene(last.values, value_range=damaged.value_range, wavelengths=damaged.wavelengths))
+    return pictures_html(panes, tone)
+
+
+def pictures_html(panes: Iterable[Pane], tone: Tone) -> str:
+    """A row of the panes that show something."""
+    return _row(_picture(pane, tone) for pane in panes if pane.subject is not None)
+
+
+def still_html(pieces: Sequence[str | Plot]) -> str:
+    """The pieces of HTML, and under them the plots that show something."""
+    plots = [piece for piece in pieces if isinstance(piece, Plot) and piece.series]
+    return "".join(piece for piece in pieces if isinstance(piece, str)) + _row(map(_chart, plots))
+
+
+def _picture(pane: Pane, tone: Tone) -> str:
     cut = tone.overview(_SIDE)
     smoothing = "pixelated" if len(cut.columns) < 200 else "auto"
     look = f"width: 100%; background: {INK}; image-rendering: {smoothing}"
-    for pane in panes:
-        scale = f" 0 to {top}" if (top := pane.scale(cut, tone)) else ""
-        url = f"data:image/png;base64,{png_base64(pane.pixels(cut, tone))}"
-        image = f'<img alt="{pane.title}" style="{look}" src="{url}">'
-        yield f'<div style="{_CELL}"><b>{pane.title}</b>{scale}<br>{image}</div>'
+    caption = f"0 to {top}" if (top := pane.scale(cut, tone)) else pane.caption
+    url = f"data:image/png;base64,{png_base64(pane.pixels(cut, tone))}"
+    image = f'<img alt="{escape(pane.title)}" style="{look}" src="{url}">'
+    words = f"<b>{escape(pane.title)}</b> {escape(caption)}"
+    return f'<div style="{_CELL}">{words}<br>{image}<br>{escape(pane.label)}</div>'
 
 
 def _chart(plot: Plot) -> str:

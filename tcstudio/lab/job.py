@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import copy
 import queue
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing
 from typing import Any
 
+from tcstudio.data.scene import mode_names
 from tcstudio.engine.background import BackgroundRun
+from tcstudio.engine.plan import WholePlan
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import STOPPED
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.recipe import Recipe, Steering
 from tcstudio.experiment.scenario import Case
+from tcstudio.lab.labels import describe_settings
 from tcstudio.lab.scheduler import Turn
+from tcstudio.methods.settings import Settings
 from tcstudio.tiling.planning import choose_plan
 
 _FILM_BYTES = 100_000_000
@@ -29,8 +33,14 @@ class Job(BackgroundRun):
     ----------
     film : list of Iterate
         Evenly spaced iterations, as many as fit in its share of memory.
+    settings : dict
+        The keywords that it began with. Once it has begun, every default is filled in.
     changes : dict
         The options that were changed after each iteration.
+    asked : dict
+        The keywords that were given, with every change that has been asked for since.
+    stages : dict
+        The name of each phase of the solver, by its first iteration.
     warnings : tuple of str
     """
 
@@ -49,10 +59,13 @@ class Job(BackgroundRun):
         self.film: list[Iterate] = []
         self.warnings: tuple[str, ...] = ()
         self.changes = dict(steering.changes if steering else {})
+        self.asked = _with_changes(settings, self.changes.values())
+        self.stages: dict[int, str] = {}
+        self._given, self._chosen = dict(settings), dict[str, Any]()
         self.turn = Turn(session, lambda: self.state)
         self._stop_after = steering.stop_after if steering else None
         self._wishes: queue.SimpleQueue[Mapping[str, Any]] = queue.SimpleQueue()
-        self._stride = 1
+        self._stride, self._is_resting = 1, False
         # Preparing a large problem takes seconds and much memory, so the worker does it, in its turn.
         super().__init__(None, paused=paused)  # type: ignore[arg-type]
 
@@ -72,8 +85,45 @@ class Job(BackgroundRun):
         observed = round(values.size * (1 - self.case.missing_share))
         return values.nbytes * (len(self.film) + 3) + _BYTES_PER_OBSERVATION * observed
 
+    @property
+    def is_active(self) -> bool:
+        return self.state in ("running", "paused")
+
+    @property
+    def is_computing(self) -> bool:
+        """False once it is over, or has made every iteration that was asked for and rests."""
+        with self._signal:
+            return not self.is_over and not (self._is_resting and self._allowed == 0 and not self._stopping)
+
+    @property
+    def made_with(self) -> dict[str, Any]:
+        """The keywords behind the latest iteration."""
+        now = self.latest.iteration if self.latest else 0
+        changes = [options for after, options in list(self.changes.items()) if after < now]
+        return _with_changes(self._given, [*changes, self._chosen])
+
+    @property
+    def label(self) -> str:
+        """Those keywords in a few words."""
+        return describe_settings(self.made_with, mode_names(self.case.scene.values.ndim))
+
+    @property
+    def model(self) -> Any:
+        """The latest iteration's lambda, theta and factors, for a method that has them."""
+        return getattr(self.latest, "model", None)
+
+    def note_choice(self, **options: Any) -> None:
+        """Record values that the run has chosen for itself, such as a tuned strength."""
+        self._chosen, self.asked = options, {**self.asked, **options}
+
+    def can_steer(self, settings: Settings) -> bool:
+        """Whether it can go on from its estimate with these settings."""
+        plan, tunes = self.plan, "auto" in (settings.options.get("strength"), self.asked.get("strength"))
+        return isinstance(plan, WholePlan) and plan.settings.is_exact == settings.is_exact and not tunes
+
     def steer(self, **options: Any) -> None:
         """Change options after the iteration under way, and go on from its estimate."""
+        self.asked = {**self.asked, **options}
         self._wishes.put(options)
 
     def recipe(self) -> Recipe:
@@ -95,6 +145,17 @@ class Job(BackgroundRun):
         self.latest = result.snapshot  # the same estimate without the solver's working state
         return result
 
+    def result_so_far(self) -> Result | None:
+        """The outcome, or that of the latest iteration if it is not over."""
+        return self.outcome or (self.latest and Result(self.latest.light(), self.stop_reason))
+
+    def _may_continue(self) -> bool:
+        with self._signal:
+            self._is_resting = True
+            self._signal.wait_for(lambda: self._stopping or self._allowed > 0)
+            self._is_resting = False
+            return super()._may_continue()
+
     def _steered(self) -> Generator[Iterate, None, None]:
         self.plan = choose_plan(self.case.problem(self.settings))
         self.warnings = self.plan.warnings
@@ -108,6 +169,8 @@ class Job(BackgroundRun):
                     self.changes[now] = {**self.changes.get(now, {}), **self._wishes.get()}
 
     def _record(self, snapshot: Iterate) -> None:
+        if (phase := snapshot.step.phase) and phase != next(reversed(self.stages.values()), ""):
+            self.stages = {**self.stages, snapshot.iteration: phase}
         room = min(_FILM_BYTES // self.case.scene.values.nbytes, _FILM_FRAMES)
         if not room or (snapshot.iteration - 1) % self._stride:
             return
@@ -115,3 +178,8 @@ class Job(BackgroundRun):
         if len(film) > room:
             film, self._stride = film[::2], 2 * self._stride
         self.film = film
+
+
+def _with_changes(settings: Mapping[str, Any], changes: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    merged = {name: value for options in (settings, *changes) for name, value in options.items()}
+    return {name: value for name, value in merged.items() if value is not None}

@@ -11,9 +11,13 @@ from urllib.parse import urlencode
 from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import Damage
 from tcstudio.experiment.scenario import Case, Source, damage_settings
-from tcstudio.lab.workspace import FIRST_SAMPLE, TRIAL_DAMAGE
+from tcstudio.lab.workspace import TRIAL_DAMAGE
 from tcstudio.methods.registry import METHODS
 
+DEMONSTRATION = {"sample": "low-rank", "damage.missing_entries": "0.9", "method": "nort"}
+"""What the bare page opens on: a paper's method, and data for which low rank is the right prior."""
+
+_DEFAULT_SAMPLE = "astronaut"
 _DAMAGE = "damage."
 _SETTINGS = {"method", "penalty", "shape", "noise", "outliers", "seed"}
 
@@ -32,16 +36,27 @@ def to_query(case: Case, settings: Mapping[str, Any], **more: Any) -> str:
 
 def from_query(query: Mapping[str, str]) -> tuple[Case, dict[str, Any]]:
     """The case and the settings. Other keys, such as those that mail programs add, are left alone."""
-    known = _SETTINGS.union(*(method.options for method in METHODS.values())) - {"affinity"}
+    known = _setting_names()
     settings = {name: _parse(text) for name, text in query.items() if name in known}
     damage = {
         name.removeprefix(_DAMAGE): _parse(text) for name, text in query.items() if name.startswith(_DAMAGE)
     }
     if unknown := damage.keys() - {item.name for item in fields(Damage)}:
         raise InputError(f"There is no damage called {min(unknown)!r}.")
-    source = Source(query.get("sample", FIRST_SAMPLE))
+    source = Source(query.get("sample", _DEFAULT_SAMPLE))
     case = Case(source.read(), source)
     return case.but(damage=Damage(**damage) if damage else TRIAL_DAMAGE), settings
+
+
+def is_bare(query: Mapping[str, str]) -> bool:
+    """Whether a query says nothing about the data, the settings or a race."""
+    known = _setting_names() | {"sample", "race"}
+    return not any(name in known or name.startswith(_DAMAGE) for name in query)
+
+
+def _setting_names() -> set[str]:
+    options = (option for method in METHODS.values() for option in method.options.values())
+    return _SETTINGS | {option.name for option in options if option.kind != "object"}
 
 
 def _parse(text: str) -> Any:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
+from pathlib import Path
 from typing import Any
 
-from tcstudio.base.errors import InputError
+from tcstudio.base.errors import InputError, InternalError, internal_error
 from tcstudio.damage.spec import Damage
 from tcstudio.data.scene import mode_names
 from tcstudio.display.plots import RUN_COLOURS
@@ -18,17 +20,17 @@ from tcstudio.experiment.recipe import Steering
 from tcstudio.experiment.scenario import Case, Source
 from tcstudio.lab.full_file import FullFile
 from tcstudio.lab.job import Job
+from tcstudio.lab.labels import are_same, run_name
 from tcstudio.methods.registry import METHODS
 from tcstudio.methods.settings import Settings
 from tcstudio.solvers.selection.grid_search import lowest_point
 
-FIRST_SAMPLE = "astronaut"
 TRIAL_DAMAGE = Damage(missing_entries=0.6)
 KEPT_BYTES = 600_000_000
 """Finished runs are forgotten, oldest first, once they take more than this."""
 
 _MOST_RUNS = 30
-_STEERABLE = ("strength", "shape")
+_STEERABLE = ("strength", "shape", "lam", "theta")
 _ABOUT_THE_DATA = ("noise", "outliers", "seed")
 
 
@@ -40,7 +42,7 @@ class _Reading:
 
 
 class Workspace:
-    """Only the thread that serves the page changes it.
+    """Only one thread at a time may use it.
 
     Attributes
     ----------
@@ -56,7 +58,9 @@ class Workspace:
     executor : Executor or Dask client, optional
         For the full file and for sweeps.
     error : str
-        Why the last attempt to open something failed.
+        Why the last action, or the last attempt to open something, failed.
+    is_demonstration : bool
+        Whether the method is still the one that the bare page opens on. Own data then gets `auto`.
     """
 
     def __init__(self, case: Case, settings: Mapping[str, Any], executor: object = None) -> None:
@@ -64,7 +68,7 @@ class Workspace:
         self.full_file: FullFile | None = None
         self.jobs: list[Job] = []
         self.job: Job | None = None
-        self.error = ""
+        self.error, self.is_demonstration = "", False
         self._reading: _Reading | None = None
         self._tuning: Job | None = None
         self._numbers = count(1)
@@ -77,6 +81,16 @@ class Workspace:
     @property
     def is_reading(self) -> bool:
         return self._reading is not None
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether anything is being read or computed, or is paused."""
+        tasks = (*self.jobs, *filter(None, [self.full_file]))
+        return self.is_reading or any(not task.is_over for task in tasks)
+
+    @property
+    def watched(self) -> list[Job]:
+        return [self.job] if self.job else []
 
     @property
     def source(self) -> Source:
@@ -95,11 +109,64 @@ class Workspace:
         self.settings = given
 
     def change(self, **changes: Any) -> None:
-        """Change some settings; None is the default. A run under way follows its strength and shape."""
-        self.use({**self.settings, **changes})
-        job, steered = self.job, {name: changes[name] for name in _STEERABLE if name in changes}
-        if job and steered and not job.is_over and run_name(job.settings) == run_name(self.settings):
-            job.steer(**steered)
+        """Change some settings; None is the default. A run under way follows those that shape its penalty."""
+        job = self.job if self.job and self.job.is_active and self.is_asked(self.job) else None
+        before, changes = self.settings, {**self._displaced_by(changes), **changes}
+        self.use({**before, **changes})
+        if job is None or self.is_asked(job) or not changes.keys() <= set(_STEERABLE):
+            return
+        if job.can_steer(self.choice):
+            job.steer(
+                **{name: value for name, value in changes.items() if value is not None or name in before}
+            )
+        elif job.state == "running":
+            self.run()
+
+    def use_method(self, name: Any) -> None:
+        """Choose a method. The penalty and its weights stay as far as it takes them, and other options go."""
+        before, method = self.settings, Settings.checked({"method": name}, self.modes).method
+        self.is_demonstration = False
+        if method.name == self.choice.method.name:
+            return
+        self.use(self.settings_for(method.name))
+        for names in ("penalty",), ("strength",), ("lam",), ("penalty", "shape"), ("penalty", "lam", "theta"):
+            if names[-1] in before and (
+                len(names) == 1 or self.settings.get("penalty") == before.get("penalty")
+            ):
+                with suppress(InputError):
+                    self.use({**self.settings, **{each: before.get(each) for each in names}})
+
+    def is_asked(self, job: Job) -> bool:
+        """Whether a run has, or is about to get, the present settings."""
+        return are_same(job.asked, self.settings, self.modes)
+
+    def is_stale(self, job: Job) -> bool:
+        """Whether the settings have changed since a run's latest iteration was made."""
+        if job.latest is None or (job.state == "running" and self.is_asked(job)):
+            return False
+        return not are_same(job.made_with, self.settings, self.modes)
+
+    def _displaced_by(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """Lambda and theta say directly what strength and shape say relatively, so the newer pair wins."""
+        given = {name for name, value in changes.items() if value is not None}
+        displaced: dict[str, Any] = {}
+        if "penalty" in changes and changes["penalty"] != self.choice.penalty:
+            displaced |= {"shape": None, "theta": None}
+        if ("strength" in given and changes["strength"] != 1) or ("lam" in changes and "lam" not in given):
+            displaced |= {"lam": None, "theta": None}
+        if "shape" in given:
+            displaced["theta"] = None
+        if "lam" in given:
+            displaced["strength"] = None
+        if "theta" in given:
+            displaced["shape"] = None
+            if "lam" not in given | self.settings.keys() and self.choice.method.takes("theta"):
+                if (model := self.job.model if self.job else None) is None:
+                    raise InputError("theta goes with lam: give lam first, or make a run that finds it.")
+                displaced |= {"lam": model.lam, "strength": None}
+        return {
+            name: value for name, value in displaced.items() if value is not None or name in self.settings
+        }
 
     def settings_for(self, method: str) -> dict[str, Any]:
         """A method's defaults, with what is known about the data."""
@@ -113,6 +180,9 @@ class Workspace:
         if case is not self.case:
             self.stop()
             self.job = None
+        if self.is_demonstration and case.source.sample is None:
+            self.is_demonstration = False
+            self.use(self.settings_for("auto"))
         other_axes = case.scene.values.ndim != self.case.scene.values.ndim
         self.case, self.error = case, ""
         if other_axes:
@@ -147,17 +217,34 @@ class Workspace:
         if self.has_nothing_to_do:
             self.show(self.case.but(damage=TRIAL_DAMAGE))
 
-    def run(self, *, paused: bool = False, steering: Steering | None = None, **changes: Any) -> None:
+    def run(self, *, paused: bool = False, steering: Steering | None = None) -> None:
         """Start the run that is watched; if a file is being read, once that is done."""
         if self._reading:
-            later = partial(self.run, paused=paused, steering=steering, **changes)
+            later = partial(self.run, paused=paused, steering=steering)
             self._reading = replace(self._reading, then=self._reading.then or later)
             return
+        self.use(self.settings)  # a plugin may have been registered again
         if self.job:
             self.job.stop()
         self.ensure_work()
-        self.job = self.start({**self.settings, **changes}, paused=paused, steering=steering)
-        self._tuning = self.job if changes.get("strength") == "auto" else None
+        self.job = self.start(self.settings, paused=paused, steering=steering)
+        self.use(self.job.asked)
+
+    def proceed(self, paused: bool = False) -> None:
+        """Go on with the run, or with `paused` make one iteration. With other settings, begin anew."""
+        job = self.job
+        if job is None or not job.is_active or not self.is_asked(job):
+            self.run(paused=paused)
+        elif paused:
+            job.step()
+        else:
+            job.resume()
+
+    def tune(self) -> None:
+        """Search for the strength with the least held-out error, and then keep it."""
+        self.use({**self.settings, **self._displaced_by({"strength": "auto"}), "strength": "auto"})
+        self.run()
+        self._tuning = self.job
 
     def start(self, settings: Mapping[str, Any], *, colour: str = "", **manner: Any) -> Job:
         """Add a run on the current data to the list. `manner` goes to `Job`."""
@@ -178,12 +265,23 @@ class Workspace:
     def watch(self, job: Job) -> None:
         """Go back to a run in the list, with its data and settings."""
         self.show(job.case)
-        self.use(job.settings)
+        self.use(job.asked)
         self.job = job
 
     def stop(self) -> None:
         for job in self.jobs:
             job.stop()
+
+    def stop_everything(self) -> None:
+        self.stop()
+        if self.full_file:
+            self.full_file.stop()
+
+    def files(self) -> Iterator[Path]:
+        """The files that are still needed."""
+        tasks = (*self.jobs, *filter(None, [self.full_file]))
+        for source in self.source, self.case.source, *(task.case.source for task in tasks):
+            yield from (*source.files, *source.mask, *source.reference)
 
     def settle(self) -> None:
         """Take in what other threads have finished."""
@@ -196,9 +294,10 @@ class Workspace:
                 job is self.job
                 and job.outcome
                 and job.outcome.validation
-                and self.choice.method.takes("strength")
+                and self.settings.get("strength") == "auto"
             ):
-                self.change(strength=lowest_point(dict(job.outcome.validation)))
+                job.note_choice(strength=(best := lowest_point(dict(job.outcome.validation))))
+                self.change(strength=best)
         self._forget_oldest()
 
     def _take(self, reading: _Reading) -> None:
@@ -212,9 +311,9 @@ class Workspace:
             self.error = str(error)
         except MemoryError:
             self.error = "There is not enough memory to read that: crop or scale it."
-        except Exception:
+        except Exception as error:
             logging.getLogger(__name__).exception("Reading failed")
-            self.error = "That could not be read. The server's log has the details."
+            self.error = str(error if isinstance(error, InternalError) else internal_error(error))
 
     def _follow_damage(self, before: Damage) -> None:
         now = self.case.damage
@@ -231,12 +330,3 @@ class Workspace:
             if job is not self.job and (excess > 0 or len(self.jobs) > _MOST_RUNS):
                 self.jobs.remove(job)
                 excess -= job.nbytes
-
-
-def run_name(settings: Mapping[str, Any]) -> str:
-    """The method and its penalty."""
-    method = METHODS[settings.get("method", "auto")]
-    penalty = settings.get("penalty") or next(iter(method.penalties), None)
-    if penalty is None:
-        return method.name
-    return f"{method.name}, {penalty if isinstance(penalty, str) else type(penalty).__name__}"

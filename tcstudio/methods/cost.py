@@ -1,4 +1,4 @@
-"""Estimates of the time and the memory that a run will take."""
+"""Estimates of the memory that a run will take."""
 
 from __future__ import annotations
 
@@ -10,15 +10,6 @@ from tcstudio.methods.method import Method
 
 _BYTES_PER_OBSERVATION = 32
 _BYTES_PER_INDEX = 24
-
-
-def rough_duration(method: Method, shape: tuple[int, ...]) -> str:
-    """To one significant figure, such as "~20 s". The gaps and the machine can change it severalfold."""
-    if math.isnan(method.seconds):
-        return ""
-    seconds = max(method.seconds * math.prod(shape) / 1e6, 1)
-    unit, length = ("h", 3600) if seconds > 5400 else ("min", 60) if seconds > 90 else ("s", 1)
-    return f"~{float(f'{seconds / length:.1g}'):g} {unit}"
 
 
 def run_memory(method: Method, shape: tuple[int, ...], observed: int) -> int:

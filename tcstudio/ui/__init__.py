@@ -1,7 +1,7 @@
-"""The page. Panel, HoloViews and Bokeh live here and nowhere else.
+"""The studio's user interface, made of Panel widgets and HoloViews charts.
 
-A view in `views` describes the screen as a tree of `fields`, from the state in `tcstudio.lab`. `page` sends
-that tree to the scripts in static/, which keep native elements in step with it and send back what is done.
+`studio` holds the public parameters, `session` keeps the views in step with the state in `tcstudio.lab`, and
+`view` says how a new view or tab plugs in.
 """
 
 from tcstudio.ui.studio import Studio

@@ -1,8 +1,9 @@
-"""A live HoloViews chart that can show any `Plot`."""
+"""Live HoloViews charts, side by side in cards."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import json
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 from weakref import WeakSet, proxy
@@ -11,114 +12,268 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
-from bokeh.models import HoverTool
+import param
+from bokeh import models
+from bokeh.core.properties import value
+from panel.custom import Children, JSComponent
+from panel.io.notebook import push_on_root
 
-from tcstudio.display.plots import Plot, Rule, Series
+from tcstudio.display.plots import INK, Plot
+from tcstudio.lab.job import Job
+from tcstudio.ui.assets import script, styles
+from tcstudio.ui.session import Session
+from tcstudio.ui.throttle import Detail
+from tcstudio.ui.view import View
 
-_ENDS = ["x0", "y0", "x1", "y1"]
-_COLUMNS = [*_ENDS, "x", "y", "width", "colour", "name"]
-_WIDTHS = {"line": 2.0, "faint": 1.0, "joined dots": 2.0}
-_DOT, _SPECK = 5.0, 1e-3  # browsers draw no cap on a line of no length
-_DASHES = np.linspace(0, 1, 26).reshape(-1, 2).T
+_LINE_WIDTHS = {"line": 2.0, "faint": 1.0, "joined dots": 2.0}
+_DOT, _HOVER_TARGET = 5.0, 9.0
+_FONT = "system-ui, sans-serif"
+_TICK_FORMAT = """
+    const units = [[1e9, "G"], [1e6, "M"], [1e3, "k"]];
+    const [size, letter] = units.find(([size]) => Math.abs(tick) >= size) ?? [1, ""];
+    const number = Number((tick / size).toPrecision(6));
+    const isExtreme = number && (Math.abs(number) < 1e-3 || Math.abs(number) >= 1e3);
+    return (isExtreme ? number.toExponential() : number) + letter;
+"""
+
+Table = dict[str, Any]
 
 
-class Chart:
-    """Its plot is updated in place, so nothing flickers.
+class ChartCards(JSComponent):
+    figures = Children()
+    described = param.String(doc="The words around the figures, as JSON.")
 
-    A live figure can change neither its scales nor its number of layers. So one element of segments holds
-    all the lines, placed from 0 to 1. The card around it draws the ticks, since Bokeh lays out the whole page
-    again when a label changes. New lines go straight to the plot's data source: through a `Pipe` each chart
-    costs 50 ms a frame, for which the solver has to wait.
+    _esm = script("charts")
+    _stylesheets = styles("native", "charts")
+
+
+class Charts(View):
+    """Shows what `plots` returns. If they are of one run, `job` returns it, and they are marked when stale.
+
+    With `alone` they also say which settings made them.
     """
 
-    def __init__(self) -> None:
-        self._table = _table([])
-        self._ticks: list[list[tuple[float, str]]] = [[], []]
-        self._plots: WeakSet[Any] = WeakSet()
-        chart = proxy(self)  # HoloViews keeps options in a global table, which would keep the chart alive
-        ends = [hv.Dimension(name, range=(0, 1)) for name in _ENDS]
-        lines = hv.Segments([], ends).opts(
+    def __init__(
+        self,
+        session: Session,
+        plots: Callable[[], Sequence[Plot]],
+        job: Callable[[], Job | None] = lambda: None,
+        alone: bool = False,
+    ) -> None:
+        super().__init__(session)
+        self._plots, self._job, self._alone = plots, job, alone
+        self._figures: list[Figure] = []
+        classes = ["charts", "single"] if alone else ["charts"]
+        self.layout = ChartCards(sizing_mode="stretch_both", margin=0, css_classes=classes)
+
+    def refresh(self) -> None:
+        if self.session.detail < Detail.CHARTS:
+            return
+        plots, job = self._plots(), self._job()
+        figures = [*self._figures]
+        for index, plot in enumerate(plots):
+            if index == len(figures) or not figures[index].can_show(plot):
+                figures[index : index + 1] = [Figure(plot.log_x, plot.log_y)]
+            figures[index].show(plot)
+        described = {
+            "cards": [_card(plot) for plot in plots],
+            "label": job.label if job else "",
+            "shows_label": self._alone,
+            "stale": job is not None and self.workspace.is_stale(job),
+        }
+        self.layout.described = json.dumps(described)
+        if figures != self._figures:
+            self._figures, self.layout.figures = figures, [figure.pane for figure in figures]
+
+    def still(self) -> list[str | Plot]:
+        return list(self._plots())
+
+
+class Figure:
+    """A HoloViews plot that can show any `Plot` with these scales, and is updated in place.
+
+    New values go straight to the plot's data sources. Through a `Pipe` each chart costs 50 ms an update, for
+    which the solver has to wait, and the number of lines could not change.
+    """
+
+    def __init__(self, log_x: bool, log_y: bool) -> None:
+        self._log_x, self._log_y = log_x, log_y
+        self._tables = _tables(Plot("", ""))
+        self._is_whole = {"x": False, "y": False}
+        self._rendered: WeakSet[Any] = WeakSet()
+        figure = proxy(self)  # HoloViews keeps options in a global table, which would keep this alive
+        points = hv.Scatter([], hv.Dimension("x", range=(1, 10)), hv.Dimension("y", range=(1, 10))).opts(
             backend="bokeh",
-            line_cap="round",
+            logx=log_x,
+            logy=log_y,
             responsive=True,
-            border=0,
             toolbar=None,
             default_tools=[],
-            hooks=[lambda drawn, element: chart._adopt(drawn)],
+            hooks=[lambda rendered, element: figure.adopt(rendered)],
         )
         self.pane = pn.pane.HoloViews(
-            lines, backend="bokeh", linked_axes=False, sizing_mode="stretch_both", margin=0
+            points, backend="bokeh", linked_axes=False, sizing_mode="stretch_both", margin=0
         )
 
+    def can_show(self, plot: Plot) -> bool:
+        return (plot.log_x, plot.log_y) == (self._log_x, self._log_y)
+
     def show(self, plot: Plot) -> None:
-        parts = [part for series in plot.series for part in _strokes(plot, series)]
-        table = _table([*(_dashes(plot, rule) for rule in plot.rules), *parts] if parts else [])
-        self._ticks = [list(axis.ticks.items()) if parts else [] for axis in plot.axes]
-        if any(not np.array_equal(table[name], self._table[name]) for name in table):
-            self._table = table
-            for drawn in list(self._plots):
-                if (document := drawn.state.document) and document.session_context:
-                    document.add_next_tick_callback(partial(self._fill, drawn))
-                else:
-                    self._fill(drawn)
+        tables = _tables(plot)
+        changed = [name for name in tables if not _is_same(tables[name], self._tables[name])]
+        self._tables = tables
+        self._is_whole = {axis: bool(np.all(tables["points"][axis] % 1 == 0)) for axis in "xy"}
+        for rendered in list(self._rendered) if changed else ():
+            document = rendered.state.document
+            if document and document.session_context and document is not pn.state.curdoc:
+                document.add_next_tick_callback(partial(self._fill, rendered, changed))
+            else:
+                self._fill(rendered, changed)
+                if rendered.root is not None and rendered.comm is not None:
+                    push_on_root(rendered.root.ref["id"])
 
-    def card(self, plot: Plot) -> dict[str, Any]:
-        """The words around the lines, and the ticks that go with those last shown."""
-        drawn = bool(self._table["name"])
-        return {
-            "title": plot.title,
-            "help": plot.help,
-            "footnote": plot.footnote or (plot.x_label if drawn else ""),
-            "empty": not drawn,
-            "legend": plot.legend,
-            "ticks": self._ticks,
+    def adopt(self, rendered: Any) -> None:
+        """Finish the Bokeh figure that HoloViews has made for one place in which the chart is shown."""
+        if rendered not in self._rendered:
+            self._rendered.add(rendered)
+            _add_layers(rendered.state, rendered.handles)
+            _style(rendered.state)
+        self._fill(rendered, list(self._tables))
+
+    def _fill(self, rendered: Any, names: list[str]) -> None:
+        for name in names:
+            source = rendered.handles[name]
+            source.data.update(self._tables[name])  # unlike an assignment, this has no models recounted
+        for axis, log in ("x", self._log_x), ("y", self._log_y):
+            if not log:
+                rendered.handles[f"{axis}axis"].ticker.min_interval = float(self._is_whole[axis])
+
+
+def _card(plot: Plot) -> dict[str, Any]:
+    drawn = any(len(plot.points(series)[0]) for series in plot.series)
+    return {
+        "title": plot.title,
+        "help": plot.help,
+        "footnote": plot.footnote or (plot.x_label if drawn else ""),
+        "empty": not drawn,
+        "legend": plot.legend,
+        "wide": plot.wide or len(plot.legend) > 2,
+    }
+
+
+def _tables(plot: Plot) -> dict[str, Table]:
+    """The columns of each data source."""
+    drawn = [(series, *plot.visible_points(series)) for series in plot.series]
+    lines = [(series, x, y) for series, x, y in drawn if series.style != "dots"]
+    each = [(series, "dots" in series.style or len(x) == 1) for series, x, _ in drawn for _ in x]
+    tables: dict[str, Table] = {
+        "points": {
+            "x": np.concatenate([np.zeros(0), *(x for _, x, _ in drawn)]),
+            "y": np.concatenate([np.zeros(0), *(y for _, _, y in drawn)]),
+            "name": [series.name for series, _ in each],
+            "colour": [series.colour for series, _ in each],
+            "size": np.array([_DOT if is_dot else _HOVER_TARGET for _, is_dot in each], np.float32),
+            "alpha": np.array([is_dot for _, is_dot in each], np.float32),
+        },
+        "lines": {
+            "xs": [x for _, x, _ in lines],
+            "ys": [y for _, _, y in lines],
+            "colour": [series.colour for series, _, _ in lines],
+            "width": [_LINE_WIDTHS[series.style] for series, _, _ in lines],
+        },
+    }
+    if not each:  # Bokeh warns about ranges that have no data to follow
+        tables["lines"] = {"xs": [np.ones(1)], "ys": [np.ones(1)], "colour": [INK], "width": [0.0]}
+    for axis in "xy":
+        rules = [rule for rule in plot.rules if rule.axis == axis and each]
+        tables[f"{axis} rules"] = {
+            "at": [float(rule.at) for rule in rules],
+            "name": [rule.name for rule in rules],
+            "text": [rule.name if rule.labelled else "" for rule in rules],
+            "colour": [rule.colour for rule in rules],
         }
+    return tables
 
-    def _adopt(self, drawn: Any) -> None:
-        """HoloViews calls this for each place in which the chart is shown."""
-        self._plots.add(drawn)
-        _style(drawn.state)
-        self._fill(drawn)
-        drawn.handles["glyph"].update(line_color="colour", line_width="width")
 
-    def _fill(self, drawn: Any) -> None:
-        drawn.handles["source"].data = self._table
+def _is_same(one: Table, other: Table) -> bool:
+    """A line's arrays repeat the points, so they are compared by their lengths and sums."""
+
+    def digest(column: Any) -> Any:
+        return [(len(item), item.sum()) if isinstance(item, np.ndarray) else item for item in column]
+
+    return all(
+        np.array_equal(column, other[name])
+        if isinstance(column, np.ndarray)
+        else digest(column) == digest(other[name])
+        for name, column in one.items()
+    )
+
+
+def _add_layers(figure: Any, handles: dict[str, Any]) -> None:
+    """HoloViews has drawn the points, which answer the pointer. Add the lines and the dashed rules."""
+    points, empty = handles["glyph_renderer"], _tables(Plot("", ""))
+    handles["points"] = handles["source"]
+    handles["points"].data = empty["points"]
+    handles.update({name: models.ColumnDataSource(empty[name]) for name in ("lines", "x rules", "y rules")})
+    dot = {"fill_color": "colour", "line_color": None}
+    points.update(
+        glyph=models.Scatter(size="size", fill_alpha="alpha", **dot),
+        hover_glyph=models.Scatter(size=_DOT + 2, **dot),
+        selection_glyph=None,
+        nonselection_glyph=None,
+        muted_glyph=None,
+    )
+    dashed = {"line_color": "colour", "line_dash": [3, 4]}
+    layers = {
+        "lines": models.MultiLine(line_color="colour", line_width="width", line_join="round"),
+        "x rules": models.VSpan(x="at", **dashed),
+        "y rules": models.HSpan(y="at", **dashed),
+    }
+    for name, glyph in layers.items():
+        figure.add_glyph(handles[name], glyph, name=name)
+    words = {"text_color": INK, "text_font": value(_FONT), "text_font_size": "10px", "text_baseline": "top"}
+    figure.add_layout(
+        models.LabelSet(
+            x="at", y=3, y_units="screen", x_offset=2, angle=np.pi / 2, source=handles["x rules"], **words
+        )
+    )
+    formats: dict[str, Any] = {"@x": "printf", "@y": "printf"}
+    tooltip = "@name <b>@y{%.4g}</b> at @x{%.4g}"
+    zoom = models.BoxZoomTool()
+    figure.add_tools(
+        zoom, models.HoverTool(tooltips=tooltip, formatters=formats, limit=1, renderers=[points])
+    )
+    figure.toolbar.active_drag = zoom
 
 
 def _style(figure: Any) -> None:
-    formats: dict[str, Any] = {"@x": "printf", "@y": "printf"}
-    figure.add_tools(HoverTool(tooltips="@name <b>@y{%.4g}</b> at @x{%.4g}", formatters=formats, limit=1))
-    figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
-    figure.update(left=[], below=[], center=[])
-    figure.output_backend = "canvas"  # for so few lines WebGL is slower, and far slower without a GPU
-
-
-def _strokes(plot: Plot, series: Series) -> Iterator[dict[str, Any]]:
-    """Each point joined to the one before it; a dot is a very short, thick line."""
-    x, y = plot.points(series)
-    if not len(x):
-        return
-    across, up = plot.axes[0].place(x), plot.axes[1].place(y)
-    common = {"x1": across, "y1": up, "x": x, "y": y, "colour": series.colour, "name": series.name}
-    if series.style != "dots":
-        before = np.maximum(np.arange(len(x)) - 1, 0)
-        yield {**common, "x0": across[before], "y0": up[before], "width": _WIDTHS[series.style]}
-    if "dots" in series.style or len(x) == 1:
-        yield {**common, "x0": across - _SPECK, "y0": up, "width": _DOT}
-
-
-def _dashes(plot: Plot, rule: Rule) -> dict[str, Any]:
-    fixed, along = ("x", "y") if rule.axis == "x" else ("y", "x")
-    at = np.full(_DASHES.shape[1], plot.axes[fixed == "y"].place(rule.at))
-    ends = {f"{fixed}0": at, f"{fixed}1": at, f"{along}0": _DASHES[0], f"{along}1": _DASHES[1]}
-    return {**ends, "x": rule.at, "y": rule.at, "width": 1.0, "colour": rule.colour, "name": rule.name}
-
-
-def _table(parts: list[dict[str, Any]]) -> dict[str, Any]:
-    def column(name: str) -> Any:
-        values = np.concatenate(
-            [np.broadcast_to(part[name], len(part["x0"])) for part in parts] or [np.zeros(0)]
+    """The ranges follow the data until the user zooms."""
+    figure.update(
+        x_range=models.DataRange1d(range_padding=0.06),
+        y_range=models.DataRange1d(range_padding=0.14),
+        background_fill_color=None,
+        border_fill_color=None,
+        outline_line_color=None,
+        title=None,
+        min_border=4,
+        min_border_left=40,
+        min_border_right=12,
+        output_backend="canvas",  # for so few lines WebGL is slower, and far slower without a GPU
+    )
+    formatter = models.CustomJSTickFormatter(code=_TICK_FORMAT)
+    for axis in figure.axis:
+        axis.update(
+            axis_label=None,
+            axis_line_color=None,
+            major_tick_line_color=None,
+            major_tick_out=0,
+            minor_tick_line_color=None,
+            minor_tick_out=0,
+            major_label_text_color=INK,
+            major_label_text_font=_FONT,
+            major_label_text_font_size="11px",
+            formatter=formatter,
         )
-        return values.tolist() if name in ("colour", "name") else values
-
-    return {name: column(name) for name in _COLUMNS}
+        axis.ticker.update(desired_num_ticks=4, mantissas=[1, 2, 5])
+    figure.xgrid.visible = False
+    figure.ygrid.update(visible=True, grid_line_color=INK, grid_line_alpha=0.2)

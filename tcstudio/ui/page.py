@@ -1,157 +1,130 @@
-"""The one Panel component, which shows a `Screen` and passes on what the user does.
-
-The browser asks and Python answers. During a run it asks again only once answered, so a slow link or a busy
-server gets fewer updates and never a backlog, and no worker thread ever touches the page.
-"""
+"""The whole page: the tabs under a header, beside their settings."""
 
 from __future__ import annotations
 
-import json
-import time
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import count
-from pathlib import Path
-from typing import Any, Protocol
-
-import param
-from panel.custom import Children, JSComponent
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from tcstudio.base.errors import InputError
-from tcstudio.display.plots import Plot
-from tcstudio.ui.assets import script, styles
-from tcstudio.ui.charts import Chart
-from tcstudio.ui.fields import Control, Download, Field, Upload
-from tcstudio.ui.pictures import Pictures
-from tcstudio.ui.throttle import Detail, Pacer
-from tcstudio.ui.transfer import Transfers, without_folders
+from tcstudio.lab.job import Job
+from tcstudio.ui import widgets
+from tcstudio.ui.sections.damage import DamageSection
+from tcstudio.ui.sections.data import DataSection
+from tcstudio.ui.sections.share import ShareMenu
+from tcstudio.ui.session import Session
+from tcstudio.ui.shell import Framed
+from tcstudio.ui.view import Tab, View
+from tcstudio.ui.views.lessons import LessonsTab
+from tcstudio.ui.views.registry import PARTS, TABS
+
+_FIRST_TAB = "recover"
 
 
-@dataclass(frozen=True)
-class Screen:
-    """Everything in sight. While it is `busy` it is described again several times a second."""
+class Page(Tab):
+    """Every tab of `TABS`, each built when it is first shown. Given a link, it keeps the address."""
 
-    main: Sequence[Field]
-    plots: Sequence[Plot] = ()
-    sidebar: Sequence[Field] = ()
-    header: Sequence[Field] = ()
-    busy: bool = False
-    query: str | None = None  # for the address bar
+    def __init__(self, session: Session, link: Mapping[str, str] | None = None) -> None:
+        super().__init__(session)
+        self.is_linked = link is not None
+        self._tabs: dict[str, Tab] = {}
+        self.layout, self.sidebar = widgets.column(look="fill"), widgets.column(look="sections")
+        self._data = DataSections(session)
+        self._share = ShareMenu(session, lambda: self.choose(_FIRST_TAB), self.is_linked)
+        self._choice = widgets.tabs(
+            "View",
+            "Recover one, compare several, sweep a setting, or learn.",
+            {name.capitalize(): name for name in TABS},
+            session.action(self.choose),
+            "header",
+        )
+        self.header = widgets.row(self._choice, self._share.layout, look="toolbar")
+        session.show_tab = self.choose
+        self.follow(link or {})
 
+    @property
+    def tab(self) -> Tab:
+        return self._tabs[self._name]
 
-class Presenter(Protocol):
-    def screen(self) -> Screen: ...
+    @property
+    def jobs(self) -> Sequence[Job]:
+        return self.tab.jobs
 
-    def files(self) -> Iterable[Path]:
-        """The uploads that are still needed."""
+    @property
+    def is_busy(self) -> bool:
+        return self.tab.is_busy
+
+    def choose(self, name: str) -> None:
+        self._build(name)
+        self._name = name
+
+    def follow(self, query: Mapping[str, str]) -> None:
+        name = query.get("view", "lessons" if "lesson" in query else _FIRST_TAB)
+        if name not in TABS:
+            raise InputError(f"There is no view {name!r}. Choose from: {', '.join(TABS)}.")
+        for each in dict.fromkeys([name, *(["compare"] if "race" in query else [])]):
+            self._build(each).follow(query)
+        self.choose(name)
+
+    def query(self) -> str:
+        query = self.tab.query()
+        is_implied = self._name == _FIRST_TAB or query.startswith("lesson=")
+        return query if is_implied or not query else f"{query}&view={self._name}"
+
+    def run(self, paused: bool = False) -> None:
+        self.tab.run(paused)
 
     def stop(self) -> None:
-        """Stop all computing."""
-
-
-class Page(JSComponent):
-    """`charts` is the most plots that a screen will have."""
-
-    screen = param.String()
-    figures = Children()
-
-    _esm = script("page")
-    _stylesheets = styles("theme", "page", "form", "viewer", "tables")
-
-    def __init__(self, presenter: Presenter, charts: int, **params: Any) -> None:
-        self._charts = [Chart() for _ in range(charts)]
-        super().__init__(figures=[chart.pane for chart in self._charts], margin=0, **params)
-        self._presenter: Presenter | None = presenter
-        self._controls: dict[str, Control] = {}
-        self._transfers = Transfers()
-        self._serials, self._pacer = count(), Pacer()
-        self.refresh()
+        for tab in self._tabs.values():
+            tab.stop()
 
     def refresh(self) -> None:
-        """Draw everything."""
-        if self._presenter is not None:
-            self.screen = self._describe(self._take_screen(self._presenter), Detail.CHARTS)
-            self._pacer.restart(time.monotonic())
+        shown, tabs = self.tab, self._tabs.values()
+        self._choice.value = self._name
+        self._share.layout.visible = self._name == _FIRST_TAB
+        self._data.layout.visible = shown.shows_data
+        self.children = [self._share, self._data, shown]
+        for tab in tabs:
+            for layout in filter(lambda each: each is not None, (tab.layout, tab.sidebar)):
+                layout.visible = tab is shown
+        super().refresh()
+        has_data = any(tab.shows_data for tab in tabs)
+        sidebars = [tab.sidebar for tab in tabs if tab.sidebar is not None]
+        widgets.set_objects(self.sidebar, [*([self._data.layout] if has_data else []), *sidebars])
+        widgets.set_objects(self.layout, [tab.layout for tab in tabs])
 
-    def close(self) -> None:
-        """Stop computing, delete the uploads, and let go of every array."""
-        if self._presenter is not None:
-            self._presenter.stop()
-        self._presenter, self._controls = None, {}
-        self._transfers.close()
+    def _build(self, name: str) -> Tab:
+        if name not in self._tabs:
+            self._tabs[name] = TABS[name](self.session)
+        return self._tabs[name]
 
-    def _handle_msg(self, data: Any) -> None:
-        reply: dict[str, Any] = {"error": "Something went wrong. The server's log has the details."}
-        try:
-            reply = {"answer": self._answer(data["request"])}
-        except InputError as error:
-            reply = {"error": without_folders(str(error))}
-        finally:
-            self._send_msg({"ticket": data["ticket"], **reply})
 
-    def _answer(self, request: dict[str, Any]) -> Any:
-        if self._presenter is None:
-            raise InputError("This studio is closed.")
-        match request:
-            case {"pulse": _}:
-                return self._pulse(self._presenter, request.get("look"))
-            case {"leaving": _}:
-                return self._presenter.stop()
-            case {"fetch": piece}:
-                return self._transfers.fetch(piece)
-        control = self._controls.get(request["label"])
-        if control is None or not control.enabled:  # it went away while the request travelled
-            if "value" not in request and "look" not in request:
-                raise InputError("That was interrupted: try again.")
-            return None
-        if isinstance(control, Download):
-            return self._transfers.offer(control.action)
-        if isinstance(control, Pictures) and "look" in request:
-            return control.look(**request["look"])
-        if isinstance(control, Upload):
-            return self._receive(control, request["file"], self._presenter.files())
-        answer = control.act(request["value"])
-        self.refresh()
-        return answer
+class DataSections(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        sections = self.add(DataSection(session)), self.add(DamageSection(session))
+        self.layout = widgets.column(*(section.layout for section in sections), look="sections")
 
-    def _pulse(self, presenter: Presenter, look: dict[str, Any] | None) -> dict[str, Any]:
-        """One frame of a run: the screen if it is due, the pixels for `look`, and when to ask again.
 
-        The screen travels in the answer, since Panel walks all its models whenever a parameter is set.
-        """
-        screen, now = self._take_screen(presenter), time.monotonic()
-        detail = self._pacer.take(now) if screen.busy else Detail.CHARTS
-        pictures = next((each for each in self._controls.values() if isinstance(each, Pictures)), None)
-        if pictures and pictures.has_new_panes:
-            detail = max(detail, Detail.WORDS)
-        described = self._describe(screen, detail) if detail >= Detail.WORDS else None
-        if not screen.busy:
-            self.screen = described
-        pixels = pictures.look(**look, derived=detail >= Detail.WORDS) if pictures and look else []
-        period = self._pacer.period(now, time.thread_time(), news=bool(pixels))
-        return {"screen": described, "pixels": pixels, "period": period}
+class _FramedPage(Framed):
+    def refresh(self) -> None:
+        super().refresh()
+        if isinstance(self.content, Page) and self.content.is_linked:
+            self.layout.query = self.content.query()
 
-    def _take_screen(self, presenter: Presenter) -> Screen:
-        screen = presenter.screen()
-        fields = *screen.header, *screen.sidebar, *screen.main
-        self._controls = {control.label: control for field in fields for control in field.controls()}
-        return screen
 
-    def _describe(self, screen: Screen, detail: Detail) -> str:
-        """As JSON. The charts' lines are not in it: Bokeh sends those."""
-        regions = {"header": screen.header, "sidebar": screen.sidebar, "main": screen.main}
-        described = {name: [field.describe() for field in fields] for name, fields in regions.items()}
-        cards = []
-        for chart, plot in zip(self._charts, screen.plots, strict=False):
-            if detail == Detail.CHARTS:
-                chart.show(plot)
-            cards.append(chart.card(plot))
-        state = {"busy": screen.busy, "query": screen.query, "serial": next(self._serials)}
-        return json.dumps({**described, "cards": cards, **state})
+def tab_alone(session: Session, part: str | None, lesson: Any) -> Tab:
+    """The tab for ``Studio(part=...)`` or ``Studio(lesson=...)``."""
+    if part is not None and part not in tuple(PARTS):
+        raise InputError(f"There is no part {part!r}. Choose from: {', '.join(PARTS)}.")
+    if part is not None and lesson is not None:
+        raise InputError("A studio shows a part or a lesson: leave one out.")
+    tab = LessonsTab(session, lesson) if part is None else PARTS[part](session)
+    if tab.shows_data:
+        own = [] if tab.sidebar is None else [tab.sidebar]
+        tab.sidebar = widgets.column(tab.add(DataSections(session)).layout, *own, look="sections")
+    return tab
 
-    def _receive(self, control: Upload, piece: dict[str, Any], needed: Iterable[Path]) -> None:
-        if piece["first"]:
-            self._transfers.keep_only(needed)
-        if files := self._transfers.receive(control.label, **piece):
-            control.action(files)
-            self.refresh()
+
+def framed_page(tab: Tab) -> Framed:
+    header = tab.header if isinstance(tab, Page) else None
+    return _FramedPage(tab, header=header, sidebar=tab.sidebar, sizing_mode="stretch_both", min_height=380)

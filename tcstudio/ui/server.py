@@ -17,7 +17,7 @@ from tornado.websocket import WebSocketClosedError
 
 from tcstudio.base.errors import InputError
 from tcstudio.experiment.scenario import Source
-from tcstudio.ui.sections.data import first_look
+from tcstudio.lab.opening import first_look
 from tcstudio.ui.studio import Studio
 
 _ADDRESS = "127.0.0.1"
@@ -29,7 +29,7 @@ def serve(file: Path | None = None, port: int | None = None, show: bool = True) 
     case = None if file is None else first_look(Source(files=[file]))
 
     def studio() -> Studio:
-        return Studio() if case is None else Studio._of(case)
+        return Studio() if case is None else Studio(case)
 
     try:
         port = _free_port(port)

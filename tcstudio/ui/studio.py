@@ -1,36 +1,44 @@
-"""`Studio`: the page as a Python object."""
+"""`Studio`: the studio as a Python object."""
 
 from __future__ import annotations
 
+import asyncio
+import threading
+import time
 import weakref
-from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
-import numpy as np
 import panel as pn
 from numpy.typing import ArrayLike
+from param.parameterized import resolve_ref, resolve_value
 
 from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import Damage
-from tcstudio.data.entries import Entries, real_array
 from tcstudio.data.scene import Scene
-from tcstudio.data.validation import as_scene, broadcast_observed
 from tcstudio.engine.result import Result
-from tcstudio.experiment.scenario import Case, Source
-from tcstudio.io.samples import SAMPLES, sample
-from tcstudio.lab.url_state import from_query
+from tcstudio.experiment.scenario import Case
+from tcstudio.lab.compiling import compile_in_background
+from tcstudio.lab.job import Job
+from tcstudio.lab.opening import case_of
+from tcstudio.lab.url_state import DEMONSTRATION, from_query, is_bare
 from tcstudio.lab.workspace import Workspace
 from tcstudio.tiling.executors import check_executor
-from tcstudio.ui.app import App
-from tcstudio.ui.page import Page
+from tcstudio.ui.page import Page, framed_page, tab_alone
+from tcstudio.ui.parameters import INPUTS, Anything, Choice, Flag, Link, Number, Output, checked_damage
 from tcstudio.ui.release_memory import tidy_soon
+from tcstudio.ui.session import Session, is_served
+from tcstudio.ui.shell import Framed
+from tcstudio.ui.view import Tab
+from tcstudio.ui.views.registry import framed_view
 
-_NOTEBOOK_HEIGHTS = {"viewer": 400, "penalty": 380}
-_NOTEBOOK_HEIGHT = 700
+_PUBLISHING_PERIOD = 0.1  # seconds
 
 
 class Studio(pn.viewable.Viewer):
-    """The studio. It shows in Jupyter, and `.servable()` puts it in a script for `panel serve`.
+    """The studio. It shows in Jupyter, goes into any Panel layout, and runs in a plain script.
+
+    Its state is `param` parameters, which the page, links, recipes and Python all share. Each can be given a
+    reference, such as a widget of your own. A bad value raises InputError and changes nothing.
 
     Parameters
     ----------
@@ -47,19 +55,54 @@ class Studio(pn.viewable.Viewer):
     lesson : str, optional
         Show only one: "low-rank", "bias", "strength", "ranks", "momentum", "outliers" or "smoothness".
     executor : concurrent.futures.Executor or Dask client, optional
-        What runs sweeps and "Apply to the full file". By default, threads of this process.
+        What runs sweeps and the tiles of a large file. By default, threads of this process.
     **settings
         Keywords of `recover` to start from, such as `method`, `penalty` and `noise`.
 
+    Attributes
+    ----------
+    scene, damage
+        Changing either stops the run.
+    method, penalty, strength, shape, lam, theta, noise, outliers
+        As for `recover`. They read None where the method has no such setting, or finds the value itself.
+        A run under way follows `strength`, `shape`, `lam` and `theta`.
+    snapshot : Snapshot or None
+        The latest iteration of the run in sight. Read-only, as are the next two.
+    result : Result or None
+        Its outcome, once it has ended or been stopped.
+    running : bool
+
     Examples
     --------
-    >>> studio = Studio(tcstudio.sample("brick"), damage=tcstudio.Damage(blocks=12))  # doctest: +SKIP
-    >>> studio.result  # after pressing Run  # doctest: +SKIP
+    >>> import tcstudio
+    >>> damage = tcstudio.Damage(missing_entries=0.5)
+    >>> studio = tcstudio.Studio(tcstudio.sample("low-rank"), damage=damage, method="nort")
+    >>> studio.penalty = "scad"
+    >>> studio.run()
+    >>> studio.wait().ranks
+    (5, 5, 5)
     """
 
-    _loading_cell: ClassVar[str | None] = None
-    _app: App | None
-    _page: Page
+    scene = Anything(allow_refs=True, precedence=-1, doc="The data, before any damage.")
+    damage = Anything(allow_refs=True, precedence=-1, doc="The damage that is added on purpose.")
+    method = Choice(objects=["auto"], allow_refs=True, doc="What the recovery assumes about the data.")
+    penalty = Choice(objects=[None], allow_refs=True, doc="What a singular value costs.")
+    strength = Number(
+        1.0,
+        softbounds=(0.1, 10),
+        allow_None=True,
+        allow_refs=True,
+        doc="A multiple of the lambda that is found.",
+    )
+    shape = Number(None, allow_refs=True, doc="How nonconvex the penalty is.")
+    lam = Number(None, allow_refs=True, doc="Lambda, in the data's units. None has the run find it.")
+    theta = Number(None, allow_refs=True, doc="The penalty's theta, which goes with lam.")
+    noise = Number(0.0, allow_refs=True, doc="The noise's standard deviation, or 'auto'.")
+    outliers = Flag(False, allow_refs=True, doc="Whether to look for grossly wrong entries.")
+
+    snapshot = Output(constant=True, precedence=-1, doc="The latest iteration of the run in sight.")
+    result = Output(constant=True, precedence=-1, doc="Its outcome, once it has ended or been stopped.")
+    running = Output(False, constant=True, precedence=-1, doc="Whether it is under way, and not paused.")
 
     def __init__(
         self,
@@ -69,97 +112,287 @@ class Studio(pn.viewable.Viewer):
         damage: Damage | None = None,
         reference: Scene | ArrayLike | None = None,
         part: str | None = None,
-        lesson: str | None = None,
+        lesson: Any = None,
         executor: Any = None,
         **settings: Any,
     ) -> None:
         check_executor(executor)
-        if damage is not None and not isinstance(damage, Damage):
-            raise InputError(f"damage must be a tcstudio.Damage, not {damage!r}.")
+        given = {"scene": scene, "damage": damage, **settings}
+        references = {name: given[name] for name in INPUTS if name in given and resolve_ref(given[name])}
+        settings = given | {name: resolve_value(each) for name, each in references.items()}
+        scene, damage = settings.pop("scene"), checked_damage(settings.pop("damage"))
         if scene is None and (observed is not None or reference is not None):
             raise InputError("observed and reference go with data: pass that as well.")
-        if scene is None and damage is None and part is None and lesson is None and not settings:
-            app = _linked_app()
-            app.space.executor = executor
-            self._open(app)
-            return
-        case = from_query({})[0] if scene is None else _case(scene, observed, reference)
-        space = Workspace(case, settings, executor)
-        if damage is not None:
-            space.damage(**vars(damage))
-            space.change(**settings)
-        self._open(App(space, part=part, lesson=lesson))
-
-    @property
-    def result(self) -> Result | None:
-        """The outcome of the run in sight, once it has ended or been stopped."""
-        job = self._app.job if self._app else None
-        return job.outcome if job else None
-
-    def close(self) -> None:
-        """Stop all runs, delete the uploads and free the arrays. Closing its tab does the same."""
-        self._page.close()
-        self._app = None
-        tidy_soon()
-
-    def __panel__(self) -> Page:
-        return self._page
-
-    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
-        """Bring Panel's scripts into the notebook first, and again if the cell that held them is rerun."""
-        from IPython import get_ipython
-
-        cell = getattr(get_ipython(), "parent_header", {}).get("metadata", {}).get("cellId", "")
-        if not pn.extension._loaded or cell == Studio._loading_cell:
-            Studio._loading_cell = cell
-            pn.extension(inline=True)
-        height = _NOTEBOOK_HEIGHTS.get(self._app.part or "" if self._app else "", _NOTEBOOK_HEIGHT)
-        self._page.param.update(sizing_mode="stretch_width", height=height, min_height=None)
-        return self._page._repr_mimebundle_(include, exclude)
-
-    @classmethod
-    def _of(cls, case: Case) -> Studio:
-        studio = cls.__new__(cls)
-        studio._open(App(Workspace(case, {})))
-        return studio
-
-    def _open(self, app: App) -> None:
         super().__init__()
-        self._app = app
-        self._page = Page(app, app.most_charts, sizing_mode="stretch_both", min_height=380)
-        weakref.finalize(self._page, app.stop)
-        if _is_served():
+
+        self._tab: Tab | None = None
+        self._page: Framed | None = None
+        self._is_publishing_soon = False
+        if all(each is None for each in (scene, damage, part, lesson)) and not settings:
+            self._session, self._tab = _follow_address(executor)
+        else:
+            self._session = Session(_workspace(scene, observed, reference, damage, settings, executor))
+            if part is not None or lesson is not None:
+                self._tab = tab_alone(self._session, part, lesson)
+                self._framed_page()
+
+        self.link = Link(self, self._session, self._outputs)
+        for name, each in references.items():
+            self.link.follow(name, each)
+        self._session.listeners.append(self.link.publish)
+        self.link.publish()
+        weakref.finalize(self, _stop, weakref.ref(self._session.workspace))
+        if is_served():
             pn.state.on_session_destroyed(lambda context: self.close())
 
+    def run(self) -> None:
+        """Start a run with the present settings, or go on with a paused one. It returns at once.
 
-def _is_served() -> bool:
-    return pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
+        Examples
+        --------
+        >>> import tcstudio
+        >>> studio = tcstudio.Studio(tcstudio.sample("low-rank"), method="nort", max_iter=4)
+        >>> studio.run()
+        >>> studio.wait().stop_reason
+        'reached the iteration limit'
+        """
+        self._proceed(paused=False)
+
+    def step(self) -> None:
+        """Make one iteration, and then pause. It returns at once; `wait` returns when the iteration is made.
+
+        Examples
+        --------
+        >>> import tcstudio
+        >>> studio = tcstudio.Studio(tcstudio.sample("low-rank"), method="nort")
+        >>> studio.step()
+        >>> studio.wait().snapshot.iteration
+        1
+        >>> studio.close()
+        """
+        self._proceed(paused=True)
+
+    def pause(self) -> None:
+        """Wait after the iteration under way, until `run` or `step` is called.
+
+        Examples
+        --------
+        >>> import tcstudio
+        >>> studio = tcstudio.Studio(tcstudio.sample("low-rank"), method="nort", tol=0, max_iter=10**6)
+        >>> studio.run(); studio.pause()
+        >>> studio.running
+        False
+        >>> studio.close()
+        """
+        for job in self._jobs():
+            job.pause()
+        self._session.refresh()
+
+    def stop(self) -> None:
+        """End after the iteration under way, and keep the result so far.
+
+        Examples
+        --------
+        >>> import tcstudio
+        >>> studio = tcstudio.Studio(tcstudio.sample("low-rank"), method="nort")
+        >>> studio.step(); _ = studio.wait(); studio.stop()
+        >>> studio.wait().stop_reason
+        'stopped'
+        """
+        with self._session.lock:
+            self._session.stop()
+            self._session.refresh()
+        self._publish_while_busy()
+
+    def wait(self, timeout: float | None = None) -> Result | None:
+        """Block until the run has ended or come to a pause. Watchers are called meanwhile, on this thread.
+
+        Parameters
+        ----------
+        timeout : float, optional
+            The most seconds to wait.
+
+        Returns
+        -------
+        Result or None
+            The outcome; of a paused run, the outcome so far. None if no iteration was made.
+
+        Raises
+        ------
+        InputError
+            If the run has failed. The message says why.
+        TimeoutError
+            If the time runs out. The run goes on.
+
+        Examples
+        --------
+        >>> import tcstudio
+        >>> studio = tcstudio.Studio(tcstudio.sample("low-rank"), method="nort", max_iter=4)
+        >>> studio.run()
+        >>> studio.wait(timeout=600) is studio.result
+        True
+        """
+        deadline = None if timeout is None else time.monotonic() + timeout
+        while self._is_computing():
+            if deadline is not None and time.monotonic() > deadline:
+                raise TimeoutError(f"The run has not ended within {timeout:g} s.")
+            time.sleep(_PUBLISHING_PERIOD / 5)
+            self._publish()
+        self._session.refresh()
+        job = next(iter(self._jobs()), None)
+        if job is not None and job.error:
+            raise InputError(job.error)
+        return None if job is None else job.result_so_far()
+
+    def view(self, name: str) -> pn.viewable.Viewable:
+        """One view of this studio, to show alone or in a layout of your own. It follows each run.
+
+        Parameters
+        ----------
+        name : str
+            "pictures", "ranks", "metrics", "singular-values", "factors", "penalty" or "controls".
+
+        Returns
+        -------
+        Panel object
+            A new one at each call. Its `height`, `width` and `sizing_mode` can be set.
+
+        Examples
+        --------
+        >>> import panel as pn, tcstudio
+        >>> studio = tcstudio.Studio(tcstudio.sample("brick"), method="nort")
+        >>> layout = pn.Row(studio.view("controls"), studio.view("ranks"))
+        """
+        with self._session.lock:
+            self._check_open()
+            return framed_view(self._session, name).layout
+
+    def close(self) -> None:
+        """Stop all runs, delete the uploads and free the arrays. Closing its tab does the same.
+
+        Examples
+        --------
+        >>> import tcstudio
+        >>> studio = tcstudio.Studio()
+        >>> studio.close()
+        >>> studio.result is None
+        True
+        """
+        with self._session.lock:
+            self._session.close()
+            self.link.close()
+        tidy_soon()
+
+    def __panel__(self) -> pn.viewable.Viewable:
+        return self._framed_page().layout
+
+    def __repr__(self) -> str:
+        return f"Studio({self.scene.name!r}, method={self.method!r})" if self.scene else "Studio(closed)"
+
+    def _framed_page(self) -> Framed:
+        with self._session.lock:
+            if self._page is None:
+                self._check_open()
+                self._tab = self._tab or Page(self._session)
+                self._page = framed_page(self._tab)
+                compile_in_background()
+            return self._page
+
+    def _check_open(self) -> None:
+        if self._session.is_closed:
+            raise InputError("This studio is closed.")
+
+    def _jobs(self) -> list[Job]:
+        if self._session.is_closed:
+            return []
+        return list(self._tab.jobs if self._tab else self._session.workspace.watched)
+
+    def _outputs(self) -> dict[str, Any]:
+        jobs = self._jobs()
+        running = any(job.state == "running" for job in jobs)
+        job = jobs[0] if jobs else None
+        return {"snapshot": job and job.latest, "result": job and job.outcome, "running": running}
+
+    def _is_computing(self) -> bool:
+        if self._session.is_closed:
+            return False
+        jobs = self._jobs()
+        has_other_work = not jobs and self._tab is not None and self._tab.is_busy
+        return self._session.workspace.is_reading or has_other_work or any(job.is_computing for job in jobs)
+
+    def _proceed(self, paused: bool) -> None:
+        with self._session.lock:
+            self._check_open()
+            if self._tab:
+                self._tab.run(paused)
+            else:
+                self._session.workspace.proceed(paused)
+            self._session.refresh()
+        self._publish_while_busy()
+
+    def _publish(self) -> None:
+        with self._session.lock:
+            if not self._session.is_closed:
+                self._session.workspace.settle()
+                self.link.publish()
+
+    def _publish_while_busy(self) -> None:
+        """Inform the watchers even if no view is on a screen: from the event loop, or else a thread."""
+        if self._is_publishing_soon:
+            return
+        self._is_publishing_soon = True
+
+        def publish() -> None:
+            self._is_publishing_soon, is_computing = False, self._is_computing()
+            try:
+                self._publish()
+            finally:
+                if is_computing:
+                    self._publish_while_busy()
+
+        if is_served():
+            pn.state.curdoc.add_timeout_callback(publish, round(1000 * _PUBLISHING_PERIOD))
+            return
+        try:
+            asyncio.get_running_loop().call_later(_PUBLISHING_PERIOD, publish)
+        except RuntimeError:
+            timer = threading.Timer(_PUBLISHING_PERIOD, publish)
+            timer.daemon = True
+            timer.start()
 
 
-def _linked_app() -> App:
-    """What the page's address asks for; with a bad address, the usual start and the reason."""
+def _stop(workspace: weakref.ref[Workspace]) -> None:
+    if (alive := workspace()) is not None:
+        alive.stop_everything()
+
+
+def _workspace(
+    scene: Any, observed: Any, reference: Any, damage: Damage | None, settings: dict[str, Any], executor: Any
+) -> Workspace:
+    if scene is None:
+        case = from_query({})[0]
+    else:
+        case = scene if isinstance(scene, Case) else case_of(scene, observed, reference)
+    workspace = Workspace(case, settings, executor)
+    if damage is not None:
+        workspace.damage(**vars(damage))
+        workspace.use({**workspace.settings, **settings})
+    return workspace
+
+
+def _follow_address(executor: Any) -> tuple[Session, Page | None]:
+    """What the page's address asks for. With a bad address, the usual start and the reason."""
+
+    def open_at(query: dict[str, str]) -> tuple[Session, Page | None]:
+        workspace = Workspace(*from_query(DEMONSTRATION if is_bare(query) else query), executor)
+        workspace.is_demonstration = is_bare(query)
+        session = Session(workspace)
+        return session, Page(session, query) if is_served() else None
+
     query = {name: values[-1].decode(errors="replace") for name, values in pn.state.session_args.items()}
     try:
-        app = App(Workspace(*from_query(query)), linked=_is_served())
-        app.follow(query)
+        return open_at(query)
     except InputError as error:
-        app = App(Workspace(*from_query({})), linked=True)
-        app.space.error = f"The link could not be followed. {error}"
-    return app
-
-
-def _case(data: Scene | ArrayLike, observed: ArrayLike | None, reference: Scene | ArrayLike | None) -> Case:
-    scene = _copied(data, "the data")
-    if observed is not None:
-        np.copyto(scene.values, np.nan, where=~broadcast_observed(observed, scene.values.shape))
-    is_sample = scene.name in SAMPLES and np.array_equal(scene.values, sample(scene.name).values)
-    truth = None if reference is None else _copied(reference, "the reference")
-    return Case(scene, Source(scene.name if is_sample else None), reference=truth)
-
-
-def _copied(data: Scene | ArrayLike, name: str) -> Scene:
-    """The page outlives the call, so it must not see what the caller does to the array later."""
-    if isinstance(data, Entries):
-        raise InputError("The studio shows pictures, cubes and video: for Entries use tcstudio.recover.")
-    scene = as_scene(data, name)
-    return replace(scene, values=np.array(real_array(scene.values, name), order="C"))
+        session, page = open_at({})
+        session.workspace.error = f"The link could not be followed. {error}"
+        return session, page

@@ -41,7 +41,7 @@ class Transfers:
     def __init__(self) -> None:
         self._arriving: dict[str, Path] = {}
         self._arrived: set[Path] = set()
-        self._leaving: Future[Path] | None = None
+        self._leaving: dict[str, Future[Path]] = {}
 
     @cached_property
     def _root(self) -> tempfile.TemporaryDirectory[str]:
@@ -77,26 +77,26 @@ class Transfers:
         self._arrived.add(self._arriving.pop(slot))
         return tuple(sorted(folder.iterdir()))
 
-    def offer(self, write: Callable[[Path], Any]) -> None:
+    def offer(self, slot: str, write: Callable[[Path], Any]) -> None:
         """Start writing a download, for `fetch` to hand out."""
         writer = ThreadPoolExecutor(1, "tcstudio-save")
-        self._leaving = writer.submit(_write_one_file, write, self._new_folder())
+        self._leaving[slot] = writer.submit(_write_one_file, write, self._new_folder())
         writer.shutdown(wait=False)
 
-    def fetch(self, piece: int) -> dict[str, Any] | None:
+    def fetch(self, slot: str, piece: int) -> dict[str, Any] | None:
         """One piece of the download, or None while it is being written."""
-        if self._leaving is None:
+        if slot not in self._leaving:
             raise InputError("The download was interrupted: try again.")
-        if not wait([self._leaving], _PATIENCE).done:
+        if not wait([self._leaving[slot]], _PATIENCE).done:
             return None
-        path = self._leaving.result()
+        path = self._leaving[slot].result()
         with path.open("rb") as file:
             file.seek(piece * _PIECE_BYTES)
             data = file.read(_PIECE_BYTES)
             share = file.tell() / max(path.stat().st_size, 1)
             last = not file.read(1)
         if last:
-            self._leaving = None
+            del self._leaving[slot]
             _remove(path.parent)
         return {"name": path.name, "data": data, "share": share, "last": last}
 

@@ -73,7 +73,7 @@ class Studio:
 
     def __init__(self, page, root=None):
         self.page, self.root = page, root or page
-        self.status = self.root.locator(".frame").get_by_role("status")
+        self.status = self.root.locator(".frame").get_by_role("status").first
 
     def until(self, condition):
         return until(condition, lambda seconds: self.page.wait_for_timeout(1000 * seconds))
@@ -86,7 +86,7 @@ class Studio:
             self.button(name).click()
 
     def field(self, label):
-        return self.root.get_by_label(label, exact=True)
+        return self.root.get_by_label(label, exact=True).filter(visible=True)
 
     def choose(self, label, value):
         self.field(label).select_option(value)
@@ -96,10 +96,10 @@ class Studio:
         self.field(label).press("Enter")
 
     def text(self, words):
-        return self.root.get_by_text(words).first
+        return self.root.get_by_text(words).filter(visible=True).first
 
     def upload(self, *files, to="Open your own file"):
-        self.field(to).set_input_files(files)
+        self.root.get_by_label(to, exact=True).set_input_files(files)
 
     def open(self, *files):
         self.upload(*files)
@@ -147,15 +147,17 @@ class Studio:
         return self.root.get_by_role("figure", name=title, exact=True)
 
     def lines(self, title):
-        """What a chart's Bokeh figure holds: the (x, y) of each line by name, once there are any."""
+        """What a chart's Bokeh figure holds: the (x, y) of each line and rule by name, once there are any."""
         script = """card => {
             const figure = [...Bokeh.index.all_views()].find((view) => {
                 let node = view.model.renderers && view.el;
                 while (node && node !== card) node = node.parentNode ?? node.host;
                 return node;
             });
-            const data = figure.model.renderers[0].data_source;
-            return ["name", "x", "y"].map((column) => [...data.get_column(column)]);
+            const [points, , ...rules] = figure?.model.renderers.map((each) => each.data_source) ?? [];
+            const column = (name) => rules.flatMap((rule) => [...rule.get_column(name)]);
+            const all = (name, ofRules) => (points ? [...points.get_column(name), ...column(ofRules)] : []);
+            return [all("name", "name"), all("x", "at"), all("y", "at")];
         }"""
         names, *points = self.until(lambda: (found := self.card(title).evaluate(script))[0] and found)
         return {name: np.unique(np.array(points)[:, np.array(names) == name], axis=1) for name in names}

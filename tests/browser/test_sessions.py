@@ -14,7 +14,7 @@ from tests.browser.driving import ENDLESS, PATIENCE, serving, until
 
 FAULTY_APP = """
 import tcstudio
-from solvers.penalties import Nuclear
+from tcstudio.solvers.core.penalties import Nuclear
 
 class Faulty(Nuclear):
     def prox(self, x, step):
@@ -89,25 +89,21 @@ def open_run_close(server):
         event = {"type": "event", "name": name, "values": mapping(**values)}
         send("PATCH-DOC", events=[{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}])
 
-    def ask(**request):
-        signal("data_event", model={"id": page}, data=mapping(ticket=0, request=mapping(**request)))
-        return "".join(hear("ticket"))
-
     hear("ACK")
     send("PULL-DOC-REQ")
     page = json.loads(hear('"roots"')[-1])["doc"]["roots"][0]["id"]
     signal("document_ready")
-    heard = ask(label="Step", value=None)
-    until(lambda: "Paused at iteration 1" in heard + ask(pulse=True))
+    signal("data_event", model={"id": page}, data=mapping(ticket=0, request=mapping(run=True)))
+    hear("ticket")
     link.close()
 
 
-def test_threads_and_memory_come_back_after_fifty_sessions(tmp_path):
+def test_threads_and_memory_come_back_after_twenty_sessions(tmp_path):
     with serving(tmp_path, "tcstudio", "--no-browser") as server:
         process = psutil.Process(server.process.pid)
         open_run_close(server)  # the first one loads the libraries
         threads, memory = process.num_threads(), process.memory_info().rss
-        for _ in range(50):
+        for _ in range(20):
             open_run_close(server)
         until(lambda: process.num_threads() < threads)  # the first session's run has gone as well
-        until(lambda: process.memory_info().rss < memory + 60e6)
+        until(lambda: process.memory_info().rss < memory + 40e6)

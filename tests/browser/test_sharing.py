@@ -60,7 +60,7 @@ def test_a_steered_and_stopped_run_repeats_and_exports(visit, new_page, tmp_path
     studio = visit(f"sample=low-rank&{ENDLESS}")
     studio.press("Run")
     studio.says("converging")
-    studio.type("Strength value", 5)
+    studio.type("Strength", 5)
     expect(studio.text("Went on from its estimate")).to_be_visible()
     studio.press("Stop")
     studio.says("Stopped")
@@ -87,12 +87,12 @@ def test_the_address_holds_the_settings(visit):
     studio.choose("Add damage", "blocks")
     studio.choose("Method", "nort")
     studio.choose("Penalty", "scad")
-    studio.type("Strength value", 2.5)
+    studio.type("Strength", 2.5)
     studio.until(lambda: "strength=2.5" in studio.page.url)
 
     pupil = visit(url=studio.page.url)
     expect(pupil.field("Penalty")).to_have_value("scad")
-    expect(pupil.field("Strength value")).to_have_value("2.5")
+    expect(pupil.field("Strength")).to_have_value("2.5")
     assert np.array_equal(pupil.pixels("Damaged"), studio.pixels("Damaged"))
 
     lost = visit("sample=../../README.md")

@@ -36,7 +36,7 @@ def test_the_penalty_is_drawn_and_can_be_changed_during_a_run(visit):
     taken = (rows["before"][1] - rows["after"][1])[:5]
     np.testing.assert_allclose(taken, rows["threshold"][1, 0], rtol=0.1)
 
-    studio.type("Strength value", 20)
+    studio.type("Strength", 20)
     expect(curve).not_to_have_attribute("src", drawn)
     studio.press("Progress", "Run")
     lines = studio.until(lambda: "strength 20" in (lines := studio.lines("PSNR")) and lines)
@@ -70,7 +70,7 @@ def test_a_race_fills_a_sortable_table_and_can_be_swiped(visit):
 
     studio.field("Show 2. nort, nuclear").uncheck()
     expect(studio.canvas("2. nort, nuclear")).to_have_count(0)
-    studio.field("Swipe").click()
+    studio.press("Swipe")
     sides = []
     for place in "100", "0", "50":
         studio.field("Divider").fill(place)
@@ -103,7 +103,7 @@ def test_a_run_can_be_rewound_and_a_pixel_inspected(visit):
     expect(studio.card("Spectral angle")).to_contain_text(re.compile(r"mean [\d.]+°"))
 
     last = studio.pixels("Recovered")
-    studio.field("Rewind").fill("2")
+    studio.type("Rewind", 2)
     expect(studio.text(f"{result.history['psnr'][1]:.2f} dB")).to_be_visible()
     studio.changed("Recovered", last)
 
@@ -141,7 +141,7 @@ def test_sweeps_fill_in_live_and_stop(visit, tmp_path):
 
 def test_each_lesson_opens_with_one_click_and_answers_its_control(visit):
     studio = visit("lesson=low-rank")
-    studio.field("Rank").fill("3")
+    studio.type("Rank", 3)
     assert np.linalg.matrix_rank(studio.pixels("Photo, rank 3")[..., 0], tol=2000) <= 5
     for lesson in list(LESSONS.values())[1:]:
         studio.press(lesson.title)

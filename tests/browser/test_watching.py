@@ -61,7 +61,7 @@ def test_damage_is_previewed_and_drops_the_old_result(visit):
     studio.pixels("Recovered")
     before = studio.pixels("Damaged")
 
-    studio.field("Random entries").fill("20")
+    studio.type("Random entries", 20)
     expect(studio.text("20 % missing")).to_be_visible()
     lighter = studio.changed("Damaged", before)
     assert 1 - lighter[..., 3].mean() / 255 == pytest.approx(0.2, abs=0.02)
@@ -163,7 +163,7 @@ def test_tune_plots_the_validation_curve_and_keeps_its_lowest_point(visit):
     strengths, errors = studio.lines("Validation")[""]
     assert len(strengths) >= 3
     chosen = re.search(r"chose ([\d.]*\d)", studio.text("Tried").inner_text())[1]
-    expect(studio.field("Strength value")).to_have_value(chosen)
+    expect(studio.field("Strength")).to_have_value(chosen)
     assert 0.5 < float(chosen) / strengths[errors.argmin()] < 2
 
 

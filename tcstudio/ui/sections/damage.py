@@ -1,102 +1,78 @@
-"""Damage the data on purpose."""
+"""Damage the data on purpose. The controls derive from the fields of `Damage`."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
-from tcstudio.damage.strokes import clip_shape
-from tcstudio.experiment.scenario import Case
-from tcstudio.lab.workspace import Workspace
-from tcstudio.ui.fields import Button, Field, Group, Select, Slider, row
+from tcstudio.base.errors import InputError
+from tcstudio.damage.spec import DAMAGE_FIELDS, DAMAGE_KINDS
+from tcstudio.ui import widgets
+from tcstudio.ui.session import Session
+from tcstudio.ui.view import View
 
-
-@dataclass(frozen=True)
-class _Kind:
-    """A field of `Damage`. The slider shows `unit`s; it starts at `first` and ends at `high`."""
-
-    label: str
-    help: str
-    first: float
-    high: float
-    unit: str = ""
+_UNITS = {"fraction": "%", "data": "%", "pixels": "px", "multiple": "x", "count": ""}
 
 
-_KINDS = {
-    "missing_entries": _Kind("Random entries", "The share of entries lost, each on its own.", 60, 99, "%"),
-    "missing_pixels": _Kind("Random pixels", "The share of pixels lost in all their bands.", 50, 99, "%"),
-    "blocks": _Kind("Blocks", "How many squares are lost in each frame.", 10, 60),
-    "text_lines": _Kind("Text", "How many lines of text are written across.", 8, 24),
-    "scratches": _Kind("Scratches", "How many thin curves are lost in each frame.", 10, 60),
-    "stripes": _Kind(
-        "Stripes", "The share of columns lost, drawn afresh for each band and frame.", 20, 90, "%"
-    ),
-    "missing_columns": _Kind(
-        "Dead columns", "The share of columns lost in every band and frame.", 10, 90, "%"
-    ),
-    "missing_rows": _Kind("Dead rows", "The share of rows lost in every band and frame.", 10, 90, "%"),
-    "missing_bands": _Kind("Dropped bands", "How many bands are lost whole.", 1, 40),
-    "missing_frames": _Kind("Dropped frames", "How many frames are lost whole.", 1, 40),
-    "noise": _Kind(
-        "Gaussian noise", "The noise's standard deviation, as a share of the data's range.", 4, 30, "%"
-    ),
-    "outliers": _Kind("Outliers", "The share of entries replaced by random values.", 10, 50, "%"),
-    "salt_and_pepper": _Kind("Salt and pepper", "The share of entries set to black or white.", 10, 50, "%"),
-}
-_DETAILS = {
-    "blocks": ("block_size", "Block size", "The side of each square, in pixels.", 64, "px"),
-    "outliers": ("outlier_scale", "Outlier size", "Their span, as a multiple of the data's range.", 10, "x"),
-}
-
-
-def damage_section(space: Workspace) -> Group:
-    case = space.case
-    frames, _, _, bands = clip_shape(case.scene.values.shape)
-    most = {"missing_bands": bands - 1, "missing_frames": frames - 1}
-    fields: list[Field] = []
-    absent = {}
-    for name, kind in _KINDS.items():
-        if getattr(case.damage, name):
-            fields += _sliders(space, name, min(kind.high, most.get(name, kind.high)))
-        elif most.get(name, 1):
-            absent[name] = kind.label
-    add = Select(
-        "Add damage",
-        "Spoil the data on purpose, so that the recovery can be measured against it.",
-        lambda name: _set(space, name, _KINDS[name].first),
-        absent,
-        "",
-        "Add damage…",
-        bare=True,
-    )
-    shuffle = Button(
-        "Shuffle",
-        f"Draw the same kinds of damage at other places; the seed is now {case.damage.seed}.",
-        lambda: space.damage(seed=space.case.damage.seed + 1),
-        "shuffle",
-        bare=True,
-        enabled=case.is_damaged_on_purpose,
-    )
-    return Group("Damage", "section", [*fields, row(add, shuffle, label="More damage")])
-
-
-def _sliders(space: Workspace, name: str, high: float) -> Iterator[Slider]:
-    kind, damage = _KINDS[name], space.case.damage
-    shown = getattr(damage, name) / _unit(space.case, name)
-    yield Slider(
-        kind.label, kind.help, lambda value: _set(space, name, value), shown, 1, high, 1, kind.unit, True
-    )
-    if name in _DETAILS:
-        detail, label, help, top, unit = _DETAILS[name]
-        yield Slider(
-            label, help, lambda v: space.damage(**{detail: v}), getattr(damage, detail), 1, top, 1, unit
+class DamageSection(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._sliders: dict[str, widgets.Slider] = {}
+        self._amounts = widgets.column()
+        help = "Spoil the data on purpose, so that the recovery can be measured against it."
+        self._add = widgets.select(
+            "Add damage", help, {"Add damage…": ""}, session.action(self._begin), "bare"
         )
+        help = "Draw the same kinds of damage at other places."
+        self._shuffle = widgets.button("Shuffle", help, session.action(self._reseed), "shuffle", "bare")
+        self.layout = widgets.section("Damage", self._amounts, widgets.row(self._add, self._shuffle))
 
+    def refresh(self) -> None:
+        case = self.workspace.case
+        shape = case.scene.values.shape
+        present = [name for name in DAMAGE_KINDS if getattr(case.damage, name)]
+        shown = list(dict.fromkeys(each for name in present for each in (name, *DAMAGE_KINDS[name].details)))
+        for name in shown:
+            field, slider = DAMAGE_FIELDS[name], self._slider(name)
+            top = field.most(shape) * (100 if _UNITS[field.unit] == "%" else 1)
+            slider.show(float(f"{getattr(case.damage, name) / self._step(name):.4g}"), 1, top)
+        widgets.set_objects(self._amounts, [self._sliders[name].layout for name in shown])
+        self._amounts.visible = bool(shown)
+        absent = {
+            kind.label: name
+            for name, kind in DAMAGE_KINDS.items()
+            if name not in present and kind.most(shape)
+        }
+        self._add.param.update(options={"Add damage…": "", **absent}, value="")
+        self._shuffle.disabled = not case.is_damaged_on_purpose
 
-def _set(space: Workspace, name: str, shown: float | None) -> None:
-    space.damage(**{name: float(f"{(shown or 0) * _unit(space.case, name):.8g}")})
+    def _slider(self, name: str) -> widgets.Slider:
+        if name not in self._sliders:
+            field, action = DAMAGE_FIELDS[name], self.session.action
+            self._sliders[name] = widgets.Slider(
+                field.label,
+                field.option.help,
+                action(partial(self._set, name)),
+                step=1,
+                unit=_UNITS[field.unit],
+                on_remove=action(partial(self._set, name, 0)) if name in DAMAGE_KINDS else None,
+            )
+        return self._sliders[name]
 
+    def _begin(self, name: str) -> None:
+        if name:
+            field = DAMAGE_FIELDS[name]
+            self._set(name, field.typical * (100 if _UNITS[field.unit] == "%" else 1))
 
-def _unit(case: Case, name: str) -> float:
-    """What one step of the slider is in the terms of `Damage`."""
-    return case.span / 100 if name == "noise" else 0.01 if _KINDS[name].unit else 1
+    def _set(self, name: str, shown: Any) -> None:
+        if not isinstance(shown, int | float | None):
+            raise InputError(f"{DAMAGE_FIELDS[name].label} must be a number, not {shown!r}.")
+        self.workspace.damage(**{name: float(f"{(shown or 0) * self._step(name):.8g}")})
+
+    def _reseed(self) -> None:
+        self.workspace.damage(seed=self.workspace.case.damage.seed + 1)
+
+    def _step(self, name: str) -> float:
+        """What one step of the slider is in the terms of `Damage`."""
+        unit = DAMAGE_FIELDS[name].unit
+        return self.workspace.case.span / 100 if unit == "data" else 0.01 if unit == "fraction" else 1

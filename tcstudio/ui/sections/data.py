@@ -2,154 +2,184 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tcstudio import io
-from tcstudio.experiment.scenario import WINDOW, Case, Source
+from tcstudio.experiment.scenario import WINDOW, Source
 from tcstudio.io.layout import spell_shape
 from tcstudio.io.samples import SAMPLES
-from tcstudio.lab.workspace import Workspace
-from tcstudio.ui.fields import Button, Field, Group, Note, Select, Text, Toggle, Upload, row
-
-_WINDOW_FIELDS = {
-    "crop": ("Crop", "The rows and the columns to keep.", "0:200,50:300"),
-    "scale": ("Scale", "A factor of at most 1 that shrinks rows and columns.", "1"),
-    "frames": ("Frames", "The frames to keep, as start:stop or start:stop:step.", "all"),
-    "bands": ("Bands", "The bands to keep, as start:stop or start:stop:step.", "all"),
-}
+from tcstudio.lab.opening import first_look, read_case
+from tcstudio.ui import widgets
+from tcstudio.ui.file_buttons import upload
+from tcstudio.ui.session import Session
+from tcstudio.ui.view import View
+from tcstudio.ui.widgets import Note, notes_html
 
 
-def data_section(space: Workspace) -> Group:
-    case, free = space.case, not space.is_reading
-    sample = case.source.sample
-    fields: list[Field] = [
-        Select(
-            "Sample",
-            "A bundled picture, cube or clip to try things on.",
-            space.open_sample,
-            {name: name for name in SAMPLES},
-            sample or "",
-            "choose one",
-            enabled=free,
-        ),
-        Upload(
+class DataSection(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        help = "A bundled picture, cube or clip to try things on."
+        self._sample = widgets.select("Sample", help, SAMPLES.keys(), session.action(self._open_sample))
+        opener = upload(
+            session,
             "Open your own file",
             "Choose or drop a picture, cube or video; several files are read as bands or frames.",
-            lambda files: space.read(Source(files=files), first_look),
-            roomy=True,
-        ),
-        Note(SAMPLES[sample] if sample else f"{case.scene.name}, {spell_shape(case.scene.values.shape)}"),
-    ]
-    if case.source.files:
-        fields += _file_fields(space)
-    return Group("Data", "section", fields)
-
-
-def first_look(source: Source) -> Case:
-    """A file as it opens: a working copy if it is large."""
-    return _read(source.reading_with(**io.working_copy(source.info)))
-
-
-def full_size_button(space: Workspace) -> Iterator[Field]:
-    """For a working copy only."""
-    case = space.case
-    if case.source.files and case.scene.values.shape != case.source.info.shape:
-        reading = {name: value for name, value in case.source.reading.items() if name not in WINDOW}
-        whole = partial(
-            space.read, replace(case.source, reading=reading), partial(_read, like=case), space.run
+            lambda files: self.workspace.read(Source(files=files), first_look),
+            look="roomy",
         )
-        help = f"Read all {spell_shape(case.source.info.shape)} entries and recover them with these settings."
-        yield Button("Recover at full size", help, whole, enabled=not space.is_reading)
+        self._about = widgets.html()
+        self._reading: ReadingControls | None = None
+        self.layout = widgets.section("Data", self._sample, opener, self._about)
+
+    def refresh(self) -> None:
+        case = self.workspace.case
+        sample, scene = case.source.sample, case.scene
+        options = ({} if sample else {"choose one": ""}) | {name: name for name in SAMPLES}
+        self._sample.param.update(options=options, value=sample or "", disabled=self.workspace.is_reading)
+        about = [SAMPLES[sample] if sample else f"{scene.name}, {spell_shape(scene.values.shape)}"]
+        about += [note for note in scene.notes if case.source.files and "working copy" not in note]
+        self._about.object = notes_html(map(Note, about))
+        if case.source.files and self._reading is None:
+            self._reading = self.add(ReadingControls(self.session))
+            self._reading.refresh()
+            self.layout.append(self._reading.layout)
+        if self._reading:
+            self._reading.layout.visible = bool(case.source.files)
+        super().refresh()
+
+    def _open_sample(self, name: str) -> None:
+        if name:
+            self.workspace.open_sample(name)
 
 
-def _file_fields(space: Workspace) -> Iterator[Field]:
-    source = space.case.source
-    info = source.info
-    yield from (Note(note) for note in space.case.scene.notes if "working copy" not in note)
-    if len(info.variables) > 1:
-        shapes = {name: f"{name} ({spell_shape(shape)})" for name, shape in info.variables.items()}
-        help = "Which of the file's arrays to read."
-        yield Select("Variable", help, partial(_choose_variable, space), shapes, info.variable or "")
-    if info.other_axes:
-        readings = {axes: axes.replace(",", ", ") for axes in sorted({info.axes, *info.other_axes})}
-        help = f"What the stored axes, {spell_shape(info.stored_shape)}, stand for."
-        yield Select("Axes", help, partial(_choose_axes, space), readings, info.axes)
-    yield Group("Mask and reference", "fold", list(_missing_fields(space)))
-    window = [
-        Text(label, help, partial(_set_window, space, name), _spell(source.reading.get(name)), example)
-        for name, (label, help, example) in _WINDOW_FIELDS.items()
-        if name in ("crop", "scale") or name in space.modes
-    ]
-    yield Group("Crop and scale", "fold", window)
+class ReadingControls(View):
+    """The keywords of `load` for the file that is open."""
 
-
-def _missing_fields(space: Workspace) -> Iterator[Field]:
-    source = space.case.source
-    yield Text(
-        "Missing value",
-        "A number or a colour that marks what is missing.",
-        lambda text: _reread(space, missing_value=text.strip() or None),
-        _spell(source.reading.get("missing_value")),
-        "0, magenta",
-    )
-    yield _companion(space, "mask", "Mask file", "A picture or array in which white means missing.")
-    if source.mask:
-        yield Toggle(
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        action = session.action
+        self._variable = widgets.select(
+            "Variable", "Which of the file's arrays to read.", [], action(self._choose_variable)
+        )
+        self._axes = widgets.select("Axes", "What the stored axes stand for.", [], action(self._choose_axes))
+        self._texts = {
+            name: widgets.text_input(label, help, action(partial(self._set, name)), example)
+            for name, label, help, example in (
+                (
+                    "missing_value",
+                    "Missing value",
+                    "A number or a colour that marks what is missing.",
+                    "0, magenta",
+                ),
+                (
+                    "missing_classes",
+                    "Mask classes",
+                    "The mask's values that mean missing.",
+                    "3,8-10 or bit 3",
+                ),
+                ("crop", "Crop", "The rows and the columns to keep.", "0:200,50:300"),
+                ("scale", "Scale", "A factor of at most 1 that shrinks rows and columns.", "1"),
+                ("frames", "Frames", "The frames to keep, as start:stop or start:stop:step.", "all"),
+                ("bands", "Bands", "The bands to keep, as start:stop or start:stop:step.", "all"),
+            )
+        }
+        self._invert = widgets.switch(
             "Black means missing",
             "Invert the mask file.",
-            lambda on: _reread(space, invert_missing=on or None),
-            bool(source.reading.get("invert_missing")),
+            action(lambda on: self._reread(invert_missing=on or None)),
         )
-    yield _companion(
-        space, "reference", "Reference file", "The clean data, for PSNR and SSIM; no method sees it."
-    )
+        help = "A picture or array that marks what is missing."
+        mask = self.add(_Companion(session, "mask", "Mask file", help, partial(self._attach, "mask")))
+        help = "The clean data, for PSNR and SSIM; no method sees it."
+        reference = self.add(
+            _Companion(session, "reference", "Reference file", help, partial(self._attach, "reference"))
+        )
+        texts = self._texts
+        missing = (
+            texts["missing_value"],
+            texts["missing_classes"],
+            mask.layout,
+            self._invert,
+            reference.layout,
+        )
+        self.layout = widgets.column(
+            self._variable,
+            self._axes,
+            widgets.Fold("Mask and reference", lambda: missing, session.refresh).layout,
+            widgets.Fold("Crop and scale", lambda: [texts[name] for name in WINDOW], session.refresh).layout,
+        )
+
+    def refresh(self) -> None:
+        super().refresh()
+        source = self.workspace.case.source
+        info, reading = source.info, self.workspace.source.reading
+        shapes = {f"{name} ({spell_shape(shape)})": name for name, shape in info.variables.items()}
+        self._variable.visible = len(shapes) > 1
+        if self._variable.visible:
+            self._variable.param.update(options=shapes, value=reading.get("variable", info.variable))
+        orders = {axes.replace(",", ", "): axes for axes in sorted({info.axes, *info.other_axes})}
+        self._axes.param.update(options=orders, value=info.axes, visible=bool(info.other_axes))
+        for name, box in self._texts.items():
+            if name != "missing_classes" or source.mask:
+                box.value = _spell(reading.get(name))
+        for name in "frames", "bands":
+            self._texts[name].visible = name in self.workspace.modes
+        self._invert.param.update(value=bool(reading.get("invert_missing")), visible=bool(source.mask))
+
+    def _set(self, name: str, text: str) -> None:
+        workspace = self.workspace
+        value: Any = text.strip() or None
+        if name == "scale" and value and value.replace(".", "", 1).isdecimal():
+            value = float(value)
+        if name == "missing_classes" and not workspace.source.mask:
+            return  # it is read once the mask has been chosen
+        moves_paint = name in WINDOW and name != "scale"
+        kept = replace(workspace.case, strokes=()) if moves_paint else workspace.case
+        workspace.read(workspace.source.reading_with(**{name: value}), partial(read_case, like=kept))
+
+    def _reread(self, **changes: Any) -> None:
+        workspace = self.workspace
+        workspace.read(workspace.source.reading_with(**changes), partial(read_case, like=workspace.case))
+
+    def _attach(self, role: str, files: Sequence[Path]) -> None:
+        source = replace(self.workspace.source, **{role: files})  # type: ignore[arg-type]
+        classes = self._texts["missing_classes"].value.strip() or None
+        unmasked = {"invert_missing": None, "missing_classes": None}
+        source = source.reading_with(**{"missing_classes": classes} if source.mask else unmasked)
+        self.workspace.read(source, partial(read_case, like=self.workspace.case))
+
+    def _choose_variable(self, variable: str) -> None:
+        source = Source(files=self.workspace.source.files, reading={"variable": variable})
+        self.workspace.read(source, first_look)
+
+    def _choose_axes(self, axes: str) -> None:
+        self.workspace.read(
+            self.workspace.source.reading_with(axes=axes, **dict.fromkeys(WINDOW)), first_look
+        )
 
 
-def _companion(space: Workspace, role: str, label: str, help: str) -> Field:
+class _Companion(View):
     """A file that goes with the data: a place to upload it, or its name and a way to remove it."""
 
-    def use(files: Sequence[Path]) -> None:
-        source = replace(space.source, **{role: files})  # type: ignore[arg-type]
-        if not source.mask:
-            source = source.reading_with(invert_missing=None)
-        space.read(source, partial(_read, like=space.case))
+    def __init__(
+        self, session: Session, role: str, label: str, help: str, use: Callable[[Sequence[Path]], None]
+    ) -> None:
+        super().__init__(session)
+        self._role, self._label = role, label
+        self._upload, self._name = upload(session, label, help, use), widgets.html()
+        remove = session.action(lambda: use(()))
+        cross = widgets.button(f"Remove {label.lower()}", "Go on without it.", remove, "cross", "bare")
+        self._present = widgets.row(self._name, cross)
+        self.layout = widgets.column(self._upload, self._present)
 
-    if not (files := getattr(space.case.source, role)):
-        return Upload(label, help, use)
-    remove = Button(f"Remove {label.lower()}", "Go on without it.", lambda: use(()), "cross", bare=True)
-    return row(Note(f"{label}: {files[0].name}", "plain"), remove, label=label)
-
-
-def _reread(space: Workspace, **changes: Any) -> None:
-    space.read(space.source.reading_with(**changes), partial(_read, like=space.case))
-
-
-def _set_window(space: Workspace, name: str, text: str) -> None:
-    value: Any = text.strip() or None
-    if name == "scale" and value and value.replace(".", "", 1).isdecimal():
-        value = float(value)
-    kept = space.case if name == "scale" else replace(space.case, strokes=())  # paint follows only a scale
-    space.read(space.source.reading_with(**{name: value}), partial(_read, like=kept))
-
-
-def _choose_variable(space: Workspace, variable: str) -> None:
-    space.read(Source(files=space.source.files, reading={"variable": variable}), first_look)
-
-
-def _choose_axes(space: Workspace, axes: str) -> None:
-    space.read(space.source.reading_with(axes=axes, **dict.fromkeys(WINDOW)), first_look)
-
-
-def _read(source: Source, like: Case | None = None) -> Case:
-    """The source, with the damage and the paint of `like`."""
-    scene = source.read()
-    case = Case(scene, source, reference=io.load_like(source.reference, scene) if source.reference else None)
-    _ = source.info  # read here, off the page's thread
-    return case.but(damage=like.damage, strokes=like.strokes) if like else case.but()
+    def refresh(self) -> None:
+        files = getattr(self.workspace.case.source, self._role)
+        self._upload.visible, self._present.visible = not files, bool(files)
+        self._name.object = notes_html(Note(f"{self._label}: {file.name}", "plain") for file in files[:1])
 
 
 def _spell(value: Any) -> str:

@@ -3,64 +3,97 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from tcstudio.io.layout import spell_shape
+from tcstudio.experiment.scenario import WINDOW, Case
 from tcstudio.lab.full_file import FullFile
-from tcstudio.lab.workspace import Workspace
+from tcstudio.lab.opening import read_case
 from tcstudio.tiling.files import Finished
-from tcstudio.ui.fields import Button, Download, Field, Note, Status, row
-from tcstudio.ui.sections.run_controls import queued
+from tcstudio.ui import widgets
+from tcstudio.ui.file_buttons import download
+from tcstudio.ui.sections.run_controls import Status, StatusLine, queued
+from tcstudio.ui.session import Session
 from tcstudio.ui.transfer import safe_name, without_folders
+from tcstudio.ui.view import View
+from tcstudio.ui.widgets import Note, notes_html
 
 
-def apply_button(space: Workspace, suffix: str) -> Iterator[Field]:
-    """For a working copy only. The result is written in the format of `suffix`."""
-    case, full = space.case, space.full_file
-    if case.source.files and case.scene.values.shape != case.source.info.shape:
-        name = safe_name(f"{Path(safe_name(case.scene.name)).stem}-recovered{suffix}")
-        yield Button(
-            "Apply to the full file",
-            f"Recover all {spell_shape(case.source.info.shape)} entries in tiles, in the background, "
-            "with these settings and this paint but no trial damage.",
-            partial(space.apply_to_full_file, name),
-            enabled=not space.is_reading and (full is None or full.is_over),
+class FullFileControls(View):
+    """`suffix` returns that of the format in which the result is to be written."""
+
+    def __init__(self, session: Session, suffix: Callable[[], str]) -> None:
+        super().__init__(session)
+        self._suffix, action = suffix, session.action
+        self._about, self._notes = widgets.html(), widgets.html()
+        help = "Read all of the file and recover it with these settings."
+        whole = widgets.button("Recover at full size", help, action(self._read_whole))
+        help = "Recover the file in tiles, in the background, with these settings and this paint."
+        self._apply = widgets.button("Apply to the full file", help, action(self._start))
+        self._offer = widgets.row(self._about, whole, self._apply)
+        self._status = StatusLine(session, lambda: _status(self._full))
+        help = "Its finished tiles are kept."
+        self._stop = widgets.button("Stop the full file", help, action(lambda: self._full.stop()), "stop")
+        help = "Save it, in the input's units."
+        self._save = download(
+            session, "Download the full file", help, lambda: partial(_copy, self._full.finished)
         )
+        self._progress = widgets.row(self._status.layout, self._stop, self._save, look="toolbar")
+        self.layout = widgets.column(self._offer, self._progress, self._notes)
+
+    @property
+    def _full(self) -> FullFile:
+        assert self.workspace.full_file is not None
+        return self.workspace.full_file
+
+    def refresh(self) -> None:
+        workspace = self.workspace
+        full, case = workspace.full_file, workspace.case
+        self._offer.visible = is_reduced(case)
+        self._about.object = notes_html(
+            Note(note, "warning") for note in case.scene.notes if "working copy" in note
+        )
+        self._apply.disabled = workspace.is_reading or not (full is None or full.is_over)
+        self._progress.visible = full is not None
+        notes = []
+        if full is not None:
+            over, done = full.is_over, full.finished
+            self._status.refresh()
+            self._stop.visible, self._save.visible = not over, over and done is not None
+            notes = [Note(without_folders(full.error), "error")] if full.error else []
+            if done and done.is_unchanged:
+                notes.append(Note("Nothing is missing in the full file, so the result equals it.", "warning"))
+            notes += [Note(warning, "warning") for warning in (done.warnings if done else ())]
+        self._notes.param.update(object=notes_html(notes), visible=bool(notes))
+
+    def _read_whole(self) -> None:
+        workspace, case = self.workspace, self.workspace.case
+        reading = {name: value for name, value in case.source.reading.items() if name not in WINDOW}
+        workspace.read(replace(case.source, reading=reading), partial(read_case, like=case), workspace.run)
+
+    def _start(self) -> None:
+        stem = Path(safe_name(self.workspace.case.scene.name)).stem
+        self.workspace.apply_to_full_file(safe_name(f"{stem}-recovered{self._suffix()}"))
 
 
-def full_file_fields(full: FullFile | None) -> Iterator[Field]:
-    if full is None:
-        return
-    over, done = full.is_over, full.finished
-    if not over:
-        control: list[Field] = [
-            Button("Stop the full file", "Its finished tiles are kept.", full.stop, "stop")
-        ]
-    elif done:
-        control = [Download("Download the full file", "Save it, in the input's units.", partial(_copy, done))]
-    else:
-        control = []
-    yield row(_status(full, over), *control, label="Full file")
-    if full.error:
-        yield Note(without_folders(full.error), "error")
-    if done and done.is_unchanged:
-        yield Note("Nothing is missing in the full file, so the result equals it.", "warning")
-    yield from (Note(warning, "warning") for warning in (done.warnings if done else ()))
+def is_reduced(case: Case) -> bool:
+    return bool(case.source.files) and case.scene.values.shape != case.source.info.shape
 
 
-def _status(full: FullFile, over: bool) -> Status:
+def _status(full: FullFile) -> Status:
     name, (phase, share) = f"All of {full.case.scene.name}", full.progress
-    if not over:
+    if not full.is_over:
         return queued(place) if (place := full.turn.place) else Status(f"{name}: {phase}, {share:.0%}", share)
     if done := full.finished:
         return Status(f"{name}: done in {done.seconds:.1f} s", 1)
     return Status(f"{name}: {'failed' if full.error else 'stopped. Apply again to go on'}", share)
 
 
-def _copy(done: Finished, folder: Path) -> None:
+def _copy(done: Finished | None, folder: Path) -> None:
     """The download deletes what it has sent, and the result should outlast that."""
+    assert done is not None
     for path in done.files:
         try:
             (folder / path.name).hardlink_to(path)

@@ -1,170 +1,265 @@
-"""Choose the method. Every control derives from the catalogue, so only what applies is offered."""
+"""Choose the method. Every control derives from the registries, so only what applies is offered."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
+from html import escape
 from typing import Any
 
 from tcstudio.base.options import Option
 from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.display.spectra import penalty_plots
 from tcstudio.display.svg import svg_url
-from tcstudio.lab.workspace import Workspace
-from tcstudio.methods.cost import rough_duration
+from tcstudio.lab.labels import SYMBOLS
+from tcstudio.methods.method import STRENGTH
 from tcstudio.methods.registry import METHODS, PENALTIES
+from tcstudio.methods.settings import SEED
 from tcstudio.solvers.core.penalties import Penalty
-from tcstudio.ui.fields import Button, Chips, Field, Group, Note, Select, Sketch, Slider, Text, Toggle, row
+from tcstudio.ui import widgets
+from tcstudio.ui.session import Session
+from tcstudio.ui.view import View
+from tcstudio.ui.widgets import Note, notes_html, parse_number, spell
 
 _LABELS = {
     "max_iter": "Most iterations",
     "tol": "Tolerance",
     "exact_svd": "Exact SVD",
     "rank": "Starting rank",
+    "lam_sparse": "Sparse part's λ",
+    "loss_theta": "Loss's θ",
 }
-_SEED = Option("seed", "int", "The seed of the method's random choices.", 0, default=0)
 _DEFAULT = "default"
 _REACH = 30  # a slider runs from this many times below the default to as many above
 
 
-def method_section(space: Workspace) -> Group:
-    method, shape = space.choice.method, space.case.scene.values.shape
-    options = [option for option in method.options.values() if option.kind != "object"]
-    fields: list[Field] = [
-        Select(
-            "Method",
-            "What the recovery assumes about the data, with a rough guess at its time on this data.",
-            lambda name: space.use(space.settings_for(name)),
-            {name: f"{name} ({rough_duration(each, shape)})" for name, each in METHODS.items()},
-            method.name,
-        ),
-        Note(method.purpose),
-        *_penalty_fields(space),
-        *(field for option in options if not option.advanced for field in _main_option(space, option)),
-        *data_fields(space),
-        Group("Advanced", "fold", [_option(space, o) for o in (*options, _SEED) if o.advanced]),
-    ]
-    return Group("Recovery", "section", fields)
+class MethodSection(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        action, workspace = session.action, self.workspace
+        help = "What the recovery assumes about the data."
+        self._method = widgets.select("Method", help, [], action(workspace.use_method))
+        self._purpose = widgets.html()
+        self._penalty = self.add(PenaltyControls(session))
+        self._main = self.add(OptionControls(session, advanced=False))
+        self._advanced = OptionControls(session, advanced=True)
+        self._fold = widgets.Fold("Advanced", lambda: [self._advanced.layout], session.refresh)
+        self.layout = widgets.section(
+            "Recovery",
+            self._method,
+            self._purpose,
+            self._penalty.layout,
+            self._main.layout,
+            self.add(NoiseControls(session)).layout,
+            self._fold.layout,
+        )
+
+    def refresh(self) -> None:
+        method = self.workspace.choice.method
+        self._method.param.update(options=list(METHODS), value=method.name)
+        self._purpose.object = notes_html([Note(method.purpose)])
+        self._penalty.layout.visible = self._penalty.applies
+        self._main.layout.visible = bool(self._main.options)
+        super().refresh()
+        if self._fold.is_open:
+            self._advanced.refresh()
 
 
-def data_fields(space: Workspace) -> Iterator[Field]:
-    """What the user knows about the data."""
-    noise = space.settings.get("noise", "")
-    yield Text(
-        "Noise level",
-        "The noise's standard deviation in the data's units, or auto; with none, observed entries stay as "
-        "they are.",
-        lambda text: space.change(noise=_parse(text)),
-        _spell(noise or None),
-        "none, or auto",
-    )
-    if space.choice.method.robust:
+class PenaltyControls(View):
+    """The penalty and its curves; strength and shape; and the lambda and theta that they come to."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        action, workspace = session.action, self.workspace
+
+        def setter(name: str, parse: Callable[[Any], Any] = lambda value: value) -> widgets.Callback:
+            return action(lambda value: workspace.change(**{name: parse(value)}))
+
+        self._choice = widgets.select("Penalty", "What a singular value costs.", [], action(self._choose))
+        self._curves = widgets.html()
+        self._strength = widgets.Slider("Strength", STRENGTH.help, setter("strength"))
+        help = "Try a path of strengths, and keep the one with the least error on held-out entries."
+        self._tune = widgets.button("Tune", help, action(workspace.tune))
+        self._strength_row = widgets.row(self._strength.layout, self._tune)
+        self._shape = widgets.Slider("Shape", "How nonconvex the penalty is.", setter("shape"))
+        helps = {
+            "lam": "The penalty's weight in the data's units. Grey is what the run has found; type one to "
+            "minimise the paper's objective as it stands.",
+            "theta": "The penalty's own parameter, as in the papers. It goes with λ.",
+        }
+        self._weights = {
+            name: widgets.text_input(SYMBOLS[name], help, setter(name, parse_number), look="short")
+            for name, help in helps.items()
+        }
+        self._weights_row = widgets.row(*self._weights.values())
+        self.layout = widgets.column(
+            self._choice, self._curves, self._strength_row, self._shape.layout, self._weights_row
+        )
+
+    @property
+    def applies(self) -> bool:
+        choice = self.workspace.choice
+        return choice.penalty is not None or _has_strength(choice.method.options)
+
+    def refresh(self) -> None:
+        workspace = self.workspace
+        choice, job = workspace.choice, workspace.job
+        options, kind = choice.method.options, choice.penalty_kind
+        strength = choice.options.get("strength")
+
+        self._choice.visible = self._curves.visible = choice.penalty is not None
+        if choice.penalty is not None:
+            own = {} if kind else {type(choice.penalty).__name__: ""}
+            names = {name: name for name in METHODS[choice.method.name].penalties}
+            self._choice.param.update(options=own | names, value=kind.name if kind else "")
+            widgets.set_help(self._choice, kind.purpose if kind else "What a singular value costs.")
+            draw = _remembered_curves if kind and kind.name in PENALTIES.built_in else _curves
+            weight = strength if isinstance(strength, float) else 1.0
+            self._curves.object = draw(choice.solver_keywords()["penalty"], RUN_COLOURS[0], weight)
+
+        self._strength_row.visible = _has_strength(options)
+        if self._strength_row.visible:
+            self._strength.show(strength, *slider_range(options["strength"]))
+            self._tune.visible = "auto" in options["strength"].choices
+        self._shape.layout.visible = bool(kind and kind.shape and kind.shape.default is not None)
+        if kind and kind.shape and kind.shape.default is not None:
+            self._shape.show(choice.options["shape"], *slider_range(kind.shape))
+            widgets.set_help(self._shape.box, kind.shape.help)
+
+        self._weights_row.visible = choice.method.scaled and "lam" in options
+        model = job.model if job and not workspace.is_stale(job) else None
+        for name, box in self._weights.items():
+            found = getattr(model, name, None)
+            box.param.update(
+                value=spell(workspace.settings.get(name)),
+                placeholder=_rounded(found) or "from the data",
+                disabled=name == "theta" and choice.penalty == "nuclear",
+            )
+
+    def _choose(self, name: str) -> None:
+        if name:
+            self.workspace.change(penalty=name)
+
+
+class NoiseControls(View):
+    """What the user knows about the data's errors."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        change = self.workspace.change
+        self._noise = widgets.text_input(
+            "Noise level",
+            "The noise's standard deviation in the data's units, or auto; with none, observed entries "
+            "stay as they are.",
+            session.action(lambda text: change(noise=parse_number(text))),
+            "none, or auto",
+        )
         help = "Look for grossly wrong entries at unknown places, and replace them."
-        yield Toggle(
-            "Find outliers",
-            help,
-            lambda on: space.change(outliers=on or None),
-            bool(space.settings.get("outliers")),
+        self._outliers = widgets.switch(
+            "Find outliers", help, session.action(lambda on: change(outliers=on or None))
         )
+        self.layout = widgets.column(self._noise, self._outliers)
+
+    def refresh(self) -> None:
+        settings = self.workspace.settings
+        self._noise.value = spell(settings.get("noise") or None)
+        robust = self.workspace.choice.method.robust
+        self._outliers.param.update(value=bool(settings.get("outliers")), visible=robust)
 
 
-def number_slider(label: str, option: Option, value: float | None, action: Any) -> Slider:
-    """Logarithmic around the default, or in whole steps for a count."""
-    if option.kind == "int":
-        return Slider(label, option.help, action, value or 0, option.low, min(option.high, 50), 1)
-    low, high = max(option.low, option.default / _REACH), min(option.high, option.default * _REACH)
-    return Slider(label, option.help, action, value or option.default, low, high)
+class OptionControls(View):
+    """A widget for each of the method's options that has no place of its own."""
+
+    def __init__(self, session: Session, advanced: bool) -> None:
+        super().__init__(session)
+        self._advanced = advanced
+        self._widgets: dict[str, Any] = {}  # by the option's repr, since its default may have no hash
+        self.layout = widgets.column()
+
+    @property
+    def options(self) -> list[Option]:
+        choice = self.workspace.choice
+        method, kind = choice.method, choice.penalty_kind
+        placed = {"strength"} if _has_strength(method.options) else set()
+        placed |= set(SYMBOLS) if method.scaled else set()
+        options = [option for option in method.options.values() if option.name not in placed]
+        if kind and kind.shape and kind.shape.default is None:  # a slider cannot show "from the data"
+            options.insert(0, kind.shape)
+        return [
+            each for each in (*options, SEED) if each.kind != "object" and each.advanced == self._advanced
+        ]
+
+    def refresh(self) -> None:
+        options = self.options
+        self._widgets = {repr(each): self._widgets.get(repr(each)) or self._build(each) for each in options}
+        for option, widget in zip(options, self._widgets.values(), strict=True):
+            widget.param.update(**self._state(option))
+        widgets.set_objects(self.layout, self._widgets.values())
+
+    def _build(self, option: Option) -> Any:
+        label = _LABELS.get(option.name, option.name.replace("_", " ").capitalize())
+        on_change = self.session.action(partial(self._set, option))
+        if option.kind == "modes":
+            return widgets.chips(label, option.help, [], on_change)
+        if option.kind == "bool" and option.default is not None:
+            return widgets.switch(label, option.help, on_change)
+        if option.kind in ("bool", "choice"):
+            choices = option.choices if option.kind == "choice" else ("on", "off")
+            return widgets.select(
+                label, option.help, [*([] if option.default else [_DEFAULT]), *choices], on_change
+            )
+        return widgets.text_input(label, option.help, on_change, spell(option.default) or "from the data")
+
+    def _state(self, option: Option) -> dict[str, Any]:
+        workspace = self.workspace
+        value = workspace.choice.keywords()[option.name]
+        if option.kind == "modes":
+            return {
+                "options": list(workspace.modes),
+                "value": [workspace.modes[axis] for axis in value or ()],
+            }
+        if option.kind == "bool" and option.default is None:
+            return {"value": {None: _DEFAULT, True: "on", False: "off"}[value]}
+        if option.kind in ("bool", "choice"):
+            return {"value": _DEFAULT if value is None else value}
+        return {"value": spell(workspace.settings.get(option.name))}
+
+    def _set(self, option: Option, value: Any) -> None:
+        if option.kind == "bool":
+            value = {_DEFAULT: None, "on": True, "off": False}.get(value, value)
+        elif option.kind == "choice":
+            value = value if value in option.choices else None
+        else:
+            value = value or None if option.kind in ("modes", "text") else parse_number(value)
+        self.workspace.change(**{option.name: value})
 
 
-def _penalty_fields(space: Workspace) -> Iterator[Field]:
-    choice = space.choice
-    if choice.penalty is None:
-        return
-    kind = PENALTIES[choice.penalty] if isinstance(choice.penalty, str) else None
-    yield Select(
-        "Penalty",
-        kind.purpose if kind else "What a singular value costs.",
-        lambda name: space.use({**space.settings, "penalty": name, "shape": None}),
-        {name: name for name in choice.method.penalties},
-        kind.name if kind else "",
-        type(choice.penalty).__name__,
+def slider_range(option: Option) -> tuple[float, float]:
+    """The ends of a logarithmic slider around the option's default."""
+    middle = option.default or 1
+    return max(option.low, middle / _REACH), min(option.high, middle * _REACH)
+
+
+def _has_strength(options: dict[str, Option]) -> bool:
+    """A plugin may use the name for an option of another kind."""
+    return "strength" in options and options["strength"].kind == "float" and options["strength"].low > 0
+
+
+def _rounded(value: Any) -> str:
+    return (
+        ""
+        if value is None
+        else ", ".join(f"{each:.3g}" for each in (value if isinstance(value, tuple) else [value]))
     )
-    keywords = choice.solver_keywords()
-    strength = keywords["strength"] if isinstance(keywords.get("strength"), float) else 1.0
-    colour = space.job.colour if space.job else RUN_COLOURS[0]
-    curves = _remembered_curves if kind else _curves  # a user's own penalty may change, or have no hash
-    yield curves(keywords["penalty"], colour, strength)
-    if kind and kind.shape and kind.shape.default is None:  # a slider cannot show "from the data"
-        yield _option(space, kind.shape)
-    elif kind and kind.shape:
-        yield number_slider(
-            "Shape", kind.shape, choice.options["shape"], lambda value: space.change(shape=value)
-        )
 
 
-def _curves(penalty: Penalty, colour: str, strength: float) -> Field:
-    plots = penalty_plots({"": (penalty, colour)}, strength)
-    sketches = (Sketch(f"{plot.title} curve", plot.help, svg_url(plot, 124, 74)) for plot in plots)
-    return row(*sketches, label="Curves")
-
-
-_remembered_curves: Callable[..., Field] = lru_cache(32)(_curves)
-
-
-def _main_option(space: Workspace, option: Option) -> Iterator[Field]:
-    if option.name != "strength":
-        yield _option(space, option)
-        return
-    value = space.choice.options["strength"]
-    slider = number_slider(
-        "Strength", option, None if value == "auto" else value, lambda v: space.change(strength=v)
+def _curves(penalty: Penalty, colour: str, strength: float) -> str:
+    figures = (
+        f'<figure title="{escape(plot.help)}"><img alt="{plot.title} curve" src="{svg_url(plot, 124, 64)}">'
+        f"<figcaption>{plot.title} curve</figcaption></figure>"
+        for plot in penalty_plots({"": (penalty, colour)}, strength)
     )
-    if "auto" not in option.choices:
-        yield slider
-        return
-    help = "Try a path of strengths, and keep the one with the least error on held-out entries."
-    yield row(
-        slider,
-        Button("Tune", help, lambda: space.run(strength="auto")),
-        label="Strength",
-    )
+    return f'<div class="sketches">{"".join(figures)}</div>'
 
 
-def _option(space: Workspace, option: Option) -> Field:
-    label = _LABELS.get(option.name, option.name.replace("_", " ").capitalize())
-    value = space.settings.get(option.name)
-
-    def change(new: Any) -> None:
-        space.change(**{option.name: new})
-
-    if option.kind == "bool":
-        return Toggle(label, option.help, change, option.default if value is None else value)
-    if option.kind == "choice":
-        names = {name: name for name in ([] if option.default else [_DEFAULT]) + list(option.choices)}
-        chosen = value or option.default or _DEFAULT
-        return Select(
-            label, option.help, lambda name: change(None if name == _DEFAULT else name), names, chosen
-        )
-    if option.kind == "modes":
-        ticked = [space.modes[axis] for axis in space.choice.options[option.name] or ()]
-        return Chips(
-            label, option.help, lambda names: change(names or None), {m: m for m in space.modes}, ticked
-        )
-    return Text(
-        label,
-        option.help,
-        lambda text: change(_parse(text)),
-        _spell(value),
-        _spell(option.default) or "from the data",
-    )
-
-
-def _parse(text: str) -> float | str | None:
-    try:
-        return int(text) if text.strip().isdecimal() else float(text)
-    except ValueError:
-        return text.strip().lower() or None
-
-
-def _spell(value: float | str | None) -> str:
-    return f"{value:g}" if isinstance(value, float) else "" if value is None else str(value)
+_remembered_curves = lru_cache(32)(_curves)  # not for a user's penalty, which may change, or have no hash

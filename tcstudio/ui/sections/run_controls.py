@@ -3,43 +3,83 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import dataclass
+from html import escape
 
+from tcstudio.display.plots import Plot
 from tcstudio.lab.job import Job
-from tcstudio.ui.fields import Button, Field, Status
+from tcstudio.ui import widgets
+from tcstudio.ui.session import Session
+from tcstudio.ui.view import View
 
 
-def transport(jobs: Sequence[Job], start: Callable[..., None], *, ready: bool = True) -> list[Field]:
-    """Buttons for all of `jobs` at once. With none under way, Run and Step call `start(paused=...)`."""
-    active = [job for job in jobs if job.state in ("running", "paused")]
-    running = any(job.state == "running" for job in active)
+@dataclass(frozen=True)
+class Status:
+    """`progress` is from 0 to 1, or None when there is no telling."""
 
-    def tell(order: str) -> None:
-        for job in active:
-            getattr(job, order)()
-
-    run, step = (
-        (partial(tell, "resume"), partial(tell, "step")) if active else (start, partial(start, paused=True))
-    )
-    return [
-        Button(
-            "Run", "Start, or go on after a pause.", run, "play", primary=True, enabled=ready and not running
-        ),
-        Button(
-            "Pause", "Wait after the iteration under way.", partial(tell, "pause"), "pause", enabled=running
-        ),
-        Button("Step", "Make one iteration, then wait.", step, "step", enabled=ready),
-        Button(
-            "Stop",
-            "End now, and keep the result so far.",
-            partial(tell, "stop"),
-            "stop",
-            enabled=bool(active),
-        ),
-    ]
+    text: str
+    progress: float | None
 
 
-def status(jobs: Sequence[Job], idle: str = "Ready") -> Status:
+class StatusLine(View):
+    """What `status` returns, over a progress bar."""
+
+    def __init__(self, session: Session, status: Callable[[], Status]) -> None:
+        super().__init__(session)
+        self._status = status
+        self.layout = widgets.html(look="status", role="status")
+
+    def refresh(self) -> None:
+        status = self._status()
+        meter = 'unknown"' if status.progress is None else f'" style="--done: {status.progress:.0%}"'
+        self.layout.object = (
+            f'<div class="sentence">{escape(status.text)}</div><div class="meter {meter}></div>'
+        )
+
+    def still(self) -> list[str | Plot]:
+        return [f"<p>{escape(self._status().text)}</p>"]
+
+
+class Transport(View):
+    """Buttons for all that `jobs` returns. Run calls ``run(False)``, and Step ``run(True)``.
+
+    Run is enabled while nothing is running, or while `can_restart` returns true.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        jobs: Callable[[], Sequence[Job]],
+        run: Callable[[bool], None],
+        can_restart: Callable[[], bool] = lambda: False,
+    ) -> None:
+        super().__init__(session)
+        self._jobs, self._can_restart = jobs, can_restart
+        action = session.action
+
+        def for_each(order: Callable[[Job], None]) -> Callable[[], None]:
+            return action(lambda: [order(job) for job in jobs()])
+
+        help = "Start, or go on after a pause (Ctrl-Enter)."
+        self._run = widgets.button("Run", help, action(lambda: run(False)), "play", "primary")
+        self._pause = widgets.button(
+            "Pause", "Wait after the iteration under way.", for_each(Job.pause), "pause"
+        )
+        step = widgets.button("Step", "Make one iteration, then wait.", action(lambda: run(True)), "step")
+        self._stop = widgets.button(
+            "Stop", "End now, and keep the result so far.", for_each(Job.stop), "stop"
+        )
+        self.layout = widgets.row(self._run, self._pause, step, self._stop, look="compact")
+
+    def refresh(self) -> None:
+        jobs = self._jobs()
+        running = any(job.state == "running" for job in jobs)
+        self._pause.disabled = not running
+        self._run.disabled = running and not self._can_restart()
+        self._stop.disabled = not any(job.is_active for job in jobs)
+
+
+def status_of(jobs: Sequence[Job], idle: str = "Ready") -> Status:
     if not jobs:
         return Status(idle, 0)
     active = [job for job in jobs if not job.is_over]
@@ -71,7 +111,7 @@ def _sentence(job: Job) -> str:
     state, last = job.state, job.latest
     if last is None:
         return {"failed": "Failed", "finished": "Stopped before it began"}.get(state, "Starting")
-    at, time = f"iteration {last.iteration}", f"{last.elapsed:.1f} s"
+    at, time = f"{last.plan.unit} {last.iteration}", f"{last.elapsed:.1f} s"
     if state == "running":
         return " · ".join(filter(None, (at, time, last.step.phase)))
     if state == "finished" and not job.was_stopped:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tcstudio import io
 from tcstudio.base.errors import InputError
@@ -20,49 +21,85 @@ from tcstudio.experiment.recipe import Recipe
 from tcstudio.experiment.scenario import Case, Source
 from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
-from tcstudio.ui.fields import Copy, Download, Field, Group, Note, Upload
+from tcstudio.ui import widgets
+from tcstudio.ui.file_buttons import FileButton, copy, download, upload
+from tcstudio.ui.session import Session
 from tcstudio.ui.transfer import safe_name
+from tcstudio.ui.view import View
+from tcstudio.ui.widgets import Note, notes_html
 
 _ANIMATION_FRAMES = 40
 
 
-def share_menu(space: Workspace, watch: Callable[[], None], has_link: bool) -> Group:
+class ShareMenu(View):
     """`watch` brings the watched run into view."""
-    job = space.job
-    done = job is not None and job.outcome is not None
-    fields: list[Field] = [
-        Download("Save recipe", "A small JSON file that repeats this run.", partial(_write_recipe, space)),
-        Upload("Open recipe", "Repeat a saved run.", partial(_open_recipe, space, watch), multiple=False),
-        Copy(
-            "Copy as Python", "A script that repeats this run.", lambda: as_python(_recipe(space), space.case)
-        ),
-        Download(
-            "Metrics as CSV", "The figures of every iteration.", partial(_write_metrics, job), enabled=done
-        ),
-        Download(
-            "Animation",
-            "The recovery as it unfolded, as a GIF.",
-            partial(_write_animation, job),
-            enabled=done,
-        ),
-        Download(
-            "HTML report",
-            "One page with pictures, curves and settings.",
-            partial(_write_report, job),
-            enabled=done,
-        ),
-    ]
-    if has_link:
-        fields.append(Note("The page's address holds the sample and the settings: send it as a link."))
-    return Group("Share", "menu", fields)
+
+    def __init__(self, session: Session, watch: Callable[[], None], has_link: bool) -> None:
+        super().__init__(session)
+        self._watch, self._has_link = watch, has_link
+        self._exports: list[FileButton] = []
+        self._items = widgets.column(visible=False)
+        help = "Recipes, scripts and exports."
+        self._opener = widgets.toggle("Share", help, self._open, "share", "opener")
+        self.layout = widgets.row(self._opener, self._items, look="menu compact")
+
+    def refresh(self) -> None:
+        job = self.workspace.job
+        for button in self._exports:
+            button.enabled = job is not None and job.outcome is not None
+
+    def _open(self, is_open: bool) -> None:
+        if not self._items.objects:
+            self._items.objects = self._build()
+            self.refresh()
+        self._items.visible = is_open
+
+    def _build(self) -> list[Any]:
+        session, space = self.session, self.workspace
+
+        def export(label: str, help: str, write: Callable[[Job | None, Path], None]) -> FileButton:
+            return download(session, label, help, lambda: partial(write, space.job), "item")
+
+        self._exports = [
+            export("Metrics as CSV", "The figures of every iteration.", _write_metrics),
+            export("Animation", "The recovery as it unfolded, as a GIF.", _write_animation),
+            export("HTML report", "One page with pictures, curves and settings.", _write_report),
+        ]
+        link = Note("For a sample, the page's address holds the settings: send it as a link.")
+        return [
+            download(
+                session,
+                "Save recipe",
+                "A small JSON file that repeats this run.",
+                lambda: partial(_write_recipe, _recipe(space), space.case),
+                "item",
+            ),
+            upload(
+                session,
+                "Open recipe",
+                "Repeat a saved run.",
+                partial(_open_recipe, space, self._watch),
+                multiple=False,
+                look="item",
+            ),
+            copy(
+                session,
+                "Copy as Python",
+                "A script that repeats this run.",
+                lambda: as_python(_recipe(space), space.case),
+                "item",
+            ),
+            *self._exports,
+            *([widgets.html(notes_html([link]), "item")] if self._has_link else []),
+        ]
 
 
 def write_result(job: Job | None, suffix: str, folder: Path) -> None:
     assert job is not None and job.outcome is not None
-    io.save(job.outcome.scene, _path(folder, job.case, f"recovered{suffix}"))
+    io.save(job.outcome.scene, download_path(folder, job.case, f"recovered{suffix}"))
 
 
-def _path(folder: Path, case: Case, ending: str) -> Path:
+def download_path(folder: Path, case: Case, ending: str) -> Path:
     return folder / safe_name(f"{Path(safe_name(case.scene.name)).stem}-{ending}")
 
 
@@ -77,8 +114,8 @@ def _recipe(space: Workspace) -> Recipe:
     )
 
 
-def _write_recipe(space: Workspace, folder: Path) -> None:
-    _path(folder, space.case, "recipe.json").write_text(_recipe(space).to_json(), encoding="utf-8")
+def _write_recipe(recipe: Recipe, case: Case, folder: Path) -> None:
+    download_path(folder, case, "recipe.json").write_text(recipe.to_json(), encoding="utf-8")
 
 
 def _open_recipe(space: Workspace, watch: Callable[[], None], files: Sequence[Path]) -> None:
@@ -100,6 +137,7 @@ def _open_recipe(space: Workspace, watch: Callable[[], None], files: Sequence[Pa
         return recipe.case(current.scene if source is current.source else source.read(), source)
 
     def repeat() -> None:
+        space.is_demonstration = False
         space.use(recipe.settings)
         space.run(steering=recipe.steering)
         watch()
@@ -111,7 +149,7 @@ def _write_metrics(job: Job | None, folder: Path) -> None:
     assert job is not None
     columns = job.history.columns()
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    write_csv(_path(folder, job.case, "metrics.csv"), list(columns), rows)
+    write_csv(download_path(folder, job.case, "metrics.csv"), list(columns), rows)
 
 
 def _write_animation(job: Job | None, folder: Path) -> None:
@@ -120,7 +158,9 @@ def _write_animation(job: Job | None, folder: Path) -> None:
     frames = (job.frame(at) for at in sorted({snapshot.iteration for snapshot in (*kept, job.latest)}))
     panes = (Pane(f"iteration {f.iteration}", f, reading("psnr", f.metrics.get("psnr"))) for f in frames)
     first = Pane("damaged", job.case.damaged.values)
-    exports.write_animation(_path(folder, job.case, "recovery.gif"), first, panes, Tone(job.case.scene))
+    exports.write_animation(
+        download_path(folder, job.case, "recovery.gif"), first, panes, Tone(job.case.scene)
+    )
 
 
 def _write_report(job: Job | None, folder: Path) -> None:
@@ -129,4 +169,4 @@ def _write_report(job: Job | None, folder: Path) -> None:
     with suppress(InputError):  # a penalty of the user's own cannot be written down
         script = as_python(job.recipe(), job.case)
     page = report.page(job.outcome, job.case.scene.name, script)
-    _path(folder, job.case, "report.html").write_text(page, encoding="utf-8")
+    download_path(folder, job.case, "report.html").write_text(page, encoding="utf-8")

@@ -26,6 +26,10 @@ const ICONS = {
   undo: "M5.5 3 3 5.5 5.5 8M3 5.5h6.5a3.7 3.7 0 0 1 0 7.5H6",
   copy: "M5.5 5.5h8v8h-8zM2.5 10.5v-8h8",
   share: "M8 9.5v-7M5.5 5 8 2.5 10.5 5M3.5 8v5.5h9V8",
+  redo: "M10.5 3 13 5.5 10.5 8M13 5.5H6.5a3.7 3.7 0 0 0 0 7.5H10",
+  fold: "M6 4l4 4-4 4",
+  settings: "M2.5 4.5h11M2.5 8h11M2.5 11.5h11",
+  search: "M7 2.5a4.5 4.5 0 1 0 0 9 4.5 4.5 0 0 0 0-9zM10.3 10.3l3.2 3.2",
   fit: "M3 6V3h3M10 3h3v3M13 10v3h-3M6 13H3v-3",
 };
 
@@ -70,16 +74,11 @@ export function segments(label, options, choose) {
 
 const PATIENCE = 120;
 
-/**
- * A function that sends a request to Python and resolves to its answer.
- * Its `before(promise)` notes input that is still on its way, and `settled()` waits for all of that.
- * Its `stage`, once there are pictures, is their `Stage`.
- */
+/** A function that sends a request to the component's Python side, and resolves to its answer. */
 export function connect(model) {
   const waiting = new Map();
   model.on("msg:custom", (reply) => waiting.get(reply.ticket)?.(reply));
-  let earlier = Promise.resolve();
-  const ask = (request) =>
+  return (request, patience = PATIENCE) =>
     new Promise((resolve, reject) => {
       const ticket = Math.random().toString(36);
       const settle = ({ answer, error }) => {
@@ -87,15 +86,23 @@ export function connect(model) {
         clearTimeout(timer);
         error ? reject(new Error(error)) : resolve(answer);
       };
-      const timer = setTimeout(settle, 1000 * PATIENCE, { error: "Python does not answer." });
+      const timer = setTimeout(settle, 1000 * patience, { error: "Python does not answer." });
       waiting.set(ticket, settle);
       model.send_msg({ ticket, request });
     });
-  const before = (promise) => {
-    earlier = earlier.then(() => promise);
-    return promise;
-  };
-  return Object.assign(ask, { before, settled: () => earlier });
+}
+
+/** Call `show` with a parameter's value, now and whenever it changes. */
+export function follow(model, name, show) {
+  model.on(name, () => show(model[name]));
+  show(model[name]);
+}
+
+/** Hand the user a file. */
+export function saveAs(blob, name) {
+  const href = URL.createObjectURL(blob);
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
 /** Wrap a function so that a call with the same JSON as the last does nothing. */

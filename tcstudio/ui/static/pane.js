@@ -20,17 +20,21 @@ export class Pane {
       this.mark,
       h("span", {}, title),
     );
+    this.origin = h("p.origin");
     this.screen = h("div.screen", {}, this.canvas, this.hint);
     this.element = h(
       "figure.pane.empty",
       {},
       h("figcaption", {}, this.name, this.caption, this.scale),
       this.screen,
+      this.origin,
     );
     this.oldest = Infinity; // the earliest stamp that may be shown: older pixels belong to other data
   }
 
-  describe({ caption, hint, colour, stamp }) {
+  describe({ caption, hint, colour, stamp, label, stale }) {
+    setText(this.origin, (this.origin.title = stale ? `Out of date: ${label}` : label));
+    this.element.classList.toggle("stale", stale);
     setText(this.caption, caption);
     setText(this.hint, stamp ? "" : hint);
     Object.assign(this.mark, { hidden: !colour }).style.background = colour;

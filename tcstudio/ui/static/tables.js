@@ -1,6 +1,6 @@
-// The list of runs, and the grid of the phase diagram.
+// The list of runs.
 
-import { arrange, dot, h, setText } from "./dom.js";
+import { arrange, connect, dot, follow, h, setText } from "./dom.js";
 
 function Row({ name, colour, cells, opens }, act) {
   const tick = h("input", { type: "checkbox", ariaLabel: `Show ${name}` });
@@ -18,7 +18,9 @@ function Row({ name, colour, cells, opens }, act) {
   return { element, update };
 }
 
-export function Table(field, { act }) {
+export function render({ model }) {
+  const ask = connect(model);
+  const act = ([name, gesture]) => ask({ name, gesture });
   const [head, body] = [h("tr"), h("tbody")];
   let [latest, views, order] = [{}, new Map(), null];
   const value = (row) => (order.column ? row.cells[order.column - 1][1] : row.name);
@@ -51,26 +53,6 @@ export function Table(field, { act }) {
       [...views.values()].map((view) => view.element),
     );
   };
-  return {
-    elements: [h("div.scroller", {}, h("table", { ariaLabel: field.label }, h("thead", {}, head), body))],
-    show,
-  };
-}
-
-export function Grid({ label, across, down }) {
-  const table = h("table", { ariaLabel: label });
-  const cell = (known) => (known ? h("td.known", { style: `--share: ${known[1]}` }, known[0]) : h("td"));
-  const update = ({ rows, columns, cells }) => {
-    const lines = rows.map((name, index) =>
-      h("tr", {}, h("th", { scope: "row" }, name), ...cells[index].map(cell)),
-    );
-    table.replaceChildren(
-      ...lines,
-      h("tr", {}, h("th"), ...columns.map((name) => h("th", { scope: "col" }, name))),
-    );
-  };
-  return {
-    element: h("figure.phases", {}, h("span.down", {}, down), table, h("span.across", {}, across)),
-    update,
-  };
+  follow(model, "described", (described) => described && show(JSON.parse(described)));
+  return h("div.scroller", {}, h("table", { ariaLabel: "Results" }, h("thead", {}, head), body));
 }

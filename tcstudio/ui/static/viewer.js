@@ -1,23 +1,24 @@
 // Panes of pictures under one camera. Python sends the pixels that the camera sees.
 
 import { Camera, pointIn } from "./camera.js";
-import { arrange, dot, h, icon, newestOnly, onChange, setText } from "./dom.js";
+import { arrange, connect, dot, follow, h, icon, newestOnly, onChange, setText, sleep } from "./dom.js";
 import { outline, Painter } from "./paint.js";
 import { Pane, ZOOM_HELP } from "./pane.js";
 import { slicer } from "./slicer.js";
 
 const GAP = 10;
 const CAPTION_HEIGHT = 26;
+const LABEL_HEIGHT = 20;
 const SMALLEST_SIDE = 100;
 const NARROW = 215; // a caption then no longer fits beside its title
 const CLICK_SLACK = 4;
 
 /** The number of columns that makes `count` pictures largest in a box, and the size they then have. */
-function bestGrid(count, box, { columns, rows }) {
+function bestGrid(count, box, { columns, rows }, wordsHeight) {
   const grids = Array.from({ length: count }, (_, index) => {
     const [across, down] = [index + 1, Math.ceil(count / (index + 1))];
     const width = (box.clientWidth - GAP * (across - 1)) / across;
-    const height = (box.clientHeight - GAP * (down - 1)) / down - CAPTION_HEIGHT;
+    const height = (box.clientHeight - GAP * (down - 1)) / down - wordsHeight;
     const scale = Math.min(width / columns, height / rows);
     const side = (length, room) =>
       Math.max(Math.floor(Math.min(Math.max(length * scale, SMALLEST_SIDE), room)), 1);
@@ -28,14 +29,14 @@ function bestGrid(count, box, { columns, rows }) {
 
 /** Everything that depends on the shape of the data. Other data gets a new one. */
 class Stage {
-  constructor({ label, stage, paint }, ask) {
+  constructor({ stage, paint }, ask) {
     Object.assign(this, { stage, slice: {}, panes: new Map(), alone: null, pointer: null });
     this.fetch = newestOnly(async () => {
       const { look } = this;
-      if (look) this.receive((await ask({ label, look }).catch(() => null)) ?? []);
+      if (look) this.receive((await ask({ look }).catch(() => null)) ?? []);
     });
-    this.send = async (...value) => {
-      await ask({ label, value }).then(
+    this.send = async (...gesture) => {
+      await ask({ gesture }).then(
         () => setText(this.position, ""),
         ({ message }) => setText(this.position, message),
       );
@@ -79,9 +80,13 @@ class Stage {
     field.panes.forEach((pane) => this.panes.get(pane.title).describe(pane));
     this.painter?.undoers.forEach((button) => (button.disabled = !field.paint.strokes));
     const panes = field.panes.map(({ title, colour, stamp }) => [title, colour, !stamp]);
-    this.rearrange({ ...field, panes });
-    // A pulse brings the pixels along with the screen, and hands them over next.
-    queueMicrotask(() => [...this.panes.values()].some((pane) => pane.isBehind) && this.fetch());
+    this.rearrange({ ...field, panes, serial: 0, busy: false });
+    // A poll brings the pixels along with the words, and hands them over next.
+    queueMicrotask(() => this.fetchIfBehind());
+  }
+
+  fetchIfBehind() {
+    if ([...this.panes.values()].some((pane) => pane.isBehind)) this.fetch();
   }
 
   newPane(words) {
@@ -166,17 +171,20 @@ class Stage {
       [this.divider, this.opposite].forEach((element) => element.remove());
     }
     if (!box.clientWidth) return;
-    const { across, width, height } = bestGrid(this.visible.length, box, this.stage);
+    const wordsHeight = CAPTION_HEIGHT + (this.field.labelled ? LABEL_HEIGHT : 0);
+    this.grid.classList.toggle("labelled", Boolean(this.field.labelled));
+    const { across, width, height } = bestGrid(this.visible.length, box, this.stage, wordsHeight);
     this.grid.style.cssText = `--across: ${across}; --width: ${width}px; --height: ${height}px`;
     this.grid.classList.toggle("narrow", width < NARROW);
     if (width !== camera.width || height !== camera.height) camera.set({ width, height });
     else this.draw();
+    queueMicrotask(() => this.fetchIfBehind());
   }
 
   /** What Python must know to send the pixels that are lacking; null while there is no room for any. */
   get look() {
     const { camera, panes } = this;
-    if (camera.width <= 1) return null;
+    if (camera.width <= 1 || !this.box.clientWidth) return null;
     return {
       stage: this.stage.key,
       held: [...panes.values()].map((pane) => pane.shown?.key ?? ""),
@@ -197,6 +205,7 @@ class Stage {
     const { camera, pair } = this;
     setText(this.zoom, `${Math.round(100 * camera.scale)} %`);
     this.grid.classList.toggle("painting", Boolean(this.painter) && this.painter.tool !== "pan");
+    this.grid.classList.toggle("zoomed", camera.zoom > 1);
     for (const pane of this.visible) {
       if (only && !only.includes(pane)) continue;
       const context = pane.begin(camera);
@@ -214,19 +223,33 @@ class Stage {
   }
 }
 
-export function Pictures(_, ask) {
-  const element = h("div.pictures");
+export function render({ model }) {
+  const [element, ask] = [h("div.viewer"), connect(model)];
   const observer = new ResizeObserver(() => requestAnimationFrame(() => stage.layOut()));
-  let stage, key;
-  const update = (field) => {
-    const latest = JSON.stringify([field.stage, Boolean(field.paint)]);
-    if (latest !== key) {
-      [key, stage] = [latest, new Stage(field, ask)];
+  let stage, key, field, removed;
+  const poll = newestOnly(async () => {
+    while (field.busy && !removed) {
+      const [began, asker] = [performance.now(), stage];
+      const frame = asker.look && (await ask({ poll: true, look: asker.look }).catch(() => null));
+      if (frame) update(frame.described);
+      if (frame) asker.receive(frame.pixels);
+      await sleep((frame?.period ?? 0.5) - (performance.now() - began) / 1000);
+    }
+  });
+  const update = (described) => {
+    const latest = described && JSON.parse(described);
+    if (!latest || latest.serial <= field?.serial) return;
+    field = latest;
+    if (key !== (key = JSON.stringify([field.stage, Boolean(field.paint)]))) {
+      stage = new Stage(field, ask);
       element.replaceChildren(...stage.elements);
       observer.disconnect();
       observer.observe(stage.box);
     }
-    (ask.stage = stage).update(field);
+    stage.update(field);
+    if (!poll.running) poll();
   };
-  return { element, update };
+  model.on("remove", () => (removed = true));
+  follow(model, "described", update);
+  return element;
 }

@@ -8,9 +8,8 @@ from tcstudio.display.panes import Pane
 from tcstudio.display.progress import reading
 from tcstudio.experiment.scenario import Case, percent
 from tcstudio.lab.job import Job
-from tcstudio.lab.workspace import Workspace
-from tcstudio.ui.fields import Note
 from tcstudio.ui.transfer import without_folders
+from tcstudio.ui.widgets import Note
 
 
 def damaged_pane(case: Case) -> Pane:
@@ -23,9 +22,10 @@ def run_pane(job: Job) -> Pane:
     return Pane(job.name, last, caption, "No result" if job.is_over else "Starting", job.colour)
 
 
-def workspace_notes(space: Workspace) -> Iterator[Note]:
-    if space.error:
-        yield Note(without_folders(space.error), "error")
+def truth_panes(case: Case) -> list[Pane]:
+    if case.truth is None:
+        return []
+    return [Pane("Original" if case.truth is case.scene else "Reference", case.truth.values)]
 
 
 def job_notes(job: Job, prefix: str = "") -> Iterator[Note]:

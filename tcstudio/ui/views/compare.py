@@ -2,216 +2,236 @@
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import param
+
 from tcstudio.base.errors import InputError
 from tcstudio.base.spreadsheet import write_csv
-from tcstudio.display.plots import INK
+from tcstudio.display.plots import INK, Plot
 from tcstudio.display.progress import METRICS, latest, quality_metrics, race_plot, reading
 from tcstudio.lab.job import Job
-from tcstudio.lab.workspace import Workspace
+from tcstudio.lab.url_state import to_query
 from tcstudio.methods.registry import METHODS
 from tcstudio.methods.settings import Settings
-from tcstudio.ui.fields import Button, Download, Field, Group, Note, Select, Table, Tabs, Toggle, row
-from tcstudio.ui.page import Screen
-from tcstudio.ui.pictures import Gallery
-from tcstudio.ui.sections.damage import damage_section
-from tcstudio.ui.sections.data import data_section
-from tcstudio.ui.sections.method import data_fields
-from tcstudio.ui.sections.run_controls import status, transport
-from tcstudio.ui.views.common import damaged_pane, job_notes, run_pane, workspace_notes
+from tcstudio.ui import widgets
+from tcstudio.ui.assets import script, styles
+from tcstudio.ui.charts import Charts
+from tcstudio.ui.component import Answering
+from tcstudio.ui.file_buttons import download
+from tcstudio.ui.pictures import Gallery, Pictures
+from tcstudio.ui.sections.method import NoiseControls
+from tcstudio.ui.sections.run_controls import StatusLine, Transport, status_of
+from tcstudio.ui.session import Session
+from tcstudio.ui.view import Tab
+from tcstudio.ui.views.common import damaged_pane, job_notes, run_pane
+from tcstudio.ui.widgets import Note, notes_html
 
-_METHODS = {name: name for name in METHODS}
 MOST_ENTRANTS = 4
 _BASELINE = "biharmonic"
 _FIRST_RACE = "auto,nort:lsp,nort:nuclear"
-_AGAINST = {"iteration": "By iteration", "elapsed": "By solver time"}
+_AGAINST = {"By iteration": "iteration", "By solver time": "elapsed"}
 
 
-class CompareView:
-    """`watch` brings the workspace's watched run into view, where there is a view for that."""
+@dataclass(frozen=True)
+class Entrant:
+    method: str
+    penalty: str = ""
 
-    def __init__(self, space: Workspace, watch: Callable[[], None] | None) -> None:
-        self._space, self._watch = space, watch
-        self._gallery = Gallery()
+
+class RunTable(Answering):
+    """Rows that the user can sort, tick and open."""
+
+    described = param.String()
+
+    _esm = script("tables")
+    _stylesheets = styles("native", "tables")
+
+
+class _EntrantRow:
+    def __init__(self, session: Session, entrants: list[Entrant], index: int) -> None:
+        def choose(**changes: str) -> None:
+            entrants[index] = replace(entrants[index], **changes)
+
+        action, number = session.action, index + 1
+        on_method = action(lambda name: choose(method=name, penalty=""))
+        self._method = widgets.select(f"Method {number}", "The method.", [], on_method, "bare")
+        on_penalty = action(lambda name: choose(penalty=name))
+        self._penalty = widgets.select(
+            f"Penalty {number}", "What a singular value costs.", [], on_penalty, "bare"
+        )
+        remove = action(lambda: entrants.pop(index))
+        self._remove = widgets.button(f"Remove entrant {number}", "Leave it out.", remove, "cross", "bare")
+        self.layout = widgets.row(self._method, self._penalty, self._remove)
+
+    def show(self, entrant: Entrant, is_alone: bool) -> None:
+        penalties = list(METHODS[entrant.method].penalties)
+        self._method.param.update(options=list(METHODS), value=entrant.method)
+        self._penalty.visible = bool(penalties)
+        if penalties:
+            self._penalty.param.update(options=penalties, value=entrant.penalty or penalties[0])
+        self._remove.disabled = is_alone
+
+
+class CompareTab(Tab):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        action = session.action
+        self._entrants: list[Entrant] = []
         self._racing: list[Job] = []
         self._ticked: list[Job] = []
-        self._against, self._swipe = "iteration", False
-        self.follow(_FIRST_RACE)
+        self.follow({"race": _FIRST_RACE})
+
+        self._rows = [_EntrantRow(session, self._entrants, index) for index in range(MOST_ENTRANTS)]
+        self._list = widgets.column()
+        add = action(lambda: self._entrants.append(Entrant("lfnr")))
+        self._add = widgets.button("Add entrant", "Race up to four at once.", add)
+        about = Note(f"Each runs at its defaults, with {_BASELINE} interpolation as the baseline.")
+        noise = self.add(NoiseControls(session))
+        self.sidebar = widgets.section(
+            "Entrants", self._list, self._add, noise.layout, widgets.html(notes_html([about]))
+        )
+
+        redraw = action(lambda value: None)
+        self._swipe = widgets.toggle("Swipe", "Lay two pictures over each other, under a divider.", redraw)
+        self._against = widgets.tabs("Curves", "Solver time counts only a run's own work.", _AGAINST, redraw)
+        help = "The figures of all the runs in the list."
+        self._export = download(session, "Table as CSV", help, lambda: self._write_table)
+        on_row = action(self._on_row)
+        self._table = RunTable(lambda row: on_row(row["name"], row["gesture"]), sizing_mode="stretch_width")
+        self._notes = widgets.html(look="strip")
+        self._chart_choice = widgets.row(self._against, self._export, look="toolbar")
+        self._charts = self.add(Charts(session, self._plots))
+        toolbar = widgets.row(
+            self.add(Transport(session, lambda: self._racing, self.run)).layout,
+            self.add(StatusLine(session, lambda: status_of(self._racing))).layout,
+            self._swipe,
+            look="toolbar",
+        )
+        pictures = self.add(Pictures(session, self._gallery))
+        self.layout = widgets.column(
+            toolbar,
+            pictures.layout,
+            self._notes,
+            self._table,
+            self._chart_choice,
+            self._charts.layout,
+            look="fill",
+        )
 
     @property
-    def race(self) -> str:
-        """The entrants, in the form that `follow` takes."""
-        return ",".join(f"{method}:{penalty}" if penalty else method for method, penalty in self._entrants)
+    def jobs(self) -> Sequence[Job]:
+        shown = self._shown
+        return [*shown, *(job for job in self._racing if job not in shown and self._is_current(job))]
 
-    @property
-    def shown(self) -> list[Job]:
-        return [job for job in self._ticked if self._is_current(job)]
+    def query(self) -> str:
+        race = ",".join(f"{each.method}:{each.penalty}".rstrip(":") for each in self._entrants)
+        return to_query(self.workspace.case, self.workspace.settings, race=race)
 
-    def follow(self, race: str) -> None:
-        entrants = [entrant.partition(":")[::2] for entrant in race.split(",")]
+    def follow(self, query: Mapping[str, str]) -> None:
+        if "race" not in query:
+            return
+        entrants = [Entrant(*entrant.split(":", 1)) for entrant in query["race"].split(",")]
         if len(entrants) > MOST_ENTRANTS:
             raise InputError(f"A race has at most {MOST_ENTRANTS} entrants.")
-        for method, penalty in entrants:
-            Settings.checked({"method": method, "penalty": penalty or None}, self._space.modes)
-        self._entrants = entrants
+        for each in entrants:
+            Settings.checked({"method": each.method, "penalty": each.penalty or None}, self.workspace.modes)
+        self._entrants[:] = entrants
 
-    def screen(self) -> Screen:
-        space, case = self._space, self._space.case
-        self._racing = [job for job in self._racing if self._is_current(job)]
-        self._ticked = shown = self.shown
-        swipe = self._swipe and bool(shown)
-        toolbar = row(
-            *transport(self._racing, self._start, ready=not space.is_reading),
-            status(self._racing),
-            Toggle(
-                "Swipe",
-                "Lay two pictures over each other, under a divider.",
-                partial(setattr, self, "_swipe"),
-                self._swipe,
-                enabled=bool(shown),
-            ),
-            label="Toolbar",
-        )
-        panes = [damaged_pane(case), *map(run_pane, shown)]
-        notes = [
-            *workspace_notes(space),
-            *(note for job in self._racing for note in job_notes(job, f"{job.name}: ")),
-        ]
-        against = Tabs(
-            "Curves",
-            "Solver time counts only a run's own work.",
-            partial(setattr, self, "_against"),
-            _AGAINST,
-            self._against,
-        )
-        export = Download(
-            "Table as CSV",
-            "The figures of all the runs in the list.",
-            self._write_table,
-            enabled=bool(space.jobs),
-        )
-        metrics = () if swipe else (*quality_metrics(case.truth is not None), "change")
-        curves = [(job.name, job.colour, job.history.columns()) for job in shown]
-        return Screen(
-            [
-                toolbar,
-                self._gallery.show(case.scene, panes, swipe=swipe),
-                *([Group("Notes", "strip", notes)] if notes else []),
-                self._table()
-                if space.jobs
-                else Note("Press Run to race the entrants on this damage.", "plain"),
-                *([] if swipe else [row(against, export, label="Chart choice")]),
-            ],
-            [replace(race_plot(metric, curves, self._against), named=False) for metric in metrics],
-            [
-                data_section(space),
-                damage_section(space),
-                Group("Entrants", "section", list(self._entrant_fields())),
-            ],
-        )
-
-    def _is_current(self, job: Job) -> bool:
-        return job.case is self._space.case and job in self._space.jobs
-
-    def _entrant_fields(self) -> Iterator[Field]:
-        for index, (method, penalty) in enumerate(self._entrants):
-            number, penalties = index + 1, METHODS[method].penalties
-            choose = partial(self._set_entrant, index)
-            members: list[Field] = [
-                Select(f"Method {number}", METHODS[method].purpose, choose, _METHODS, method, bare=True)
-            ]
-            if penalties:
-                names, help = {name: name for name in penalties}, "What a singular value costs."
-                members.append(
-                    Select(
-                        f"Penalty {number}",
-                        help,
-                        partial(choose, method),
-                        names,
-                        penalty or penalties[0],
-                        bare=True,
-                    )
-                )
-            remove = partial(self._entrants.pop, index)
-            members.append(
-                Button(
-                    f"Remove entrant {number}",
-                    "Leave it out.",
-                    remove,
-                    "cross",
-                    bare=True,
-                    enabled=len(self._entrants) > 1,
-                )
-            )
-            yield row(*members, label=f"Entrant {number}")
-        if len(self._entrants) < MOST_ENTRANTS:
-            yield Button(
-                "Add entrant", "Race up to four at once.", lambda: self._entrants.append(("lfnr", ""))
-            )
-        yield from data_fields(self._space)
-        yield Note(f"Each runs at its defaults, with {_BASELINE} interpolation as the baseline.")
-
-    def _set_entrant(self, index: int, method: str, penalty: str = "") -> None:
-        self._entrants[index] = method, penalty
-
-    def _start(self, paused: bool = False) -> None:
-        space = self._space
-        space.ensure_work()
+    def run(self, paused: bool = False) -> None:
+        workspace = self.workspace
+        if active := [job for job in self._racing if job.is_active]:
+            for job in active:
+                job.step() if paused else job.resume()
+            return
+        if workspace.is_reading:
+            return
+        workspace.ensure_work()
         self._ticked = [
-            space.start({**space.settings_for(method), "penalty": penalty or None}, paused=paused)
-            for method, penalty in self._entrants
+            workspace.start(
+                {**workspace.settings_for(each.method), "penalty": each.penalty or None}, paused=paused
+            )
+            for each in self._entrants
         ]
         self._racing = list(self._ticked)
-        baselines = [
-            job for job in space.jobs if job.settings.get("method") == _BASELINE and self._is_current(job)
-        ]
-        if not any(job.outcome or not job.is_over for job in baselines):
-            self._racing.append(space.start(space.settings_for(_BASELINE), paused=paused, colour=INK))
+        baselines = [job for job in workspace.jobs if job.settings.get("method") == _BASELINE]
+        if not any(self._is_current(job) and (job.outcome or not job.is_over) for job in baselines):
+            self._racing.append(workspace.start(workspace.settings_for(_BASELINE), paused=paused, colour=INK))
 
-    def _table(self) -> Table:
-        metrics = quality_metrics(self._space.case.truth is not None)
+    def refresh(self) -> None:
+        self._racing = [job for job in self._racing if self._is_current(job)]
+        self._ticked, jobs = self._shown, self.workspace.jobs
+        for row, entrant in zip(self._rows, self._entrants, strict=False):
+            row.show(entrant, len(self._entrants) == 1)
+        widgets.set_objects(self._list, [row.layout for row in self._rows[: len(self._entrants)]])
+        self._add.visible = len(self._entrants) < MOST_ENTRANTS
+        self._swipe.disabled = not self._ticked
+        self._chart_choice.visible = self._charts.layout.visible = not self._is_swiping
+        notes = [note for job in self._racing for note in job_notes(job, f"{job.name}: ")]
+        notes += [] if jobs else [Note("Press Run to race the entrants on this damage.", "plain")]
+        self._notes.param.update(object=notes_html(notes), visible=bool(notes))
+        self._export.enabled = bool(jobs)
+        self._table.param.update(described=json.dumps(self._described_table()), visible=bool(jobs))
+        super().refresh()
+
+    @property
+    def _shown(self) -> list[Job]:
+        return [job for job in self._ticked if self._is_current(job)]
+
+    @property
+    def _is_swiping(self) -> bool:
+        return self._swipe.value and bool(self._shown)
+
+    def _is_current(self, job: Job) -> bool:
+        return job.case is self.workspace.case and job in self.workspace.jobs
+
+    def _gallery(self) -> Gallery:
+        case = self.workspace.case
+        return Gallery(
+            case.scene, [damaged_pane(case), *map(run_pane, self._shown)], {"swipe": self._is_swiping}
+        )
+
+    def _plots(self) -> list[Plot]:
+        metrics = (*quality_metrics(self.workspace.case.truth is not None), "change")
+        curves = [(job.name, job.colour, job.history.columns()) for job in self._shown]
+        return [replace(race_plot(metric, curves, self._against.value), named=False) for metric in metrics]
+
+    def _described_table(self) -> dict[str, Any]:
+        def sortable(value: Any) -> Any:
+            return None if value != value else min(value, 1e300) if isinstance(value, float) else value
+
+        metrics = quality_metrics(self.workspace.case.truth is not None)
         rows = [
             {
                 "name": job.name,
                 "colour": job.colour,
                 "ticked": job in self._ticked if self._is_current(job) else None,
-                "opens": self._watch is not None,
-                "cells": [
-                    (
-                        text,
-                        None if value != value else min(value, 1e300) if isinstance(value, float) else value,
-                    )
-                    for text, value in _cells(job, metrics)
-                ],
+                "opens": self.session.show_tab is not None,
+                "cells": [(text, sortable(value)) for text, value in _cells(job, metrics)],
             }
-            for job in reversed(self._space.jobs)
+            for job in reversed(self.workspace.jobs)
         ]
-        return Table(
-            "Results",
-            "Tick a run to show it; click a heading to sort.",
-            self._on_row,
-            _headings(metrics),
-            rows,
-        )
+        return {"columns": _headings(metrics), "rows": rows}
 
-    def _on_row(self, name: str, deed: str) -> None:
-        for job in (job for job in self._space.jobs if job.name == name):
-            if deed == "open" and self._watch:
-                self._space.watch(job)
-                self._watch()
+    def _on_row(self, name: str, gesture: str) -> None:
+        for job in (job for job in self.workspace.jobs if job.name == name):
+            if gesture == "open" and self.session.show_tab:
+                self.workspace.watch(job)
+                self.session.show_tab("recover")
             else:
                 others = [other for other in self._ticked if other is not job]
-                self._ticked = [*others, job][-MOST_ENTRANTS:] if deed == "show" else others
+                self._ticked = [*others, job][-MOST_ENTRANTS:] if gesture == "show" else others
 
     def _write_table(self, folder: Path) -> None:
         metrics = ("psnr", "ssim", "held_out_error")
-        rows = ([job.name, *(value for _, value in _cells(job, metrics))] for job in list(self._space.jobs))
+        rows = (
+            [job.name, *(value for _, value in _cells(job, metrics))] for job in list(self.workspace.jobs)
+        )
         write_csv(folder / "comparison.csv", _headings(metrics), rows)
 
 

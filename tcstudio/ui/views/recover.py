@@ -1,4 +1,4 @@
-"""The main view: one run, with its pictures and charts."""
+"""The main tab: one run, with its pictures and charts."""
 
 from __future__ import annotations
 
@@ -7,138 +7,63 @@ from functools import partial
 from typing import Any
 
 from tcstudio import io
-from tcstudio.damage.strokes import Stroke, clip_shape
 from tcstudio.data.scene import Scene
-from tcstudio.display.details import Entry, error_plots, pixel_plots
-from tcstudio.display.panes import ErrorPane, Pane, SparsePane
-from tcstudio.display.plots import RUN_COLOURS, Plot, Rule
-from tcstudio.display.progress import progress_plots, reading
-from tcstudio.display.spectra import spectrum_plots
-from tcstudio.engine.snapshot import Iterate
-from tcstudio.experiment.scenario import Case
-from tcstudio.lab.job import Job
-from tcstudio.lab.workspace import Workspace
-from tcstudio.ui.fields import Download, Field, Group, Note, Select, Slider, Status, Tabs, row
-from tcstudio.ui.page import Screen
-from tcstudio.ui.pictures import Gallery
-from tcstudio.ui.sections.damage import damage_section
-from tcstudio.ui.sections.data import data_section, full_size_button
-from tcstudio.ui.sections.full_file import apply_button, full_file_fields
-from tcstudio.ui.sections.method import method_section
-from tcstudio.ui.sections.run_controls import status, transport
+from tcstudio.display.panes import Pane
+from tcstudio.display.plots import Plot
+from tcstudio.lab.labels import describe_options
+from tcstudio.ui import widgets
+from tcstudio.ui.charts import Charts
+from tcstudio.ui.file_buttons import download
+from tcstudio.ui.pictures import Gallery, Pictures
+from tcstudio.ui.sections.full_file import FullFileControls, is_reduced
+from tcstudio.ui.sections.method import MethodSection
+from tcstudio.ui.sections.run_controls import Status, StatusLine, Transport, status_of
 from tcstudio.ui.sections.share import write_result
-from tcstudio.ui.views.common import damaged_pane, job_notes, workspace_notes
+from tcstudio.ui.session import Session
+from tcstudio.ui.view import Tab, View
+from tcstudio.ui.views.common import damaged_pane, job_notes, truth_panes
+from tcstudio.ui.views.watching import Watching
+from tcstudio.ui.widgets import Note, notes_html
 
-_CHARTS = {"progress": "Progress", "spectra": "Singular values", "inspect": "Inspect"}
+_CHARTS = {"Progress": "progress", "Singular values": "spectra", "Inspect": "details"}
 _NOTHING_MISSING = (
     "Nothing is missing yet. Paint over the flaws, or give a mask or a missing value. "
     "If you just press Run, entries are removed at random as a trial."
 )
 
 
-class RecoverView:
-    def __init__(self, space: Workspace) -> None:
-        self._space = space
-        self._gallery = Gallery()
-        self._charts = "progress"
-        self._rewound: tuple[Job, Iterate] | None = None
-        self._scene: Scene | None = None
+class RunBar(View):
+    """The buttons and the status of the run that is watched, and whatever else is given."""
 
-    def screen(self) -> Screen:
-        space = self._space
-        self._notice_new_data()
-        jobs = [space.job] if space.job else []
-        toolbar = row(
-            *transport(jobs, space.run),
-            Status("Reading the file", None) if space.is_reading else status(jobs),
-            *self._download(),
-            label="Toolbar",
-        )
-        snapshot = self._snapshot()
-        charts = Tabs(
-            "Charts", "What the charts below show.", partial(setattr, self, "_charts"), _CHARTS, self._charts
-        )
-        pictures = self._gallery.show(
-            space.case.scene,
-            list(self._panes(snapshot)),
-            self._on_pictures,
-            paint={"strokes": len(space.case.strokes), "first": space.has_nothing_to_do},
-            marker=self._entry[1:3] if self._charts == "inspect" else None,
-        )
-        return Screen(
-            [
-                toolbar,
-                pictures,
-                Group("Notes", "strip", list(self._notes())),
-                row(charts, *self._rewind(snapshot), label="Chart choice"),
-            ],
-            self._plots(snapshot),
-            [data_section(space), damage_section(space), method_section(space)],
-        )
+    def __init__(self, session: Session, *more: Any) -> None:
+        super().__init__(session)
+        workspace = self.workspace
 
-    def _notice_new_data(self) -> None:
-        scene = self._space.case.scene
-        if scene is not self._scene:
-            _, rows, columns, _ = clip_shape(scene.values.shape)
-            self._scene = scene
-            self._entry: Entry = (0, rows // 2, columns // 2, 0)
-            self._suffixes = io.output_suffixes(scene)
-            self._suffix = self._suffixes[0]
+        def has_other_settings() -> bool:
+            return workspace.job is not None and not workspace.is_asked(workspace.job)
 
-    def _snapshot(self) -> Iterate | None:
-        job = self._space.job
-        if self._rewound and self._rewound[0] is not job:
-            self._rewound = None
-        return self._rewound[1] if self._rewound else job.latest if job else None
+        transport = Transport(session, lambda: workspace.watched, workspace.proceed, has_other_settings)
+        parts = self.add(transport), self.add(StatusLine(session, self._status))
+        self.layout = widgets.row(*(part.layout for part in parts), *more, look="toolbar")
 
-    def _download(self) -> Iterator[Field]:
-        job, formats = self._space.job, {suffix: suffix for suffix in self._suffixes}
-        help = "The format to download; the first is that of the input."
-        yield Select("Format", help, partial(setattr, self, "_suffix"), formats, self._suffix, bare=True)
-        write, ready = partial(write_result, job, self._suffix), job is not None and job.outcome is not None
-        yield Download("Download", "Save the recovery, in the input's units.", write, enabled=ready)
+    def _status(self) -> Status:
+        workspace = self.workspace
+        return Status("Reading the file", None) if workspace.is_reading else status_of(workspace.watched)
 
-    def _panes(self, snapshot: Iterate | None) -> Iterator[Pane]:
-        case, job = self._space.case, self._space.job
-        robust = (job.settings if job else self._space.settings).get("outliers")
-        video = robust and case.scene.values.ndim == 4
-        yield from _truth_pane(case)
-        yield damaged_pane(case)
-        caption = reading("psnr", snapshot.metrics.get("psnr")) if snapshot else ""
-        hint = "" if job and not job.is_over else "Press Run"
-        yield Pane("Background" if video else "Recovered", snapshot, caption, hint, job.colour if job else "")
-        if robust:
-            title, hint = ("Foreground", "What moves") if video else ("Sparse part", "The outliers found")
-            yield SparsePane(title, snapshot, hint=hint, damaged=case.damaged.values)
-        if case.truth is not None:
-            yield ErrorPane("Error", snapshot, hint="What is still wrong", reference=case.truth.values)
 
-    def _on_pictures(self, deed: str, details: Any = None) -> None:
-        space = self._space
-        strokes = space.case.strokes
-        if deed == "pick":
-            shape = clip_shape(space.case.scene.values.shape)
-            frame, down, across, band = (int(at) % length for at, length in zip(details, shape, strict=True))
-            self._entry, self._charts = (frame, down, across, band), "inspect"
-        else:
-            strokes = (
-                (*strokes, Stroke.parse(details))
-                if deed == "paint"
-                else strokes[:-1]
-                if deed == "undo"
-                else ()
-            )
-            space.show(space.case.but(strokes=strokes))
+class RunNotes(View):
+    """What the run has to say: errors, warnings, and what it chose."""
 
-    def _notes(self) -> Iterator[Field]:
-        space, job = self._space, self._space.job
-        yield from workspace_notes(space)
-        copy_notes = [Note(note, "warning") for note in space.case.scene.notes if "working copy" in note]
-        if copy_notes:
-            buttons = *full_size_button(space), *apply_button(space, self._suffix)
-            yield row(*copy_notes, *buttons, label="Working copy")
-        yield from full_file_fields(space.full_file)
-        if space.has_nothing_to_do:
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.layout = widgets.html(look="strip")
+
+    def refresh(self) -> None:
+        self.layout.object = notes_html(self._notes())
+
+    def _notes(self) -> Iterator[Note]:
+        workspace, job = self.workspace, self.workspace.job
+        if workspace.has_nothing_to_do:
             yield Note(_NOTHING_MISSING, "plain")
         if job is None:
             return
@@ -147,53 +72,81 @@ class RecoverView:
             yield Note(job.latest.step.explanation, "plain")
         for iteration, changes in list(job.changes.items())[-1:]:
             how = "Went on from its estimate" if job.plan.settings.method.takes("start") else "Began afresh"
-            yield Note(f"{how} with {_spell(changes)} after {iteration} iterations.")
-
-    def _rewind(self, snapshot: Iterate | None) -> Iterator[Field]:
-        job = self._space.job
-        if job is None or snapshot is None or job.latest is None or len(job.film) < 2:
-            return
-        last = job.latest.iteration
-
-        def go(iteration: float) -> None:
-            self._rewound = None if iteration >= last else (job, job.frame(round(iteration)))
-
-        help = "Look back at an earlier iteration; at the right end the pictures follow the run."
-        yield Slider("Rewind", help, go, snapshot.iteration, 1, last, 1)
-
-    def _plots(self, snapshot: Iterate | None) -> list[Plot]:
-        case, job = self._space.case, self._space.job
-        colour = job.colour if job else RUN_COLOURS[0]
-        if self._charts == "spectra":
-            return spectrum_plots(case.scene, case.truth, snapshot)
-        if self._charts == "inspect":
-            return [*pixel_plots(case, snapshot, self._entry, colour), *error_plots(case, snapshot)]
-        rules = [Rule(_spell(changes), "x", at) for at, changes in list(job.changes.items())] if job else []
-        if self._rewound and snapshot:
-            rules.append(Rule("shown", "x", snapshot.iteration, colour))
-        history, last = (job.history.columns(), job.latest) if job else ({}, None)
-        return progress_plots(history, last, case.truth is not None, colour, rules)
+            yield Note(f"{how} with {describe_options(changes)} after {iteration} iterations.")
 
 
-class ViewerView:
+class RecoverTab(Tab):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        action, workspace = session.action, self.workspace
+        self._watching = watching = Watching(workspace)
+        self._scene: Scene | None = None
+        self._kind = "progress"
+
+        help = "The format to download; the first is that of the input."
+        self._format = widgets.select("Format", help, [], lambda suffix: None, "bare compact")
+        self._download = download(
+            session,
+            "Download",
+            "Save the recovery, in the input's units.",
+            lambda: partial(write_result, workspace.job, self._format.value),
+        )
+        self._kinds = widgets.tabs("Charts", "What the charts below show.", _CHARTS, action(self._choose))
+        help = "Look back at an earlier iteration; the pictures and the singular values follow."
+        self._rewind = widgets.Slider("Rewind", help, action(watching.rewind), step=1, look="inline")
+        self._full_file = FullFileControls(session, lambda: self._format.value)
+        self._full_file_slot = widgets.column(visible=False)
+        self.layout = widgets.column(
+            self.add(RunBar(session, widgets.row(self._format, self._download, look="compact"))).layout,
+            self.add(Pictures(session, watching.gallery, watching.on_gesture)).layout,
+            self._full_file_slot,
+            self.add(RunNotes(session)).layout,
+            widgets.row(self._kinds, self._rewind.layout, look="toolbar"),
+            self.add(Charts(session, self._plots, lambda: workspace.job)).layout,
+            look="fill",
+        )
+        self.sidebar = self.add(MethodSection(session)).layout
+
+    def refresh(self) -> None:
+        workspace, watching = self.workspace, self._watching
+        job, snapshot = workspace.job, watching.snapshot
+        if workspace.case.scene is not self._scene:
+            self._scene = workspace.case.scene
+            suffixes = list(io.output_suffixes(self._scene))
+            self._format.param.update(options=suffixes, value=suffixes[0])
+        self._download.enabled = job is not None and job.outcome is not None
+        self._kinds.value = self._kind = "details" if watching.is_inspecting else self._kind
+        can_rewind = job is not None and job.state != "running" and len(job.film) > 1
+        if can_rewind and job and job.latest and snapshot:
+            self._rewind.show(snapshot.iteration, 1, job.latest.iteration)
+        elif job and job.latest:
+            watching.rewind(job.latest.iteration)
+        self._rewind.layout.visible = can_rewind
+        self._full_file_slot.visible = is_reduced(workspace.case) or workspace.full_file is not None
+        if self._full_file_slot.visible:
+            self._full_file.refresh()
+            widgets.set_objects(self._full_file_slot, [self._full_file.layout])
+        super().refresh()
+
+    def _choose(self, kind: str) -> None:
+        self._kind, self._watching.is_inspecting = kind, kind == "details"
+
+    def _plots(self) -> list[Plot]:
+        return getattr(self._watching, self._kind)()
+
+
+class ViewerTab(Tab):
     """The data alone, beside its reference if it has one."""
 
-    def __init__(self, space: Workspace) -> None:
-        self._space, self._gallery = space, Gallery()
+    shows_data = False
+    height = 400
 
-    def screen(self) -> Screen:
-        case = self._space.case
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.layout = self.add(Pictures(session, self._gallery)).layout
+
+    def _gallery(self) -> Gallery:
+        case = self.workspace.case
         if not case.missing_share and case.damaged is case.scene and case.reference is None:
-            panes = [Pane(case.scene.name, case.scene.values)]
-        else:
-            panes = [*_truth_pane(case), damaged_pane(case)]
-        return Screen([self._gallery.show(case.scene, panes)])
-
-
-def _truth_pane(case: Case) -> Iterator[Pane]:
-    if case.truth is not None:
-        yield Pane("Original" if case.truth is case.scene else "Reference", case.truth.values)
-
-
-def _spell(changes: Any) -> str:
-    return " and ".join(f"{name} {value}" for name, value in changes.items())
+            return Gallery(case.scene, [Pane(case.scene.name, case.scene.values)])
+        return Gallery(case.scene, [*truth_panes(case), damaged_pane(case)])

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +15,19 @@ from tcstudio.display.plots import Plot, Series
 from tcstudio.experiment.scenario import Case, percent
 from tcstudio.io.layout import spell_shape
 from tcstudio.lab import sweeps
+from tcstudio.lab.job import Job
 from tcstudio.lab.sweeps import Sweep
-from tcstudio.lab.workspace import Workspace
 from tcstudio.methods.registry import METHODS
-from tcstudio.ui.fields import Button, Chips, Download, Field, Grid, Group, Note, Select, Status, Tabs, row
-from tcstudio.ui.page import Screen
-from tcstudio.ui.sections.damage import damage_section
-from tcstudio.ui.sections.data import data_section
-from tcstudio.ui.sections.method import data_fields
-from tcstudio.ui.sections.run_controls import queued
-from tcstudio.ui.views.common import workspace_notes
-from tcstudio.ui.views.penalty import COLOURS
+from tcstudio.ui import widgets
+from tcstudio.ui.assets import styles
+from tcstudio.ui.charts import Charts
+from tcstudio.ui.file_buttons import download
+from tcstudio.ui.sections.method import NoiseControls
+from tcstudio.ui.sections.run_controls import Status, StatusLine, queued
+from tcstudio.ui.session import Session
+from tcstudio.ui.view import Tab
+from tcstudio.ui.views.penalty import penalty_colour
+from tcstudio.ui.widgets import Note, notes_html
 
 _KINDS = {"strength": "Strength", "share": "Share observed", "phase": "Phase diagram"}
 _ABOUT = {
@@ -33,88 +36,86 @@ _ABOUT = {
     "phase": f"Each cell is a run on a random {spell_shape(sweeps.PHASE_SHAPE)} tensor of that rank, "
     "and shows the relative error. Recovery turns from failing to exact along a border.",
 }
-_METHODS = {
-    name: name for name, method in METHODS.items() if method.penalties and "strength" in method.options
-}
 _EXACT = 0.01  # the relative error that gets a cell's full colour
 
 
-class SweepView:
-    def __init__(self, space: Workspace) -> None:
-        self._space = space
+class SweepTab(Tab):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        action = session.action
         self._kind, self._method, self._penalties = "strength", "nort", ["lsp", "nuclear"]
         self._sweep: Sweep | None = None
         self._case: Case | None = None
+
+        self._methods = widgets.select("Method", "The method to sweep.", [], action(self._choose_method))
+        self._chips = widgets.chips(
+            "Penalties", "Each gets a curve.", [], action(partial(self._set, "_penalties"))
+        )
+        choose = action(lambda name: self._set("_penalties", [name]))
+        self._penalty = widgets.select("Penalty", "What a singular value costs.", [], choose)
+        self._noise = self.add(NoiseControls(session))
+        self.sidebar = widgets.section("Sweep", self._methods, self._chips, self._penalty, self._noise.layout)
+
+        self._run = widgets.button("Run", "Start the sweep.", action(self.run), "play", "primary")
+        self._stop = widgets.button("Stop", "End now, and keep the points so far.", action(self.stop), "stop")
+        help = "The error and the rank of each run."
+        self._export = download(session, "Points as CSV", help, lambda: partial(self._write, self._points))
+        status = self.add(StatusLine(session, self._status))
+        kinds = {label: kind for kind, label in _KINDS.items()}
+        self._notes = widgets.html()
+        self._charts = self.add(Charts(session, self._plots))
+        self._grid = widgets.HTML(sizing_mode="stretch_both", margin=0, stylesheets=styles("phases"))
+        self.layout = widgets.column(
+            widgets.row(self._run, self._stop, status.layout, self._export, look="toolbar"),
+            widgets.tabs(
+                "Sweep over", "What changes from run to run.", kinds, action(partial(self._set, "_kind"))
+            ),
+            self._notes,
+            self._charts.layout,
+            self._grid,
+            look="fill",
+        )
+
+    @property
+    def jobs(self) -> Sequence[Job]:
+        return []
+
+    @property
+    def is_busy(self) -> bool:
+        return self._sweep is not None and not self._sweep.is_over
 
     def stop(self) -> None:
         if self._sweep:
             self._sweep.stop()
 
-    def screen(self) -> Screen:
-        space, is_phase = self._space, self._kind == "phase"
-        if self._case is not space.case and not is_phase:
+    def refresh(self) -> None:
+        is_phase, busy = self._kind == "phase", self.is_busy
+        if self._case is not self.workspace.case and not is_phase:
             self._clear()
-        sweep = self._sweep
-        busy = sweep is not None and not sweep.is_over
-        points = list(sweep.points) if sweep else []
-        toolbar = row(
-            Button(
-                "Run",
-                "Start the sweep.",
-                self._start,
-                "play",
-                primary=True,
-                enabled=not busy and bool(self._penalties),
-            ),
-            Button("Stop", "End now, and keep the points so far.", self.stop, "stop", enabled=busy),
-            self._status(len(points), busy),
-            Download(
-                "Points as CSV",
-                "The error and the rank of each run.",
-                partial(self._write, points),
-                enabled=bool(points),
-            ),
-            label="Toolbar",
-        )
-        kinds = Tabs(
-            "Sweep over", "What changes from run to run.", partial(self._set, "_kind"), _KINDS, self._kind
-        )
-        main: list[Field] = [
-            toolbar,
-            row(kinds, label="Kind"),
-            Note(_ABOUT[self._kind], "plain"),
-            *workspace_notes(space),
+        names = [
+            name for name, method in METHODS.items() if method.penalties and "strength" in method.options
         ]
-        if sweep and sweep.error:
-            main.append(Note(sweep.error, "error"))
-        settings = Group("Sweep", "section", list(self._fields()))
-        if is_phase:
-            return Screen([*main, _phase_grid(points)], [], [settings], busy=busy)
-        return Screen(
-            main, self._plots(points), [data_section(space), damage_section(space), settings], busy=busy
+        penalties = list(METHODS[self._method].penalties)
+        if is_phase and not self._penalties:
+            self._penalties = penalties[:1]
+        self._methods.param.update(options=names, value=self._method)
+        self._chips.param.update(options=penalties, value=self._penalties, visible=not is_phase)
+        self._penalty.param.update(
+            options=penalties, value=(self._penalties or penalties)[0], visible=is_phase
         )
+        self._noise.layout.visible = self._charts.layout.visible = not is_phase
+        self._grid.param.update(object=_phase_grid(self._points) if is_phase else "", visible=is_phase)
+        self._run.disabled, self._stop.disabled = busy or not self._penalties, not busy
+        self._export.enabled = bool(self._points)
+        errors = [Note(self._sweep.error, "error")] if self._sweep and self._sweep.error else []
+        self._notes.object = notes_html([Note(_ABOUT[self._kind], "plain"), *errors])
+        super().refresh()
 
-    def _fields(self) -> Iterator[Field]:
-        method = METHODS[self._method]
-        names = {name: name for name in method.penalties}
-        yield Select("Method", method.purpose, self._choose_method, _METHODS, self._method)
-        if self._kind == "phase":
-            choose = lambda name: self._set("_penalties", [name])  # noqa: E731
-            yield Select(
-                "Penalty",
-                "What a singular value costs.",
-                choose,
-                names,
-                next(iter(self._penalties), ""),
-                "choose one",
-            )
-        else:
-            yield Chips(
-                "Penalties", "Each gets a curve.", partial(self._set, "_penalties"), names, self._penalties
-            )
-            yield from data_fields(self._space)
+    @property
+    def _points(self) -> list[sweeps.Point]:
+        return list(self._sweep.points) if self._sweep else []
 
-    def _set(self, name: str, value: object) -> None:
+    def _set(self, name: str, value: Any) -> None:
         setattr(self, name, value)
         self._clear()
 
@@ -126,8 +127,10 @@ class SweepView:
         self.stop()
         self._sweep = self._case = None
 
-    def _start(self) -> None:
-        space = self._space
+    def run(self, paused: bool = False) -> None:
+        space = self.workspace
+        if self.is_busy or not self._penalties:
+            return
         if self._kind == "phase":
             trials = sweeps.phase_trials({"method": self._method, "penalty": self._penalties[0]})
         else:
@@ -136,8 +139,8 @@ class SweepView:
             trials = plan(space.case, space.settings_for(self._method), self._penalties)
         self._sweep, self._case = Sweep(trials, space, space.executor), space.case
 
-    def _status(self, done: int, busy: bool) -> Status:
-        sweep = self._sweep
+    def _status(self) -> Status:
+        sweep, busy, done = self._sweep, self.is_busy, len(self._points)
         if sweep is None:
             return Status("Ready", 0)
         if busy and (place := sweep.turn.place):
@@ -145,15 +148,17 @@ class SweepView:
         state = "" if busy else "Finished: " if done == sweep.total else "Stopped: "
         return Status(f"{state}{done} of {sweep.total} points", done / sweep.total)
 
-    def _plots(self, points: list[sweeps.Point]) -> list[Plot]:
+    def _plots(self) -> list[Plot]:
+        points = self._points
+
         def lines(measure: str) -> Iterator[Series]:
             for name in self._penalties:
                 pairs = sorted((point.x, getattr(point, measure)) for point in points if point.line == name)
                 x, y = np.reshape(pairs, (-1, 2)).T
-                yield Series(name, COLOURS[name], x, y, style="joined dots")
+                yield Series(name, penalty_colour(name), x, y, style="joined dots")
 
         across, log = _KINDS[self._kind].lower(), self._kind == "strength"
-        title = "Relative error" if self._space.case.truth else "Relative held-out error"
+        title = "Relative error" if self.workspace.case.truth else "Relative held-out error"
         help = "The root mean square error over the data's standard deviation."
         return [
             Plot(title, help, list(lines("error")), across, log, log_y=True),
@@ -179,15 +184,20 @@ class SweepView:
         )
 
 
-def _phase_grid(points: list[sweeps.Point]) -> Grid:
+def _phase_grid(points: list[sweeps.Point]) -> str:
     cells = {(point.line, point.x): _cell(point.error) for point in points}
-    ranks, shares = sweeps.PHASE_RANKS[::-1], sweeps.PHASE_SHARES
-    table = [[cells.get((rank, share)) for share in shares] for rank in ranks]
-    return Grid(
-        "Phase diagram", "share observed", "rank", list(map(percent, shares)), list(map(str, ranks)), table
+    shares = sweeps.PHASE_SHARES
+    rows = "".join(
+        f'<tr><th scope="row">{rank}' + "".join(cells.get((rank, share), "<td>") for share in shares)
+        for rank in sweeps.PHASE_RANKS[::-1]
     )
+    foot = "".join(f'<th scope="col">{percent(share)}' for share in shares)
+    table = f'<table aria-label="Phase diagram">{rows}<tr><th>{foot}</table>'
+    axes = '<span class="down">rank</span>', '<span class="across">share observed</span>'
+    return f'<figure class="phases">{table.join(axes)}</figure>'
 
 
-def _cell(error: float) -> tuple[str, float]:
+def _cell(error: float) -> str:
     success = math.log(min(max(error, _EXACT), 1.0)) / math.log(_EXACT)
-    return "< 0.001" if error < 0.001 else f"{error:.2g}", success
+    text = "&lt; 0.001" if error < 0.001 else f"{error:.2g}"
+    return f'<td class="known" style="--share: {success:.3f}">{text}'

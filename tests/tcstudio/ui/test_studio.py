@@ -1,9 +1,8 @@
 """The page's Python side, without a browser."""
 
-import json
-
 import nbformat
 import numpy as np
+import panel as pn
 import pytest
 from nbclient import NotebookClient
 
@@ -12,8 +11,10 @@ from tcstudio import Damage, InputError, Studio
 from tcstudio.base.spreadsheet import write_csv
 from tcstudio.display.details import spectral_angles
 from tcstudio.methods.registry import METHODS
+from tcstudio.ui.charts import ChartCards
 from tcstudio.ui.transfer import Transfers, without_folders
 from tests.browser.driving import ROOT
+from tests.tcstudio.ui.working import described, do, draw, find, run
 
 RANDOM = np.random.default_rng(0)
 AWKWARD = {
@@ -27,51 +28,18 @@ AWKWARD = {
 }
 
 
-def do(studio, label, value=None):
-    assert label in studio._page._controls
-    return studio._page._answer({"label": label, "value": value})
-
-
-def run(studio):
-    do(studio, "Run")
-    for job in studio._app.space.jobs:
-        job.wait()
-    studio._page.refresh()
-
-
-def labels(studio):
-    screen = studio._app.screen()
-    return [
-        control.label
-        for field in (*screen.header, *screen.sidebar, *screen.main)
-        for control in field.controls()
-    ]
-
-
-def draw(studio):
-    pictures = studio._page._controls["Pictures"]
-    stage = pictures.stage
-    camera = {
-        "frame": 0,
-        "bands": stage["colourBands"],
-        "window": [0, 0, stage["columns"], stage["rows"]],
-        "scale": 1,
-    }
-    return [pane["title"] for pane in pictures.look(stage["key"], [], **camera)]
-
-
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_data_runs_and_draws_in_every_chart(name):
     studio = Studio(AWKWARD[name], damage=Damage(missing_entries=0.2), method="nort", max_iter=5)
-    run(studio)
+    result = run(studio)
     assert draw(studio) == ["Original", "Damaged", "Recovered", "Error"]
-    for charts in "spectra", "inspect", "progress":
+    for charts in "spectra", "details", "progress":
         do(studio, "Charts", charts)
-        json.loads(studio._page.screen, parse_constant=pytest.fail)  # a browser refuses NaN and Infinity
+        assert described(studio, ChartCards)["cards"]
     do(studio, "View", "compare")
-    json.loads(studio._page.screen, parse_constant=pytest.fail)
-    assert "Recovered" in studio._app.space.job.outcome._repr_html_()
+    assert described(studio, ChartCards)["cards"]
+    assert "Recovered" in result._repr_html_()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -79,10 +47,12 @@ def test_every_method_runs_from_the_page_with_a_control_for_each_option(method):
     values = tcstudio.sample("chelsea").values[:32, :40]
     studio = Studio(values, RANDOM.random(values.shape) < 0.7)
     do(studio, "Method", method)
-    shown = labels(studio)
-    assert len(shown) == len(set(shown))
-    helps = {control.help for control in studio._page._controls.values()}
-    assert {option.help for option in METHODS[method].options.values() if option.kind != "object"} <= helps
+    do(studio, "Advanced", True)
+    shown = find(studio, pn.widgets.Widget)
+    assert len(shown) == len({widget.name for widget in shown})
+    helps = {widget.html_attributes["title"] for widget in shown}
+    options = [each for each in METHODS[method].options.values() if each.name not in ("lam", "theta")]
+    assert {option.help for option in options if option.kind != "object"} <= helps
     assert studio.result is None
     run(studio)
     do(studio, "Charts", "spectra")

@@ -1,0 +1,138 @@
+"""The pictures and the plots of the run that is watched."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from tcstudio.damage.strokes import Stroke, clip_shape
+from tcstudio.data.scene import Scene
+from tcstudio.display.details import Entry, error_plots, pixel_plots
+from tcstudio.display.panes import ErrorPane, Pane, SparsePane
+from tcstudio.display.plots import RUN_COLOURS, Plot, Rule
+from tcstudio.display.progress import progress_plots, rank_plot, reading, stage_rules
+from tcstudio.display.spectra import spectrum_plots
+from tcstudio.engine.snapshot import Iterate
+from tcstudio.lab.job import Job
+from tcstudio.lab.labels import describe_options
+from tcstudio.lab.workspace import Workspace
+from tcstudio.ui.pictures import Gallery
+from tcstudio.ui.views.common import damaged_pane, truth_panes
+
+
+class Watching:
+    """Holds the iteration and the entry that the user is looking at.
+
+    Attributes
+    ----------
+    is_inspecting : bool
+        Whether the pictures mark the entry.
+    """
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self.is_inspecting = False
+        self._rewound: Iterate | None = None
+        self._rewound_job: Job | None = None
+        self._entry: Entry | None = None
+        self._entry_scene: Scene | None = None
+
+    @property
+    def snapshot(self) -> Iterate | None:
+        job = self._workspace.job
+        if job is not self._rewound_job:
+            self._rewound = self._rewound_job = None
+        return self._rewound or (job.latest if job else None)
+
+    @property
+    def entry(self) -> Entry:
+        scene = self._workspace.case.scene
+        if self._entry is None or scene is not self._entry_scene:
+            _, rows, columns, _ = clip_shape(scene.values.shape)
+            return Entry(0, rows // 2, columns // 2, 0)
+        return self._entry
+
+    def rewind(self, iteration: Any) -> None:
+        """Show an earlier iteration. The latest has the pictures follow the run again."""
+        job = self._workspace.job
+        if job and job.latest and isinstance(iteration, int | float):
+            is_past = iteration < job.latest.iteration
+            self._rewound_job, self._rewound = job, job.frame(round(iteration)) if is_past else None
+
+    def on_gesture(self, gesture: str, details: Any = None) -> None:
+        workspace, case = self._workspace, self._workspace.case
+        if gesture == "pick":
+            shape = clip_shape(case.scene.values.shape)
+            self._entry = Entry(*(int(at) % length for at, length in zip(details, shape, strict=True)))
+            self._entry_scene, self.is_inspecting = case.scene, True
+        elif gesture == "paint":
+            workspace.show(case.but(strokes=(*case.strokes, Stroke.parse(details))))
+        else:
+            workspace.show(case.but(strokes=case.strokes[:-1] if gesture == "undo" else ()))
+
+    def gallery(self) -> Gallery:
+        workspace, entry = self._workspace, self.entry
+        extras = {
+            "paint": {"strokes": len(workspace.case.strokes), "first": workspace.has_nothing_to_do},
+            "marker": [entry.row, entry.column] if self.is_inspecting else None,
+            "labelled": True,
+        }
+        return Gallery(workspace.case.scene, list(self._panes()), extras)
+
+    def progress(self) -> list[Plot]:
+        job = self._workspace.job
+        history, last = (job.history.columns(), job.latest) if job else ({}, None)
+        return progress_plots(
+            history, last, self._workspace.case.truth is not None, self._colour, self._rules()
+        )
+
+    def metrics(self) -> list[Plot]:
+        return [plot for plot in self.progress() if plot.title != self.ranks()[0].title]
+
+    def ranks(self) -> list[Plot]:
+        job = self._workspace.job
+        return [rank_plot(job.history.columns() if job else {}, job.latest if job else None, self._rules())]
+
+    def spectra(self) -> list[Plot]:
+        case = self._workspace.case
+        return spectrum_plots(case.scene, case.truth, self.snapshot)
+
+    def details(self) -> list[Plot]:
+        case, snapshot = self._workspace.case, self.snapshot
+        return [*pixel_plots(case, snapshot, self.entry, self._colour), *error_plots(case, snapshot)]
+
+    @property
+    def _colour(self) -> str:
+        return self._workspace.job.colour if self._workspace.job else RUN_COLOURS[0]
+
+    def _rules(self) -> list[Rule]:
+        job, snapshot = self._workspace.job, self.snapshot
+        if job is None or snapshot is None:
+            return []
+        rules = stage_rules(job.stages)
+        rules += [
+            Rule(describe_options(new), "x", at, labelled=True) for at, new in list(job.changes.items())
+        ]
+        return [*rules, Rule("shown", "x", snapshot.iteration, job.colour)] if self._rewound else rules
+
+    def _panes(self) -> Iterator[Pane]:
+        workspace, snapshot = self._workspace, self.snapshot
+        case, job = workspace.case, workspace.job
+        robust = (job.settings if job else workspace.settings).get("outliers")
+        video = robust and case.scene.values.ndim == 4
+        yield from truth_panes(case)
+        yield damaged_pane(case)
+        yield Pane(
+            "Background" if video else "Recovered",
+            snapshot,
+            reading("psnr", snapshot.metrics.get("psnr")) if snapshot else "",
+            "" if job and not job.is_over else "Press Run",
+            job.colour if job else "",
+            job.label if job else "",
+            job is not None and workspace.is_stale(job),
+        )
+        if robust:
+            title, hint = ("Foreground", "What moves") if video else ("Sparse part", "The outliers found")
+            yield SparsePane(title, snapshot, hint=hint, damaged=case.damaged.values)
+        if case.truth is not None:
+            yield ErrorPane("Error", snapshot, hint="What is still wrong", reference=case.truth.values)
