@@ -19,6 +19,7 @@ from tcstudio.experiment.scenario import Case
 from tcstudio.lab.labels import describe_settings
 from tcstudio.lab.scheduler import Turn
 from tcstudio.methods.settings import Settings
+from tcstudio.solvers.core.model import FittedModel
 from tcstudio.tiling.planning import choose_plan
 
 _FILM_BYTES = 100_000_000
@@ -108,9 +109,9 @@ class Job(BackgroundRun):
         return describe_settings(self.made_with, mode_names(self.case.scene.values.ndim))
 
     @property
-    def model(self) -> Any:
+    def model(self) -> FittedModel | None:
         """The latest iteration's lambda, theta and factors, for a method that has them."""
-        return getattr(self.latest, "model", None)
+        return self.latest.model if self.latest else None
 
     def note_choice(self, **options: Any) -> None:
         """Record values that the run has chosen for itself, such as a tuned strength."""

@@ -21,6 +21,7 @@ from panel.io.notebook import push_on_root
 from tcstudio.display.plots import INK, Plot
 from tcstudio.lab.job import Job
 from tcstudio.ui.assets import script, styles
+from tcstudio.ui.component import OwnStyles
 from tcstudio.ui.session import Session
 from tcstudio.ui.throttle import Detail
 from tcstudio.ui.view import View
@@ -39,7 +40,7 @@ _TICK_FORMAT = """
 Table = dict[str, Any]
 
 
-class ChartCards(JSComponent):
+class ChartCards(OwnStyles, JSComponent):
     figures = Children()
     described = param.String(doc="The words around the figures, as JSON.")
 

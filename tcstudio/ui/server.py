@@ -21,7 +21,7 @@ from tcstudio.lab.opening import first_look
 from tcstudio.ui.studio import Studio
 
 _ADDRESS = "127.0.0.1"
-_SWEEP_MS, _LINGER_MS = 1000, 10_000  # how soon the session of a closed tab is freed
+_SWEEP_MS, _LINGER_MS = 1000, 15_000  # how soon the session of a closed tab is freed
 
 
 def serve(file: Path | None = None, port: int | None = None, show: bool = True) -> None:

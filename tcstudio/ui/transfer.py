@@ -8,6 +8,7 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -35,13 +36,19 @@ def without_folders(message: str) -> str:
     )
 
 
+@dataclass(frozen=True)
+class _Written:
+    path: Path
+    remark: str
+
+
 class Transfers:
     """The files of one page."""
 
     def __init__(self) -> None:
         self._arriving: dict[str, Path] = {}
         self._arrived: set[Path] = set()
-        self._leaving: dict[str, Future[Path]] = {}
+        self._leaving: dict[str, Future[_Written]] = {}
 
     @cached_property
     def _root(self) -> tempfile.TemporaryDirectory[str]:
@@ -78,7 +85,7 @@ class Transfers:
         return tuple(sorted(folder.iterdir()))
 
     def offer(self, slot: str, write: Callable[[Path], Any]) -> None:
-        """Start writing a download, for `fetch` to hand out."""
+        """Start writing a download, for `fetch` to hand out. `write` may return sentences for the user."""
         writer = ThreadPoolExecutor(1, "tcstudio-save")
         self._leaving[slot] = writer.submit(_write_one_file, write, self._new_folder())
         writer.shutdown(wait=False)
@@ -89,7 +96,8 @@ class Transfers:
             raise InputError("The download was interrupted: try again.")
         if not wait([self._leaving[slot]], _PATIENCE).done:
             return None
-        path = self._leaving[slot].result()
+        written = self._leaving[slot].result()
+        path = written.path
         with path.open("rb") as file:
             file.seek(piece * _PIECE_BYTES)
             data = file.read(_PIECE_BYTES)
@@ -98,7 +106,7 @@ class Transfers:
         if last:
             del self._leaving[slot]
             _remove(path.parent)
-        return {"name": path.name, "data": data, "share": share, "last": last}
+        return {"name": path.name, "data": data, "share": share, "last": last, "remark": written.remark}
 
     def _new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self._root.name))
@@ -120,17 +128,17 @@ def _append(folder: Path, name: str, offset: int, data: bytes, total: int) -> No
         raise InputError(f"{name} cannot be stored: {error.strerror}.") from error
 
 
-def _write_one_file(write: Callable[[Path], Any], folder: Path) -> Path:
+def _write_one_file(write: Callable[[Path], Any], folder: Path) -> _Written:
     """Several files, such as an ENVI header and its data, go into one archive."""
-    write(folder)
+    remark = without_folders(" ".join(write(folder) or ()))
     files = sorted(folder.iterdir())
     if len(files) == 1:
-        return files[0]
+        return _Written(files[0], remark)
     path = folder / f"{files[0].stem}.zip"
     with zipfile.ZipFile(path, "w") as archive:
         for file in files:
             archive.write(file, file.name)
-    return path
+    return _Written(path, remark)
 
 
 def _remove(folder: Path | None) -> None:

@@ -17,13 +17,14 @@ import panel as pn
 import param
 
 from tcstudio.ui.assets import icons, styles
+from tcstudio.ui.component import OwnStyles
 
 Callback = Callable[[Any], None]
 Options = Mapping[str, Any] | Iterable[str]
 """Values by their labels, or values that are their own labels."""
 
 
-class _Attributed(param.Parameterized):
+class _Attributed(OwnStyles):
     """Bokeh's models can set attributes such as `title` and `role`, but Panel does not pass them on."""
 
     html_attributes = param.Dict(default={})
@@ -56,15 +57,21 @@ class CheckButtonGroup(_Attributed, pn.widgets.CheckButtonGroup): ...
 class HTML(_Attributed, pn.pane.HTML): ...
 
 
+class Row(OwnStyles, pn.Row): ...
+
+
+class Column(OwnStyles, pn.Column): ...
+
+
 def row(*objects: Any, look: str = "", **params: Any) -> pn.Row:
     """`look` names classes of layout.css, such as "toolbar"."""
-    return pn.Row(*objects, **_styled("layout", f"row {look}", sizing_mode="stretch_width") | params)
+    return Row(*objects, **_styled("layout", f"row {look}", sizing_mode="stretch_width") | params)
 
 
 def column(*objects: Any, look: str = "", **params: Any) -> pn.Column:
     """With the look "fill" it takes the height that is left."""
     sizing = "stretch_both" if "fill" in look.split() else "stretch_width"
-    return pn.Column(*objects, **_styled("layout", f"column {look}", sizing_mode=sizing) | params)
+    return Column(*objects, **_styled("layout", f"column {look}", sizing_mode=sizing) | params)
 
 
 def section(title: str, *objects: Any) -> pn.Column:

@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tcstudio import io
 from tcstudio.base.errors import InputError
 from tcstudio.base.spreadsheet import write_csv
 from tcstudio.display import exports, report
@@ -19,6 +18,7 @@ from tcstudio.display.progress import reading
 from tcstudio.experiment.export_script import as_python
 from tcstudio.experiment.recipe import Recipe
 from tcstudio.experiment.scenario import Case, Source
+from tcstudio.io.saving import save_silently
 from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
 from tcstudio.ui import widgets
@@ -94,9 +94,10 @@ class ShareMenu(View):
         ]
 
 
-def write_result(job: Job | None, suffix: str, folder: Path) -> None:
+def write_result(job: Job | None, suffix: str, folder: Path) -> Sequence[str]:
+    """Returns what the format could not hold, in words."""
     assert job is not None and job.outcome is not None
-    io.save(job.outcome.scene, download_path(folder, job.case, f"recovered{suffix}"))
+    return save_silently(job.outcome.scene, download_path(folder, job.case, f"recovered{suffix}")).warnings
 
 
 def download_path(folder: Path, case: Case, ending: str) -> Path:
@@ -134,7 +135,7 @@ def _open_recipe(space: Workspace, watch: Callable[[], None], files: Sequence[Pa
         )
 
     def build(source: Source) -> Case:
-        return recipe.case(current.scene if source is current.source else source.read(), source)
+        return recipe.case(current.scene, source) if source is current.source else recipe.read_case(source)
 
     def repeat() -> None:
         space.is_demonstration = False

@@ -35,6 +35,7 @@ async function download(ask, report) {
     }
   }
   saveAs(new Blob(pieces), piece.name);
+  if (piece.remark) throw new Error(piece.remark); // it is shown as a refusal would be
 }
 
 async function copy(ask, element) {
