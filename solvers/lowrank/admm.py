@@ -21,6 +21,7 @@ from ..linalg.shrinkage import Shrinker, Shrunk
 from ..linalg.unfolding import norm, precise_singular_values
 from ..selection.continuation import ContinuationParams, SearchResult
 from ..selection.mode_weights import chosen_modes, complete_ranks, mode_regularisers, with_tnn_ranks
+from ..selection.preview import previews_strength
 from ..selection.request import Request, WarmStart
 
 _SEARCH = ContinuationParams(first=1.6, floor=0.05, decay=0.8, stall=0.03, patience=2, ceiling=1.6, knee=0.5)
@@ -35,6 +36,7 @@ class _Iterate:
     shrunk: list[Shrunk]
 
 
+@previews_strength
 def admm(
     data: Observations,
     penalty: Penalty,
@@ -93,9 +95,9 @@ def admm(
 
     for _ in range(max_iter):
         settled = plan.settled
-        step = plan.splitting_step(_THRESHOLD)
-        rescale, threshold = step * plan.level / threshold, step * plan.level
         regularisers = with_tnn_ranks(targets or mode_regularisers(plan, penalty, modes), shrunk)
+        step = plan.splitting_step(_THRESHOLD, regularisers[0])
+        rescale, threshold = step * plan.level / threshold, step * plan.level
         shrunk = []
         previous, current = current, np.zeros_like(current)
         for shrink, multiplier, regulariser in zip(shrinkers, multipliers, regularisers, strict=True):
@@ -115,8 +117,12 @@ def admm(
         sigma = [precise_singular_values(current, s.part.mode) if targets else s.sigma for s in shrunk]
         penalised = sum(each.total(s) / len(modes) for each, s in zip(regularisers, sigma, strict=True))
         objective = fit.value(predicted) + penalised
-        plan.advance(predicted)
-        done = settled and plan.converged(move, tol)
+        gap = 0.0
+        if targets:
+            gap = max(norm(each.part.dense() - current) for each in shrunk) / math.sqrt(data.size)
+            plan.balance(gap * max(map(norm, multipliers)), move * norm(current))
+        plan.advance(predicted, move)
+        done = settled and plan.converged(max(move, gap), tol)
         yield Step(
             DenseEstimate(current, fit.offset),
             objective,

@@ -26,6 +26,7 @@ from ..optim.momentum import Momentum, RestartedMomentum
 from ..optim.schedules import Schedule
 from ..selection.continuation import ContinuationParams, SearchResult
 from ..selection.mode_weights import chosen_modes, complete_ranks
+from ..selection.preview import previews_strength
 from ..selection.request import Request, WarmStart
 
 _SEARCH = ContinuationParams(first=1.6, floor=0.05, decay=0.85, stall=0.03, patience=3, ceiling=1.6, knee=1.5)
@@ -33,6 +34,7 @@ _NU = 0.8  # the paper leaves it open
 _REFIT_ITERATIONS = 10
 
 
+@previews_strength
 def ais_impute(
     data: Observations,
     penalty: Penalty,
@@ -91,7 +93,7 @@ def ais_impute(
     fit, pattern, warm = DataFit(data, LOSSES[loss]), Pattern(data), request.warm
     targets = Notation().regularisers(penalty, lam, theta, len(modes))
     if targets:
-        plan = request.approach_unfoldings(fit, _SEARCH, targets, modes, decay=_NU if as_published else None)
+        plan = request.approach_unfoldings(fit, _SEARCH, targets, modes, nu=_NU if as_published else None)
     else:
         plan = request.search(fit, _SEARCH)
     step = 1 / (len(modes) * fit.lipschitz)  # each of the components takes the whole gradient
@@ -136,7 +138,7 @@ def ais_impute(
         following, objective = acceleration.step(descend, restart_objective, current)
         previous, current = current, following
         move = math.sqrt(squared_norm((*current.parts, *(p.scaled(-1) for p in previous.parts))) / data.size)
-        plan.advance(current.predicted, line_search.factor)
+        plan.advance(current.predicted, move, line_search.factor)
         done = settled and plan.converged(move, tol)
         last = Step(
             estimate := PartSum(current.parts, fit.offset),

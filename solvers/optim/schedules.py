@@ -13,13 +13,14 @@ import numpy as np
 
 from ..core.datafit import DataFit
 from ..core.holdout import typical_error
-from ..core.penalties import Penalty, Regulariser
+from ..core.penalties import Penalty, Regulariser, TruncatedNuclear
 
 _SMALL_MOVES = 4  # needed in a row, since momentum makes small moves after each restart
 _SLOW_BELOW = 0.1  # below this sampling ratio, an iteration gains less in proportion
 _MIN_DAMPING = 0.1
 _PRECISION = 0.02  # with lambda given, `tol` applies to this fraction of the residual
-_DECAY = 0.85
+_IMBALANCE, _STEP_CHANGE = 3.0, 1.2
+_LAG = 0.5  # continuation slows down while an iteration moves entries by more than this many levels
 _LAST_GAP = 0.3  # within this fraction of the final lambda, continuation jumps to it
 
 
@@ -78,15 +79,18 @@ class Schedule:
     def resize_loss(self, width: float, knee: float) -> None:
         """Adapt a robust loss to the level. A loss that is part of a given model stays as it is."""
 
-    def splitting_step(self, threshold: float) -> float:
+    def splitting_step(self, threshold: float, regulariser: Regulariser) -> float:
         """The step (ADMM's 1 / rho) at which shrinkage removes singular values below `threshold` units.
 
         A nonconvex penalty can make ADMM cycle, so the step shortens whenever the moves stop shrinking.
         """
         return self._damping * threshold * self._unit / self.level
 
-    def advance(self, predicted: np.ndarray, step_factor: float = 1.0) -> None:
-        """Set the next iteration's level, given this one's estimate at the observed entries.
+    def balance(self, primal: float, dual: float) -> None:
+        """Take note of ADMM's relative primal and dual residuals, or of two numbers in the same ratio."""
+
+    def advance(self, predicted: np.ndarray, move: float, step_factor: float = 1.0) -> None:
+        """Set the next iteration's level, given this one's estimate at the observed entries and its move.
 
         `step_factor` is the solver's step as a multiple of one over the Lipschitz constant.
         """
@@ -129,9 +133,25 @@ class Fixed(Schedule):
         self._spread, self._residual = float(values.std(dtype=np.float64)), self._size
         super().__init__(fit, 0.0, 0.0, max_iter, knee)
         self._set_level(weight / gain)
+        self._step_scale = 1.0
 
-    def advance(self, predicted: np.ndarray, step_factor: float = 1.0) -> None:
-        super().advance(predicted, step_factor)
+    def splitting_step(self, threshold: float, regulariser: Regulariser) -> float:
+        """A step whose threshold lies beyond a nonconvex penalty's knee would make ADMM cycle."""
+        longest = threshold * max(_knee(regulariser) / regulariser.weight, 1.0)
+        if math.isinf(longest):
+            return self._step_scale * threshold * self._unit / self.level
+        self._step_scale = min(self._step_scale, 1.0)
+        return self._step_scale * longest
+
+    def balance(self, primal: float, dual: float) -> None:
+        """Residual balancing: a longer step lowers the dual residual, and a shorter one the primal."""
+        if dual > _IMBALANCE * primal:
+            self._step_scale = min(self._step_scale * _STEP_CHANGE, 1e3)
+        elif primal > _IMBALANCE * dual:
+            self._step_scale = max(self._step_scale / _STEP_CHANGE, 1e-3)
+
+    def advance(self, predicted: np.ndarray, move: float, step_factor: float = 1.0) -> None:
+        super().advance(predicted, move, step_factor)
         self._residual = typical_error(self.fit.gradient(predicted), outliers=False) / self.fit.lipschitz
 
     def _set_level(self, level: float) -> None:
@@ -146,8 +166,8 @@ class Fixed(Schedule):
 class Geometric(Fixed):
     """Continuation from above: lambda_t = (first - lambda) nu^(t - 1) + lambda (Yao and Kwok, Algorithm 5).
 
-    With `decay` as nu it is that formula. Without, nu suits the sampling ratio and the iterations left, is
-    smaller while the estimate is still zero, and the last stretch is skipped.
+    `decay` is nu. With `adaptive`, lambda falls more slowly while the estimate lags behind, faster while the
+    estimate is zero or iterations are running out, and jumps the last stretch.
     """
 
     def __init__(
@@ -158,11 +178,13 @@ class Geometric(Fixed):
         max_iter: int,
         knee: float,
         first: float,
-        decay: float | None = None,
+        decay: float,
+        adaptive: bool = True,
     ) -> None:
         super().__init__(fit, weight, gain, max_iter, knee)
         self._weight, self._gain, self._first, self._decay = weight, gain, first, decay
-        last_gap = weight * (_LAST_GAP if decay is None else 1e-8)
+        self._adaptive = adaptive
+        last_gap = weight * (_LAST_GAP if adaptive else 1e-8)
         self._last = last_gap / (first - weight) if first > weight else math.inf
         self._set_remaining(1.0)
 
@@ -173,18 +195,31 @@ class Geometric(Fixed):
     def current(self, regulariser: Regulariser) -> Regulariser:
         return regulariser.scaled(1 + max(self._first / regulariser.weight - 1, 0) * self._remaining)
 
-    def advance(self, predicted: np.ndarray, step_factor: float = 1.0) -> None:
-        super().advance(predicted, step_factor)
+    def advance(self, predicted: np.ndarray, move: float, step_factor: float = 1.0) -> None:
+        super().advance(predicted, move, step_factor)
         if self.settled:
             return
-        in_time = (self._last / self._remaining) ** (1 / max(self._max_iter / 2 - self._iteration, 1))
-        decay = self._decay or min(_DECAY**self._speed if predicted.any() else 0.5, in_time)
+        decay = self._decay
+        if self._adaptive:
+            pace = self._speed * min(_LAG * self._speed * self.level / move, 1) if move else 1.0
+            left = max(0.7 * self._max_iter - self._iteration, 1)
+            in_time = (self._last / self._remaining) ** (1 / left)
+            decay = min(decay**pace if predicted.any() else 0.5, in_time)
         self._set_remaining(self._remaining * decay)
         self._progress = 0.7 * math.log(max(self._remaining, self._last)) / math.log(self._last)
 
     def _set_remaining(self, remaining: float) -> None:
         self._remaining = remaining if remaining > 1.001 * self._last else 0.0
         self._set_level((self._weight + (self._first - self._weight) * self._remaining) / self._gain)
+
+
+def _knee(regulariser: Regulariser) -> float:
+    """The singular value at which the penalty's slope has halved, or infinity if it never does."""
+    sigma = regulariser.unit * np.geomspace(1e9, 1e-3, 250)
+    is_flat = regulariser.slope(sigma) <= regulariser.weight / 2
+    if isinstance(regulariser.penalty, TruncatedNuclear) or not is_flat.any():
+        return math.inf
+    return float(sigma[is_flat].min())
 
 
 def noise_norm(fit: DataFit, rows: int, columns: int) -> float:

@@ -81,7 +81,7 @@ class ContinuationParams:
 class HeldOutSearch(Schedule):
     """The schedule that finds lambda. If `state` already holds a result, nothing is held out.
 
-    A strength that is changed during the search multiplies the level at once, and from then on.
+    A strength other than `state.first_strength` multiplies the level at once. `selection.preview` uses that.
     """
 
     unsettled_phase = "finding the strength"
@@ -128,8 +128,8 @@ class HeldOutSearch(Schedule):
                 knee *= max(_CAP_FACTOR * _CAP_DECAY**self._iteration, 1)
             self.fit.loss = replace(self.fit.loss, width=width, unit=max(knee, width))
 
-    def advance(self, predicted: np.ndarray, step_factor: float = 1.0) -> None:
-        super().advance(predicted, step_factor)
+    def advance(self, predicted: np.ndarray, move: float, step_factor: float = 1.0) -> None:
+        super().advance(predicted, move, step_factor)
         self.held_out_error = self.fit.held_out_error(predicted)
         if self.found is None:
             self._search()

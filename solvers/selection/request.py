@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from ..core.datafit import DataFit
 from ..core.model import PerMode
 from ..core.penalties import Regulariser
@@ -22,12 +20,16 @@ Iterate = TypeVar("Iterate")
 
 @dataclass(frozen=True, eq=False)
 class WarmStart(Generic[Iterate]):
-    """The `state` of a step: what its solver needs to go on. `search` is None if lambda was given."""
+    """The `state` of a step: what its solver needs to go on.
+
+    `search` is None if lambda was given. `preview` is the state of the second run in `selection.preview`.
+    """
 
     iterate: Iterate
     offset: float
     level: float
     search: SearchState | None
+    preview: WarmStart[Iterate] | None = None
 
     @classmethod
     def of(cls, iterate: Iterate, schedule: Schedule) -> WarmStart[Iterate]:
@@ -89,12 +91,12 @@ class Request:
         default: str = "geometric",
         *,
         first: float | None = None,
-        decay: float | None = None,
+        nu: float | None = None,
     ) -> Schedule:
         """The schedule that leads to a given `weight`, which is `gain` times its level.
 
-        Continuation begins at the weight `first`. By default that is the Frobenius norm of the gradient at
-        zero, which is above every singular value.
+        Continuation begins at the weight `first`. By default that is rho times the Frobenius norm of the
+        data, at which the estimate is zero. Given `nu`, it keeps to that ratio instead of adapting.
         """
         fit.has_offset = False
         if (self.schedule or default) == "fixed" or not weight:
@@ -102,8 +104,9 @@ class Request:
         if self.warm:
             first = self.warm.level * gain
         elif first is None:
-            first = norm(fit.gradient(np.zeros_like(fit.data.values)))
-        return Geometric(fit, weight, gain, self.max_iter, params.knee, first, decay)
+            first = fit.lipschitz * norm(fit.data.values)
+        decay = nu or (params.drift if params.drift < 1 else params.decay)
+        return Geometric(fit, weight, gain, self.max_iter, params.knee, first, decay, adaptive=nu is None)
 
     def approach_unfoldings(
         self,
@@ -112,9 +115,9 @@ class Request:
         targets: list[Regulariser],
         modes: tuple[int, ...],
         default: str = "geometric",
-        decay: float | None = None,
+        nu: float | None = None,
     ) -> Schedule:
         """`approach` for one regulariser on each of `modes`. The lightest of them sets the level."""
         weight, mode = min((each.weight, mode) for each, mode in zip(targets, modes, strict=True))
         gain = noise_norm(fit, *matrix_size(fit.data.shape, mode))
-        return self.approach(fit, params, weight, gain, default, decay=decay)
+        return self.approach(fit, params, weight, gain, default, nu=nu)

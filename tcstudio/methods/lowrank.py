@@ -58,6 +58,7 @@ _NORT = Method(
         Option(
             "loss_theta", "float", "The error at which a capped-l1 or lsp loss flattens. It needs lam.", 0
         ),
+        Option("loss_delta", "float", "Keep a robust loss smoothed over this error. It needs lam.", 0),
         _MOMENTUM,
         _choice(
             "path", "Build the tensor, keep only factors, or take the cheaper.", "auto", "dense", "sparse"

@@ -20,6 +20,7 @@ from ...linalg import decompose
 from ...linalg.cp import CP, Factors, column_norms
 from ...linalg.unfolding import matrix_size, norm
 from ...selection.continuation import ContinuationParams, SearchResult
+from ...selection.preview import previews_strength
 from ...selection.request import Request, WarmStart
 from .objective import ColumnNorms, Objective, Point, column_powers
 from .optimisers import OPTIMISERS, Optimiser
@@ -36,6 +37,7 @@ _NEGLIGIBLE_NORM = 1e-5  # Algorithm 3, step 7
 _LOSS_WIDTH, _LOSS_KNEE = 1.3, 6.0  # in levels, and in held-out errors
 
 
+@previews_strength
 def enr(
     data: Observations,
     penalty: SchattenP | Nuclear,
@@ -110,12 +112,16 @@ def enr(
         size = plan.error
     else:
         level, size = _level(data, per_lam * lam, p), typical_error(data.values, False) or 1.0
-        plan = request.approach(fit, params, level, 1.0, "fixed", first=params.first * size)
+        approach = "fixed" if as_published or p == 1 else "geometric"
+        plan = request.approach(
+            fit, params, level, 1.0, approach, first=params.first * float(data.values.std())
+        )
         if isinstance(fit.loss, Smoothed):
             width = lam_sparse or _LOSS_WIDTH * level or size
             fit.loss = replace(fit.loss, width=width, unit=width * _LOSS_KNEE / (_LOSS_WIDTH * params.floor))
 
     # A pruned term never returns. So new ones are added when lambda falls, and are given time to grow.
+    rank = rank and min(rank, max(data.size // max(data.shape), _MAX_RANK))  # no tensor has a higher CP rank
     factors = warm.iterate if warm else tuple(np.zeros((n, 0), data.values.dtype) for n in data.shape)
     warm_up, literal = 0, as_published and lam is not None
     if not warm or _may_need_terms(warm, strength, None if lam is None else level):
@@ -147,7 +153,7 @@ def enr(
                 "The paper's steps diverged on this data: scale it to about 1, or leave as_published out."
             )
         move = norm(point.predicted - previous.predicted) / math.sqrt(data.count)
-        plan.advance(point.predicted)
+        plan.advance(point.predicted, move)
         done = settled and plan.converged(move, tol)
         yield Step(
             estimate := CP(point.factors, fit.offset),

@@ -20,10 +20,12 @@ from ...linalg.tubal import Fourier, Orthogonal, Stacking, Transform
 from ...linalg.unfolding import norm, precise_singular_values
 from ...optim.schedules import noise_norm
 from ...selection.continuation import ContinuationParams, SearchResult
+from ...selection.preview import previews_strength
 from ...selection.request import Request, WarmStart
 from .iterations import BoxedFit, Iterate, SliceShrinker, admm_step, pmm_step, published_step
 
 _SEARCH = ContinuationParams(first=1.0, floor=0.05, decay=0.85, stall=0.02, patience=2, knee=2.5)
+_PUBLISHED_SEARCH = replace(_SEARCH, floor=0.5, patience=5, knee=1.0)  # PMM barely moves at a smaller lambda
 _THRESHOLD = 0.35
 _RELEARN = 0.6  # the transform is learned again whenever the level has fallen by this factor
 _PASS_ITERATIONS, _PASS_TOLERANCE = 100, 5e-4  # section 4.1
@@ -36,6 +38,7 @@ class _State:
     learning: bool
 
 
+@previews_strength
 def lfnr(
     data: Observations,
     penalty: Penalty,
@@ -105,7 +108,7 @@ def lfnr(
         gain = noise_norm(fit, *stacking.shape[1:])
         plan = request.approach(fit, _SEARCH, target.weight, gain, "fixed" if as_published else "geometric")
     else:
-        plan = request.search(fit, _SEARCH)
+        plan = request.search(fit, _PUBLISHED_SEARCH if as_published else _SEARCH)
     boxed = BoxedFit(fit, stacking, _box(data.values, box, bound, symmetric=lam is not None))
     state = warm.iterate if warm else _first_state(stacking, transform, data.values.dtype)
     current, learning = state.iterate, state.learning
@@ -123,21 +126,30 @@ def lfnr(
             step = published_step if as_published else pmm_step
             current = step(previous, boxed, shrink, plan.current(regulariser))
         else:
-            current = admm_step(
-                previous, boxed, shrink, plan.current(regulariser), plan.splitting_step(_THRESHOLD)
-            )
+            weighted, length = plan.current(regulariser), plan.splitting_step(_THRESHOLD, regulariser)
+            current = admm_step(previous, boxed, shrink, weighted, length)
         distance, predicted = norm(current.stack - previous.stack), boxed.gather(current.stack)
         move = distance / math.sqrt(data.size)
         sigma = [spectrum.after for spectrum in current.spectra]
         tubal_rank = int(max(map(np.count_nonzero, sigma)))
+        gap = 0.0
         if target:
+            if current.gap:
+                gap = current.gap / math.sqrt(data.size)
+                plan.balance(
+                    gap * length * weighted.weight * norm(current.multiplier), move * norm(current.stack)
+                )
             sigma = list(parallel_map(partial(precise_singular_values, mode=0), basis.forward(current.stack)))
         objective = fit.value(predicted) + float(basis.multiplicity @ [regulariser.total(s) for s in sigma])
-        plan.advance(predicted)
+        plan.advance(predicted, move)
 
         pass_iterations += settled
         pass_is_over = settled and _pass_is_over(distance, norm(previous.stack), pass_iterations, tol)
-        done = settled and not learning and (pass_is_over if as_published else plan.converged(move, tol))
+        done = (
+            settled
+            and not learning
+            and (pass_is_over if as_published else plan.converged(max(move, gap), tol))
+        )
         if learning and two_passes and (pass_is_over or (settled and 2 * iteration >= max_iter)):
             shrink = new_shrinker(Orthogonal.learned(current.stack), warm=True)
             learning, pass_iterations = False, 0

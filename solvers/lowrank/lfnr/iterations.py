@@ -27,11 +27,15 @@ _KKT_ITERATIONS, _KKT_TOLERANCE = 100, 3e-3  # section 4.1
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """The estimate, the spectrum of each slice, and ADMM's multiplier over the regulariser's weight."""
+    """The estimate, the spectrum of each slice, and ADMM's multiplier over the regulariser's weight.
+
+    `gap` is the norm of ADMM's primal residual.
+    """
 
     stack: np.ndarray
     multiplier: np.ndarray
     spectra: Sequence[Spectrum] = ()
+    gap: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +95,8 @@ def admm_step(
     following = boxed.project(boxed.descend(multiplier.copy(), step / (1 + step)))
     multiplier -= following
     multiplier /= threshold
-    return Iterate(following, multiplier, spectra)
+    low_rank -= following
+    return Iterate(following, multiplier, spectra, norm(low_rank))
 
 
 def pmm_step(current: Iterate, boxed: BoxedFit, shrink: SliceShrinker, regulariser: Regulariser) -> Iterate:

@@ -82,6 +82,14 @@ class Averaging:
         longest = max(self._data.shape[mode] for mode in self.modes)
         return len(self.modes) == 1 or self.may_be_dense or longest <= _LONGEST_GRAM
 
+    @property
+    def huber_constant(self) -> float:
+        """What the paper's smoothed loss has at zero error, where ours has nothing."""
+        fit = self.fit
+        return (
+            fit.weight * self._data.count * fit.loss.width**2 / 2 if isinstance(fit.loss, Smoothed) else 0.0
+        )
+
     def average(self, shrunk: tuple[Shrunk, ...]) -> Iterate:
         count = len(shrunk)
         parts = tuple(each.part.scaled(1 / count) for each in shrunk)
@@ -150,10 +158,8 @@ class Averaging:
         """The paper's F (eq. 14, 40 and 43). With `smoothed`, a robust loss is that of eq. 42."""
         fit, pairs = self.fit, zip(regularisers, self.modes, strict=True)
         penalty = sum(each.total(point.singular_values(mode)) for each, mode in pairs) / len(self.modes)
-        if not isinstance(fit.loss, Smoothed):
-            loss = fit.value(point.predicted)
-        elif smoothed:
-            loss = fit.value(point.predicted) + fit.weight * self._data.count * fit.loss.width**2 / 2
+        if smoothed or not isinstance(fit.loss, Smoothed):
+            loss = fit.value(point.predicted) + self.huber_constant
         else:
             errors = np.abs(point.predicted - self._data.values, dtype=np.float64)
             loss = Regulariser(fit.loss.penalty, 1.0, fit.loss.unit).total(errors)

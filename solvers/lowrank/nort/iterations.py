@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Accelerated:
     """
 
     converge_shrinkage = False
+    narrows_loss = False  # whether a robust loss's delta falls towards zero
 
     def __init__(
         self, averaging: Averaging, shrunk: tuple[Shrunk, ...], momentum: bool, seed: int, warm: bool
@@ -92,7 +94,7 @@ class Accelerated:
     def _accept(self, following: Iterate, schedule: Schedule) -> None:
         self._previous, self.current = self.current, following
         self.move = following.distance(self._previous) / math.sqrt(self.fit.data.size)
-        schedule.advance(following.predicted, self._step_factor * self._line_search.factor)
+        schedule.advance(following.predicted, self.move, self._step_factor * self._line_search.factor)
 
 
 class Exact(Accelerated):
@@ -107,19 +109,27 @@ class Exact(Accelerated):
     def minimise(self, schedule: Schedule, targets: list[Regulariser], tol: float) -> bool:
         """Like `iterate`, on the way to the regularisers `targets`."""
         settled, averaging = schedule.settled, self.averaging
-        self._accelerated_step(schedule, [schedule.current(each) for each in targets])
+        regularisers, loss = [schedule.current(each) for each in targets], self.fit.loss
+        if isinstance(loss, Smoothed):  # widened along with lambda, or it would ignore large entries at first
+            factor = regularisers[0].weight / targets[0].weight
+            self.fit.loss = replace(loss, width=factor * loss.width, unit=factor * loss.unit)
+        self._accelerated_step(schedule, regularisers)
+        self.fit.loss = loss
         surrogate = averaging.surrogate(self.current, targets, self._step)
-        self.objective = averaging.objective(self.current, targets) if averaging.has_objective else surrogate
+        self.objective = surrogate
+        if averaging.has_objective:
+            self.objective = averaging.objective(self.current, targets, smoothed=not self.narrows_loss)
         if not settled:
             return False
         self._settled_iterations += 1
-        if len(targets) > 1 and averaging.may_be_dense and not isinstance(self.fit.loss, Smoothed):
+        if len(targets) > 1 and averaging.may_be_dense and not self.narrows_loss:
             if self._settled_iterations % _DUAL_PERIOD == 0:
                 averaging.update_multipliers(self.current, self._step)
             disagreement = math.sqrt(max(self.current.disagreement, 0) / self.fit.data.size)
             return schedule.converged(max(self.move, disagreement), tol)
 
-        gap, rounding = self.objective - surrogate, 100 * float(np.finfo(self.fit.data.values.dtype).eps)
+        gap = self.objective - surrogate - (0.0 if self.narrows_loss else averaging.huber_constant)
+        rounding = 100 * float(np.finfo(self.fit.data.values.dtype).eps)
         is_tight = gap <= max(_GAP * tol, rounding) * self.objective
         if self._settled_iterations % _STAGE == 0:
             if not is_tight and self._stage_start - surrogate < _STALLED * gap:
@@ -129,7 +139,7 @@ class Exact(Accelerated):
         return schedule.converged(self.move, tol) and is_tight
 
     def _halve_step(self) -> None:
-        if isinstance(self.fit.loss, Smoothed):
+        if self.narrows_loss and isinstance(self.fit.loss, Smoothed):
             self.fit.smooth(self.fit.loss.width / 2)
         elif len(self.averaging.modes) > 1:
             self._step_factor /= 2
@@ -150,14 +160,14 @@ class Published(Accelerated):
 
     def minimise(self, schedule: Schedule, targets: list[Regulariser], tol: float) -> bool:
         """Like `iterate`, on the way to the regularisers `targets`."""
-        settled, is_robust = schedule.settled, isinstance(self.fit.loss, Smoothed)
-        if self._adaptive is None:
+        settled = schedule.settled
+        if self.narrows_loss and self._adaptive is None:
             self._stage += 1
             self.fit.smooth(_DELTA**self._stage)
         change = self._published_step(schedule, [schedule.current(each) for each in targets])
-        self.objective = self.averaging.objective(self.current, targets)
+        self.objective = self.averaging.objective(self.current, targets, smoothed=not self.narrows_loss)
         tolerance = min(tol, _PUBLISHED_TOLERANCE)
-        if is_robust and settled and change <= (tolerance or _PUBLISHED_TOLERANCE):
+        if self.narrows_loss and settled and change <= (tolerance or _PUBLISHED_TOLERANCE):
             change = _relative_change(self._stage_objective, self.objective)
             self._stage_objective, self._adaptive, self._previous = self.objective, None, self.current
         return settled and tol > 0 and change <= tolerance

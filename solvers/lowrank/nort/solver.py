@@ -22,6 +22,7 @@ from ...linalg.low_rank import PartSum
 from ...linalg.shrinkage import Shrunk
 from ...selection.continuation import ContinuationParams, SearchResult
 from ...selection.mode_weights import chosen_modes, complete_ranks, mode_regularisers, with_tnn_ranks
+from ...selection.preview import previews_strength
 from ...selection.request import Request, WarmStart
 from .averaging import Averaging
 from .iterations import Exact, Published
@@ -35,6 +36,7 @@ _SURROGATE_ONLY = (
 )
 
 
+@previews_strength
 def nort(
     data: Observations,
     penalty: Penalty,
@@ -47,6 +49,7 @@ def nort(
     modes: tuple[int, ...] | None = None,
     loss: str | None = None,
     loss_theta: float | None = None,
+    loss_delta: float | None = None,
     momentum: bool = True,
     path: str = "auto",
     graph_modes: tuple[int, ...] | None = None,
@@ -79,7 +82,8 @@ def nort(
     modes : tuple of int, optional
         The D modes that are penalised.
     loss : str, optional
-        The loss; a robust one is kappa_l(|X - O|), whose own theta is `loss_theta`.
+        The loss; a robust one is kappa_l(|X - O|), whose own theta is `loss_theta`. `loss_delta` keeps it
+        smoothed at that delta (eq. 42), where by default delta falls towards zero.
     momentum : bool
         Without it, the method is sNORT.
     path : {"auto", "dense", "sparse"}
@@ -98,13 +102,13 @@ def nort(
     Regularization", Journal of Machine Learning Research 23, 2022.
     """
     request = Request(lam, strength, schedule, max_iter, seed, start, found)
-    request.needs_lam(loss_theta=loss_theta)
+    request.needs_lam(loss_theta=loss_theta, loss_delta=loss_delta)
     modes, dtype = chosen_modes(data, modes, lam), data.values.dtype
     targets = Notation(len(modes)).regularisers(penalty, lam, theta, len(modes))
     fit = DataFit(data, LOSSES[loss or ("lsp" if data.outliers else "square")])
     params = _search_params(data, modes, loss)
     if targets:
-        _size_loss(fit, loss_theta)
+        _size_loss(fit, loss_theta, loss_delta)
         plan = request.approach_unfoldings(
             fit, params, targets, modes, "fixed" if as_published else "geometric"
         )
@@ -116,6 +120,7 @@ def nort(
     averaging, warm = Averaging(fit, graphs, modes, path), request.warm
     shrunk = warm.iterate if warm else tuple(Shrunk.zero(data.shape, mode, dtype) for mode in modes)
     solver = (Published if as_published else Exact)(averaging, shrunk, momentum, seed, warm is not None)
+    solver.narrows_loss = lam is not None and loss_delta is None and isinstance(fit.loss, Smoothed)
 
     for _ in range(max_iter):
         regularisers = with_tnn_ranks(
@@ -138,7 +143,7 @@ def nort(
             explanation=_SURROGATE_ONLY if targets and not averaging.has_objective else "",
             state=WarmStart.of(current.shrunk, plan),
             model=Model(
-                partial(_parameters, regularisers, fit.loss, fit.weight),
+                partial(_parameters, regularisers, fit.loss, fit.weight, solver.narrows_loss),
                 partial(decompose.of_parts, PartSum(current.parts, fit.offset)),
                 fit.scores_labels,
             ),
@@ -160,22 +165,27 @@ def _has_theta(loss: Loss) -> bool:
     return isinstance(loss, Smoothed) and not isinstance(loss.penalty, Nuclear)
 
 
-def _size_loss(fit: DataFit, loss_theta: float | None) -> None:
+def _size_loss(fit: DataFit, loss_theta: float | None, loss_delta: float | None) -> None:
     """Give a robust loss its theta and a first delta, by default from the typical size of the values."""
     if loss_theta is not None and not (_has_theta(fit.loss) and loss_theta > 0):
         raise UnsuitableError(
             "loss_theta must be above 0, and only the losses 'capped-l1' and 'lsp' have it."
         )
+    if loss_delta is not None and not (isinstance(fit.loss, Smoothed) and loss_delta > 0):
+        raise UnsuitableError("loss_delta must be above 0, and only a robust loss has it.")
     if isinstance(fit.loss, Smoothed):
         size = typical_error(fit.data.values, True) or typical_error(fit.data.values, False) or 1.0
         fit.loss = replace(fit.loss, unit=loss_theta or 3 * size)
-        fit.smooth(min(size, fit.loss.unit))
+        fit.smooth(loss_delta or min(size, fit.loss.unit))
 
 
-def _parameters(regularisers: list[Regulariser], loss: Loss, loss_weight: float, spread: float) -> Parameters:
+def _parameters(
+    regularisers: list[Regulariser], loss: Loss, loss_weight: float, narrows_loss: bool, spread: float
+) -> Parameters:
     """The solver minimises the mean over modes, and its robust loss may carry a factor delta."""
     scale, weights = float(len(regularisers)), {}
     if isinstance(loss, Smoothed):
         scale *= loss_weight * loss.width * spread
         weights = {"loss_theta": rounded(loss.unit * spread)} if _has_theta(loss) else {}
+        weights |= {} if narrows_loss else {"loss_delta": rounded(loss.width * spread)}
     return replace(Notation(scale).parameters(regularisers, spread), weights=weights)
