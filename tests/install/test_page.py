@@ -18,6 +18,7 @@ def test_the_bunny_sample_runs_and_its_charts_are_drawn(new_page, tmp_path):
     with serving(tmp_path, "tcstudio", "--no-browser") as server:
         page = new_page()
         page.goto(f"{server.url}?sample=bunny&damage.missing_entries=0.5&method=nort&max_iter=8")
+        assert "Traceback" not in server.log.read_text(), server.log.read_text()
         run = page.get_by_role("button", name="Run", exact=True).first
         run.wait_for()
         assert not page.evaluate(DRAWS_TWO_CURVES)
