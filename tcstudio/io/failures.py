@@ -29,7 +29,6 @@ _TRIPPING_DECODERS = (
     "pillow_heif",
     "scipy.io",
     "tifffile",
-    "xarray",
     *_NPY_PARSERS,
 )
 _DECODERS = (*_TRIPPING_DECODERS, "av", "cftime", "gzip", "imagecodecs", "rasterio", "zipfile")

@@ -31,22 +31,22 @@ class RawFile:
 
     def read(self, box: Box) -> np.ndarray:
         values = np.empty(shape_of(box), self.dtype)
-        for place, mapped in self._maps(box, "r"):
+        for place, mapped in self.maps(box, "r"):
             values[place] = mapped
         return values
 
     def write(self, box: Box, values: np.ndarray) -> None:
-        for place, mapped in self._maps(box, "r+"):
+        for place, mapped in self.maps(box, "r+"):
             mapped[...] = values[place]
 
-    def _maps(self, box: Box, mode: Literal["r", "r+"]) -> Iterator[tuple[Any, np.ndarray]]:
+    def maps(self, box: Box, mode: Literal["r", "r+"]) -> Iterator[tuple[Any, np.ndarray]]:
         """The parts of the box, one small map of the file at a time, each with its place in the box."""
         wanted, inner = range(self.shape[0])[box[0]], self.shape[1:]
         stride = math.prod(inner) * self.dtype.itemsize
         if stride > _MAPPED_BYTES:
             for number, at in enumerate(wanted):
                 one = replace(self, shape=inner, offset=self.offset + at * stride)
-                yield from (((number, *place), mapped) for place, mapped in one._maps(box[1:], mode))
+                yield from (((number, *place), mapped) for place, mapped in one.maps(box[1:], mode))
             return
         count = max(1, _MAPPED_BYTES // (stride * wanted.step))
         for first in range(0, len(wanted), count):

@@ -47,8 +47,6 @@ class Method:
         Its options; their defaults are the solver's.
     copies : float
         Its peak memory, in float32 copies of the whole tensor.
-    seconds : float
-        Its typical time for a million entries on one core, between a photo's and a cube's.
     bytes_per_gap : int
         The memory that it takes on top of `copies` for each missing pixel of one plane.
     robust : bool
@@ -71,7 +69,7 @@ class Method:
     penalties: tuple[str, ...]
     declared: tuple[Option, ...]
     copies: float
-    seconds: float
+    seconds: float = 0
     bytes_per_gap: int = 0
     robust: bool = True
     takes_entries: bool = False

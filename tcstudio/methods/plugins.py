@@ -84,7 +84,6 @@ def register_method(name: str, *, summary: str = "") -> Callable[[_Function], _F
                 penalties,
                 options,
                 copies=8,
-                seconds=math.nan,
                 robust="outliers" in keywords,
                 takes_entries=True,
                 builds_tensor=True,

@@ -257,7 +257,8 @@ def _extras(container: Any, first: Any) -> tuple[str, ...]:
     streams, chapters = container.streams, container.chapters()
     others = len(streams) - 1 - len(streams.audio) - len(streams.subtitles)
     others -= bool(chapters and streams.data)  # MP4 keeps its chapters in a track
-    kinds = {kind.name for kind in first.side_data.keys()}  # noqa: SIM118 (iteration differs among versions)
+    # Iterating gives the items in PyAV 18.0, and their types in later releases.
+    kinds = {getattr(item, "type", item).name for item in first.side_data}
     present = {
         SOUND: streams.audio,
         SUBTITLES: streams.subtitles,

@@ -1,5 +1,0 @@
-"""The registry under its former name."""
-
-from tcstudio.methods.registry import METHODS
-
-__all__ = ["METHODS"]
