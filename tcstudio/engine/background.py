@@ -107,6 +107,6 @@ class BackgroundRun(Run):
         pause = _METER_PAUSE
         while not self._ended.wait(pause):
             began = time.thread_time()
-            if (snapshot := self.latest) is not None:
+            if (snapshot := self.latest) is not None and snapshot.plan.ranks_are_cheap:
                 snapshot.measure()
             pause = max(_METER_PAUSE, (time.thread_time() - began) / _METER_SHARE)
