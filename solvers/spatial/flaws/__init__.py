@@ -1,0 +1,1 @@
+"""Finding dust, hairs, scratches and cracks in a photo."""
