@@ -51,8 +51,9 @@ def rms(values: np.ndarray) -> float:
     return math.sqrt(np.mean(np.square(values), dtype=np.float64))
 
 
-def balloons(share: float, seed: int) -> Case:
-    return Case.sampled(datasets.balloons(), share, 0.01, seed)
+def balloons(share: float, seed: int, stride: int = 1) -> Case:
+    """LFNR's section 4.2. A `stride` keeps only every such row and column."""
+    return Case.sampled(datasets.balloons()[::stride, ::stride].copy(), share, 0.01, seed)
 
 
 def nort_factors(side: int, seed: int) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -61,8 +62,13 @@ def nort_factors(side: int, seed: int) -> tuple[np.ndarray, list[np.ndarray]]:
     return rng.standard_normal(5), list(rng.standard_normal((3, side, 5)))
 
 
-def nort_synthetic(side: int, share: float, seed: int) -> Case:
-    return Case.sampled(tl.cp_to_tensor(nort_factors(side, seed)), share, 0.01, seed)
+def nort_share(side: int) -> float:
+    """The share that NORT's section 5.1 observes: 4.77 % at a side of 200, and 2.70 % at 400."""
+    return round(3 / 5 * math.log(side**3) / side, 4)
+
+
+def nort_synthetic(side: int, seed: int) -> Case:
+    return Case.sampled(tl.cp_to_tensor(nort_factors(side, seed)), nort_share(side), 0.01, seed)
 
 
 def ais_matrix(side: int, seed: int) -> Case:
@@ -79,10 +85,25 @@ def ais_tensor(side: int, seed: int) -> Case:
     return Case.sampled(clean, 15 * math.log(side) / side, 0.05, seed)
 
 
-def enr_synthetic(seed: int) -> Case:
+def enr_synthetic(rank: int, share: float, seed: int) -> Case:
     """ENR's section 7.1."""
-    clean = tl.cp_to_tensor((None, list(np.random.default_rng(seed).standard_normal((3, 50, 10)))))
-    return Case.sampled(clean, 0.1, 0.1 * clean.std(), seed)
+    clean = tl.cp_to_tensor((None, list(np.random.default_rng(seed).standard_normal((3, 50, rank)))))
+    return Case.sampled(clean, share, 0.1 * float(clean.std()), seed)
+
+
+def enr_spoiled(density: float, seed: int) -> Case:
+    """ENR's section 8.1: rank 25, with errors as large as the entries on a share of them."""
+    rng = np.random.default_rng(seed)
+    clean = tl.cp_to_tensor((np.arange(1, 26) / 25, list(rng.standard_normal((3, 50, 25)))))
+    spread = float(clean.std())
+    noise, errors = rng.normal(0, spread, (2, *clean.shape))
+    return Case(clean, clean + 0.1 * noise + errors * (rng.random(clean.shape) < density), 0.1 * spread, True)
+
+
+def enr_cube(share: float, seed: int) -> Case:
+    """ENR's section 7.2 on Balloons: no noise, and each band scaled to 0..1."""
+    cube = datasets.balloons()
+    return Case.sampled((cube - cube.min((0, 1))) / np.ptp(cube, (0, 1)), share, 0, seed)
 
 
 def spoiled_photo(name: str, seed: int) -> Case:

@@ -1,17 +1,18 @@
-"""What the benchmark commands share: choosing rows, printing a table, and measuring memory."""
+"""What the benchmark commands share: choosing rows, printing a table, and measuring time and memory."""
 
 from __future__ import annotations
 
 import argparse
 import ctypes
 import gc
+import math
 import os
 import platform
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import psutil
@@ -75,3 +76,45 @@ def peak_memory() -> Iterator[Peak]:
     finally:
         ended.set()
         watcher.join()
+
+
+Report = Callable[[Callable[[], float]], None]
+"""A run calls this after each iteration, with a function that scores its estimate. Higher is better."""
+
+
+@dataclass
+class Trace:
+    """A run's scores, each with the seconds that had passed by then. Scoring is off the clock."""
+
+    seconds: list[float] = field(default_factory=list)
+    scores: list[float] = field(default_factory=list)
+    megabytes: float = 0.0
+
+    def time_to(self, goal: float) -> float:
+        """Infinite if the run never gets there."""
+        laps = zip(self.seconds, self.scores, strict=True)
+        return next((seconds for seconds, score in laps if score >= goal), math.inf)
+
+
+class _Enough(Exception):
+    """Ends a traced run."""
+
+
+def trace(run: Callable[[Report], object], goal: float = math.inf, limit: float = math.inf) -> Trace:
+    """Follow a run to its end, or until it reaches `goal` or has taken `limit` seconds."""
+    record = Trace()
+
+    def report(score: Callable[[], float]) -> None:
+        nonlocal began
+        stopped = clock()
+        record.seconds.append(stopped - began)
+        record.scores.append(score())
+        if record.scores[-1] >= goal or record.seconds[-1] > limit:
+            raise _Enough
+        began += clock() - stopped
+
+    with peak_memory() as peak, suppress(_Enough):
+        began = clock()
+        run(report)
+    record.megabytes = peak.megabytes
+    return record

@@ -2,30 +2,43 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 import tcstudio
-from benchmarks import cases, datasets, rivals, tasks
+from benchmarks import cases, datasets, tasks, tuning
 from benchmarks.measuring import peak_memory, print_table
+from benchmarks.published import rank_of
 
 Row = tuple[str, str, str, str, str]
 
-_BALLOONS = {
-    ("lfnr", "mcp"): (35.15, 38.78, 42.47),
-    ("lfnr", "nuclear"): (33.24, 37.56, 41.10),
-    ("nort", "lsp"): (33.60, 37.22, 39.26),
+_BALLOONS = {  # Xia et al., Table 3
+    ("lfnr", "mcp"): {0.05: 35.15, 0.1: 38.78, 0.2: 42.47},
+    ("lfnr", "nuclear"): {0.05: 33.24, 0.1: 37.56, 0.2: 41.10},
+    ("nort", "lsp"): {0.05: 33.60, 0.1: 37.22, 0.2: 39.26},
 }
-_SHARES = (0.05, 0.1, 0.2)
-_DEFAULT = (1.0, 1.0, 1.0)
-_TUNED_STRENGTHS = {("lfnr", "mcp"): (1.0, 1.0, 0.6), ("lfnr", "nuclear"): (1.4, 1.1, 0.6)}
+_NORT = {  # Yao et al., Table 3
+    200: {"lsp": "0.0010; 14.0 MB", "capped-l1": "0.0009; 14.4 MB", "tnn": "0.0010; 14.4 MB"},
+    400: {"lsp": "0.0006; 62.1 MB", "capped-l1": "0.0006; 66.3 MB", "tnn": "0.0006; 63.1 MB"},
+}
+_AIS_IMPUTE = (  # Yao and Kwok, Tables 4 and 11
+    ("500 x 500, rank 5", partial(cases.ais_matrix, 500), "0.0098"),
+    ("500 x 500 x 3", partial(cases.ais_tensor, 500), "0.0105"),
+    ("1000 x 1000, rank 5", partial(cases.ais_matrix, 1000), "0.0093"),
+    ("1000 x 1000 x 3", partial(cases.ais_tensor, 1000), "0.0112"),
+    ("2000 x 2000 x 3", partial(cases.ais_tensor, 2000), "0.0112"),
+)
+_HALF = 0.5  # the share that the NORT and AIS-Impute papers validate on
+_TENTH = 0.1  # the share that we validate on where a paper names none
 
 
 def _ranks(results: Iterable[tcstudio.Result]) -> str:
-    return " or ".join(sorted({str(result.ranks) for result in results}))
+    return " or ".join(sorted(set(map(rank_of, results))))
 
 
 def _spell(numbers: Iterable[float], form: str) -> str:
@@ -34,79 +47,129 @@ def _spell(numbers: Iterable[float], form: str) -> str:
 
 def balloons(seeds: range) -> Iterator[Row]:
     for (method, penalty), published in _BALLOONS.items():
-        for strengths in dict.fromkeys([_DEFAULT, _TUNED_STRENGTHS.get((method, penalty), _DEFAULT)]):
-            ours = []
-            for share, strength in zip(_SHARES, strengths, strict=True):
-                made = (cases.balloons(share, seed) for seed in seeds)
-                options: dict[str, Any] = {"method": method, "penalty": penalty, "strength": strength}
-                ours.append(float(np.mean([case.psnr(case.recover(**options).values) for case in made])))
-            yield (
-                "Balloons, 5 / 10 / 20 %",
-                f"`{method}`, `{penalty}`",
-                f"{_spell(ours, '.2f')} dB",
-                f"{_spell(published, '.2f')} dB",
-                "" if strengths == _DEFAULT else f"strength tuned to {_spell(strengths, 'g')}",
-            )
+        ours = []
+        for share in published:
+            made = (cases.balloons(share, seed) for seed in seeds)
+            ours.append(np.mean([c.psnr(c.recover(method=method, penalty=penalty).values) for c in made]))
+        figures = (f"{_spell(each, '.2f')} dB" for each in (ours, published.values()))
+        yield "Balloons, 5 / 10 / 20 %", f"`{method}`, `{penalty}`", next(figures), next(figures), ""
 
 
-def _nort_synthetic(side: int, share: float, published: str, seeds: range) -> Iterator[Row]:
-    for penalty in "lsp", "capped-l1", "tnn":
+def _balloons_validated(penalty: str, seeds: range) -> Iterator[Row]:
+    for share, published in _BALLOONS["lfnr", penalty].items():
+        psnrs, lams = [], []
+        for seed in seeds:
+            case = cases.balloons(share, seed)
+            split = tuning.Split.of(case.damaged, _TENTH, seed)
+            choice = tuning.best_lam(split, method="lfnr", penalty=penalty, noise=case.noise)
+            result = tcstudio.recover(case.damaged, **choice.keywords)
+            psnrs.append(case.psnr(result.values))
+            lams.append(result.lam)
+        name, ours = f"Balloons, {100 * share:.0f} %", f"{np.mean(psnrs):.2f} dB"
+        yield name, f"`lfnr`, `{penalty}`", ours, f"{published:.2f} dB", f"λ {_spell(lams, '.2g')}"
+
+
+def _nort_entries(side: int, seed: int) -> tuple[tcstudio.Entries, tcstudio.Entries]:
+    count = round(cases.nort_share(side) * side**3)
+    return cases.cp_entries(cases.nort_factors(side, seed), count, 0.01, seed)
+
+
+def _nort(side: int, seeds: range) -> Iterator[Row]:
+    for penalty, published in _NORT[side].items():
         errors, ranks, peaks = [], set(), []
         for seed in seeds:
-            train, test = cases.cp_entries(cases.nort_factors(side, seed), round(share * side**3), 0.01, seed)
+            known, test = _nort_entries(side, seed)
             with peak_memory() as peak:
-                result = tcstudio.recover(train, method="nort", penalty=penalty, noise=0.01)
+                result = tcstudio.recover(known, method="nort", penalty=penalty, noise=0.01)
             errors.append(cases.rms(result.predict(test.indices) - test.values))
-            ranks.add(str(result.ranks))
+            ranks.add(rank_of(result))
             peaks.append(peak.megabytes)
-        name = f"{side}³, rank 5, {100 * share:.2f} %, from `Entries`"
-        note = f"ranks {' or '.join(sorted(ranks))}; at most {max(peaks):.0f} MB"
-        yield name, f"`nort`, `{penalty}`", f"RMSE {np.mean(errors):.5f}", published, note
+        ours = f"RMSE {np.mean(errors):.5f}; {max(peaks):.0f} MB"
+        yield f"{side}³, rank 5", f"`nort`, `{penalty}`", ours, published, " or ".join(sorted(ranks))
 
 
-def nort_200(seeds: range) -> Iterator[Row]:
-    yield from _nort_synthetic(200, 0.0477, "0.0010", seeds)
-    case = cases.nort_synthetic(200, 0.0477, seeds[0])
-    result = case.recover(method="nort", penalty="nuclear")
-    error, note = f"RMSE {case.hidden_rmse(result.values):.5f}", f"ranks {result.ranks}; one seed"
-    yield "200³, rank 5, 4.77 %", "`nort`, `nuclear`", error, "0.0110", note
+def nort_nuclear(seeds: range) -> Iterator[Row]:
+    runs = [(c := cases.nort_synthetic(200, s), c.recover(method="nort", penalty="nuclear")) for s in seeds]
+    error = np.mean([case.hidden_rmse(result.values) for case, result in runs])
+    yield "200³, rank 5", "`nort`, `nuclear`", f"RMSE {error:.4f}", "0.0110", _ranks(r for _, r in runs)
 
 
-def nort_400(seeds: range) -> Iterator[Row]:
-    return _nort_synthetic(400, 0.027, "0.0006", seeds)
+def nort_validated(seeds: range) -> Iterator[Row]:
+    errors, results = [], []
+    for seed in seeds:
+        known, test = _nort_entries(200, seed)
+        choice = tuning.best_strength(tuning.Split.of(known, _HALF, seed), method="nort", noise=0.01)
+        results.append(tcstudio.recover(known, **choice.keywords))
+        half = choice.fit.at(np.ravel_multi_index(tuple(test.indices.T), test.shape))
+        errors.append([cases.rms(each - test.values) for each in (half, results[-1].predict(test.indices))])
+    ours = f"RMSE {_spell(np.mean(errors, axis=0), '.5f')}"
+    yield "200³, rank 5; training half / all", "`nort`, `lsp`", ours, "0.0010", _ranks(results)
 
 
 def ais_impute(seeds: range) -> Iterator[Row]:
-    rows = [("1000 x 1000, rank 5", cases.ais_matrix, 1000, "0.0093")]
-    for side, published in (500, "0.0105"), (1000, "0.0112"), (2000, "0.0112"):
-        rows.append((f"{side} x {side} x 3", cases.ais_tensor, side, published))
-    for name, make, side, published in rows:
-        runs = [(case := make(side, seed), case.recover(method="ais-impute")) for seed in seeds]
+    for name, make, published in _AIS_IMPUTE[1:]:
+        runs = [(case := make(seed), case.recover(method="ais-impute")) for seed in seeds]
         error = np.mean([case.hidden_relative_error(result.values) for case, result in runs])
-        ranks = _ranks(result for _, result in runs)
-        yield name, "`ais-impute`", f"relative error {error:.4f}", published, f"ranks {ranks}"
+        yield name, "`ais-impute`", f"relative error {error:.4f}", published, _ranks(r for _, r in runs)
 
 
-def soft_impute(seeds: range) -> Iterator[Row]:
-    counts = []
-    for seed in seeds:
-        race = rivals.against_soft_impute(cases.ais_matrix(500, seed))
-        counts.append(
-            [next(n for n, done in enumerate(run(), 1) if done()) for run in (race.ours, race.peer)]
+def ais_impute_validated(seeds: range) -> Iterator[Row]:
+    for name, make, published in _AIS_IMPUTE[:2]:
+        errors, results = [], []
+        for seed in seeds:
+            case = make(seed)
+            known = tuning.listed(case.damaged)
+            split = tuning.Split.of(known, _HALF, seed)
+            choice = tuning.best_lam(split, method="ais-impute", noise=case.noise, refit=True)
+            results.append(tcstudio.recover(known, **choice.with_lam_times(math.sqrt(2))))
+            errors.append([case.hidden_relative_error(fit.values) for fit in (choice.fit, results[-1])])
+        ours = f"relative error {_spell(np.mean(errors, axis=0), '.4f')}"
+        yield f"{name}; training half / all", "`ais-impute`", ours, published, _ranks(results)
+
+
+def enr_validated(seeds: range) -> Iterator[Row]:
+    for rank, share in (10, 0.1), (50, 0.3):
+        runs = []
+        for seed in seeds:
+            case = cases.enr_synthetic(rank, share, seed)
+            split = tuning.Split.of(case.damaged, _TENTH, seed)
+            choice = tuning.best_lam(split, method="enr", shape=1 / 3, rank=2 * rank, noise=case.noise)
+            runs.append((case, tcstudio.recover(case.damaged, **choice.keywords)))
+        error = np.mean([case.hidden_relative_error(result.values) for case, result in runs])
+        name, ours = f"50³, rank {rank}, {100 * share:.0f} %", f"relative error {error:.4f}"
+        yield name, "`enr`, p = 1/3", ours, "", _ranks(result for _, result in runs)
+
+
+def enr_outliers(seeds: range) -> Iterator[Row]:
+    for density in 0.1, 0.5:
+        runs = [(c := cases.enr_spoiled(density, s), c.recover(method="enr", rank=50)) for s in seeds]
+        error = np.mean([cases.rms(r.values - c.clean) / cases.rms(c.clean) for c, r in runs])
+        name = f"50³, rank 25, errors on {100 * density:.0f} %"
+        yield name, "`enr`", f"relative error {error:.4f}", "", _ranks(result for _, result in runs)
+
+
+def enr_cube(seeds: range) -> Iterator[Row]:
+    """With the settings of the paper's section 7.2. Its Table 3 is a mean over 32 larger scenes."""
+    settings: dict[str, Any] = {"method": "enr", "lam": 0.1, "theta": 1 / 3, "rank": 100}
+    for share, published in (0.05, "35.4 ± 4.4 dB"), (0.03, "32.4 ± 5.1 dB"), (0.01, "26.1 ± 5.4 dB"):
+        runs = [(case := cases.enr_cube(share, seed), case.recover(**settings)) for seed in seeds]
+        ours = f"{np.mean([case.psnr(result.values) for case, result in runs]):.1f} dB"
+        yield f"Balloons, {100 * share:.0f} %", "`enr`, p = 1/3", ours, published, _ranks(r for _, r in runs)
+
+
+def enr_photos(seeds: range) -> Iterator[Row]:
+    """With the settings of the paper's section 8.2. Its Table 4 has nine photos, which it does not name."""
+    settings: dict[str, Any] = {"method": "enr", "lam": 0.1, "lam_sparse": 0.02, "theta": 2 / 3, "rank": 200}
+    for name in datasets.STANDARD_PHOTOS:
+        runs = [(case := cases.spoiled_photo(name, seed), case.recover(**settings)) for seed in seeds]
+        ours = f"{np.mean([case.psnr(result.values) for case, result in runs]):.2f} dB"
+        yield (
+            f"{name}, 10 % replaced",
+            "`enr`, p = 2/3",
+            ours,
+            "33.67 to 37.14 dB",
+            _ranks(r for _, r in runs),
         )
-    ours, theirs = np.mean(counts, axis=0)
-    name = "500 x 500, to within 0.1 % of the least objective"
-    yield name, "`ais-impute`", f"{ours:.0f} iterations", "", f"Soft-Impute takes {theirs:.0f}"
-
-
-def enr(seeds: range) -> Iterator[Row]:
-    for optimiser in "lbfgs", "bcd":
-        made = map(cases.enr_synthetic, seeds)
-        runs = [(case, case.recover(method="enr", optimiser=optimiser, rank=20)) for case in made]
-        error = np.mean([case.hidden_relative_error(result.values) for case, result in runs])
-        ranks = " or ".join(sorted({f"{result.history['CP rank'][-1]:.0f}" for _, result in runs}))
-        name = "50³, rank 10, 10 %, from rank 20"
-        yield name, f"`enr`, `{optimiser}`", f"relative error {error:.4f}", "", f"CP rank {ranks}"
 
 
 def robust_enr(seeds: range) -> Iterator[Row]:
@@ -134,16 +197,13 @@ def robust_nort(seeds: range) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    groups = (
-        balloons,
-        nort_200,
-        nort_400,
-        ais_impute,
-        soft_impute,
-        enr,
-        robust_enr,
-        robust_nort,
-        *tasks.GROUPS,
+    plain = (
+        *(balloons, nort_nuclear, nort_validated, ais_impute, ais_impute_validated),
+        *(enr_validated, enr_outliers, enr_cube, enr_photos, robust_enr, robust_nort, *tasks.GROUPS),
     )
-    header = ("case", "method", "ours", "paper", "notes")
-    print_table(__doc__, header, {group.__name__.replace("_", "-"): group for group in groups}, seeds=2)
+    groups = {
+        **{f"balloons-{penalty}": partial(_balloons_validated, penalty) for penalty in ("mcp", "nuclear")},
+        **{f"nort-{side}": partial(_nort, side) for side in _NORT},
+        **{group.__name__.replace("_", "-"): group for group in plain},
+    }
+    print_table(__doc__, ("case", "method", "ours", "paper", "notes"), groups, seeds=1)

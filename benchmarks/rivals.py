@@ -1,114 +1,129 @@
-"""Pair each of our solvers with its textbook baseline, on one model and with one goal."""
+"""Our runs and their peers', in a form that `measuring.trace` can follow."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 import numpy as np
+import tensorly as tl
+from skimage.restoration import inpaint_biharmonic
+from tensorly.decomposition import parafac, robust_pca, tucker
 
+import tcstudio
 from benchmarks import textbook
 from benchmarks.cases import Case, rms
+from benchmarks.measuring import Report
 from tcstudio.engine.plan import WholePlan
 from tcstudio.engine.problem import prepare
-from tcstudio.engine.run import Run
-from tcstudio.solvers.core.penalties import LogSum, Mcp, Nuclear
 from tcstudio.solvers.core.step import Step
-from tcstudio.solvers.lowrank import ais_impute
-from tcstudio.solvers.lowrank.lfnr import completion as lfnr
-from tcstudio.solvers.lowrank.nort import nort
 
-Runner = Callable[[], Iterator[Callable[[], bool]]]
-"""Starts a run. After each iteration it yields a test of the goal, which is made off the clock."""
+Runner = Callable[[Report], object]
+Score = Callable[[np.ndarray], float]
 
-Goal = Callable[[np.ndarray], bool]
+_CP_ITERATIONS = 400
+_TUCKER_ITERATIONS, _TUCKER_STRIDE = 200, 5
 
 
-@dataclass(frozen=True)
-class Race:
-    ours: Runner
-    peer: Runner
+def ours(case: Case, score: Score, **keywords: Any) -> Runner:
+    """`recover` from its first line, with its search for lambda."""
+    return lambda report: case.recover(callback=lambda now: report(lambda: score(now.values)), **keywords)
 
 
-def problem_of(case: Case, **keywords: Any) -> WholePlan:
-    return WholePlan(prepare(case.damaged, noise=case.noise, outliers=case.outliers, **keywords))
+def _mean_filled(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    return np.where(case.observed, case.damaged, np.nanmean(case.damaged)), case.observed.astype(np.float32)
 
 
-def ours_until(case: Case, goal: Goal, **keywords: Any) -> Runner:
-    """`recover` from its first line, at the defaults."""
+def masked_cp(case: Case, rank: int, line_search: bool) -> Runner:
+    known, mask = _mean_filled(case)
+    fit = partial(parafac, init="random", n_iter_max=_CP_ITERATIONS, linesearch=line_search, random_state=0)
+    return lambda report: fit(
+        known, rank, mask=mask, callback=lambda cp, _: report(lambda: case.psnr(tl.cp_to_tensor(cp)))
+    )
 
-    def run() -> Iterator[Callable[[], bool]]:
-        for snapshot in Run(problem_of(case, **keywords)).snapshots():
-            yield partial(lambda snapshot: goal(snapshot.values), snapshot)
+
+def masked_tucker(case: Case, ranks: tuple[int, ...]) -> Runner:
+    """`tucker` has no callback, so each call takes a few iterations and the next goes on from there."""
+    known, mask = _mean_filled(case)
+
+    def run(report: Report) -> None:
+        model = "svd"
+        for _ in range(_TUCKER_ITERATIONS // _TUCKER_STRIDE):
+            model = tucker(
+                known.copy(), ranks, mask=mask, init=model, n_iter_max=_TUCKER_STRIDE, tol=0, random_state=0
+            )
+            report(partial(lambda model: case.psnr(tl.tucker_to_tensor(model)), model))
 
     return run
 
 
-def _peer_until(problem: WholePlan, goal: Goal, start: Callable[[], Iterable[np.ndarray]]) -> Runner:
-    def reached(estimate: np.ndarray) -> bool:
-        return goal(problem.piece.scaling.from_solver(estimate, estimate.dtype))
-
-    return lambda: (partial(reached, estimate) for estimate in start())
+def tensorly_robust_pca(case: Case, **keywords: Any) -> Runner:
+    """It has neither a callback nor a warm start, so only its last estimate is scored."""
+    return lambda report: report(partial(case.psnr, robust_pca(case.damaged, verbose=0, **keywords)[0]))
 
 
-def _last(steps: Iterable[Step]) -> Step:
-    return deque(steps, maxlen=1)[0]
+def biharmonic(case: Case, precision: type[np.floating], bands: int | None = None) -> Runner:
+    """A direct solver, whose only estimate is its last. With `bands`, only the first few are filled."""
+
+    def run(report: Report) -> None:
+        planes = np.moveaxis(case.damaged[..., :bands].astype(precision), 2, 0)
+        filled = np.stack([inpaint_biharmonic(np.nan_to_num(each), np.isnan(each)) for each in planes], 2)
+        report(lambda: case.psnr(filled))
+
+    return run
 
 
-def _following_the_error(case: Case, problem: WholePlan, step: Step) -> textbook.Resize:
-    """The baseline's strength falls with its true error, which our solvers are never told."""
-    clean = problem.piece.scaling.to_solver(case.clean)
-    return lambda x: max(math.hypot(rms(x - clean), problem.piece.data.noise) / step.state.search.error, 1)
-
-
-def _near_ours(case: Case, problem: WholePlan, step: Step) -> Goal:
-    final = case.psnr(problem.piece.scaling.from_solver(step.estimate.dense(), case.clean.dtype))
-    return lambda values: case.psnr(values) >= final - 0.1
-
-
-def against_gdpan(case: Case, goal: Goal | None = None) -> Race:
-    """By default the goal is our final PSNR, less 0.1 dB."""
-    problem = problem_of(case, method="nort")
-    step = _last(nort(problem.piece.data, LogSum()))
-    goal = goal or _near_ours(case, problem, step)
+def gdpan(case: Case, score: Score) -> Runner:
+    """It is given the lambda and theta that `nort` finds."""
+    plan, step = _solved(case, "nort")
     regularisers = [spectrum.regulariser for spectrum in step.spectra.values()]
-    peer = partial(
-        textbook.gdpan, problem.piece.data, regularisers, _following_the_error(case, problem, step)
-    )
-    return Race(ours_until(case, goal, method="nort"), _peer_until(problem, goal, peer))
+    resize = _following_the_error(case, plan, step)
+    return _scored(plan, score, partial(textbook.gdpan, plan.piece.data, regularisers, resize))
 
 
-def against_pmm(case: Case) -> Race:
-    """The baseline is handed the transform that we learned, which spares it the paper's first pass."""
-    problem = problem_of(case, method="lfnr")
-    step = _last(lfnr.lfnr(problem.piece.data, Mcp()))
-    goal, transform = _near_ours(case, problem, step), step.state.iterate.basis.matrix.astype(np.float64)
+def pmm(case: Case, score: Score) -> Runner:
+    """It is given `lfnr`'s lambda, theta and learned transform, which spares it the paper's first pass."""
+    plan, step = _solved(case, "lfnr")
     regulariser = step.named_spectra["first transformed slice"].regulariser
-    peer = partial(
-        textbook.pmm, problem.piece.data, regulariser, transform, _following_the_error(case, problem, step)
-    )
-    return Race(ours_until(case, goal, method="lfnr"), _peer_until(problem, goal, peer))
+    transform, resize = step.state.iterate.basis.matrix, _following_the_error(case, plan, step)
+    return _scored(plan, score, partial(textbook.pmm, plan.piece.data, regulariser, transform, resize))
 
 
-def against_soft_impute(case: Case) -> Race:
-    """Both are given the strength and approach it from above, to within 0.1 % of the least objective."""
-    problem = problem_of(case, method="ais-impute")
-    solve = partial(ais_impute.ais_impute, problem.piece.data, Nuclear(), refit=False)
-    step = _last(solve())
-    goal = 1.001 * deque(solve(start=step, tol=0, max_iter=60), maxlen=1)[0].objective
-    weight = next(iter(step.spectra.values())).regulariser.weight
-    found = step.state.search.found
+def ais_impute(entries: tcstudio.Entries, lam: float, **keywords: Any) -> Runner:
+    """The score is minus the objective, as for `soft_impute`."""
+    solve = partial(tcstudio.recover, entries, method="ais-impute", lam=lam, **keywords)
+    return lambda report: solve(callback=lambda now: report(lambda: -now.metrics["objective"]))
 
-    def ours() -> Iterator[Callable[[], bool]]:
-        for step in solve(found=found, tol=0):
-            yield partial(bool, step.phase == "converging" and step.objective <= goal)
 
-    def peer() -> Iterator[Callable[[], bool]]:
-        for objective in textbook.soft_impute(problem.piece.data, weight):
-            yield partial(bool, objective <= goal)
+def soft_impute(entries: tcstudio.Entries, lam: float) -> Runner:
+    def run(report: Report) -> None:
+        for objective in textbook.soft_impute(entries, lam):
+            report(partial(float, -objective))
 
-    return Race(ours, peer)
+    return run
+
+
+def _solved(case: Case, method: str) -> tuple[WholePlan, Step]:
+    plan = WholePlan(prepare(case.damaged, method=method, noise=case.noise))
+    return plan, deque(plan.steps(), maxlen=1)[0]
+
+
+def _scored(plan: WholePlan, score: Score, start: Callable[[], Iterable[np.ndarray]]) -> Runner:
+    def run(report: Report) -> None:
+        for estimate in start():
+            report(partial(lambda x: score(plan.piece.scaling.from_solver(x, x.dtype)), estimate))
+
+    return run
+
+
+def _following_the_error(case: Case, plan: WholePlan, step: Step) -> textbook.Resize:
+    """The baseline's lambda falls with its true error, which our solvers are never told.
+
+    The error is taken at every seventh place along each axis, so that it costs the baseline next to nothing.
+    """
+    some = (slice(None, None, 7),) * case.clean.ndim
+    clean = plan.piece.scaling.to_solver(case.clean[some])
+    return lambda x: max(math.hypot(rms(x[some] - clean), plan.piece.data.noise) / step.state.search.error, 1)
