@@ -1,0 +1,1 @@
+"""Exemplar-based inpainting: wide holes are filled with patches from around them."""
