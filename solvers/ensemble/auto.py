@@ -105,7 +105,7 @@ class _Stacking:
             return CONVERGED
         blend.add(_SMOOTH, smooth.planes)
 
-        trial = self._global.trial(recovery.grid, held, smooth.planes)
+        trial = self._global.trial(recovery.grid, held, smooth.planes, recovery.inliers)
         ratio = yield from self._in_background(trial, 0.15, 0.25, phases.LOW_RANK)
         if ratio < _LOW_RANK_ALONE:
             return (yield from self._global_alone(ratio))

@@ -16,11 +16,14 @@ from ..core.penalties import LogSum
 from ..core.step import ParallelMap, Step, Steps
 from ..lowrank.nort import nort
 from ..spatial.gaussian_field.kriging import Kriging
-from ..spatial.planes import COLUMNS, FRAMES, ROWS, Planes
+from ..spatial.planes import BANDS, COLUMNS, FEW_BANDS, FRAMES, ROWS, Planes
 
 _MIN_STEPS, _MAX_STEPS = 35, 120
-_LOOK_BACK = 10  # steps over which the rate of convergence is measured
-_LOOK_AHEAD = 2.5  # that rate is extrapolated over this many times as many steps
+# On a photograph NORT may be given up sooner if its error is this many times too large. A larger factor
+# means that kriging is nearly exact, as on synthetic data of low rank, where NORT may yet do better still.
+_MIN_PHOTO_STEPS, _FAR_BEHIND = 14, (1.7, 5.0)
+_LOOK_BACK = 10  # steps over which the rate of convergence is measured, or the last third if that is fewer
+_LOOK_AHEAD = 25  # steps over which that rate is extrapolated
 _CROP_SIZE = 300_000  # entries
 # Above these multiples of kriging's error, NORT adds too little to the stack or leaves streaks in the gaps.
 _MAX_RATIO_SCATTERED, _MAX_RATIO = 1.3, 1.05
@@ -49,30 +52,42 @@ class NortCandidate:
                 return end.value
             yield self._last
 
-    def trial(self, grid: Planes, held: np.ndarray, baseline: np.ndarray) -> Generator[Step, None, float]:
+    def trial(
+        self, grid: Planes, held: np.ndarray, baseline: np.ndarray, inliers: np.ndarray
+    ) -> Generator[Step, None, float]:
         """Return its error on the entries `held` over that of `baseline`; infinity if it is of no use.
 
-        Large data is tried on a crop first.
+        Smooth data gets a cheap trial first: on a crop if it is large, and with the square loss on `inliers`.
         """
-        train, validation = grid.without(held), held & _identifiable(grid.without(held))
+        data, train = grid.data, grid.without(held)
+        validation = held & _identifiable(train)
         if 2 * np.count_nonzero(validation) <= np.count_nonzero(held):
             return math.inf
         misfit = baseline - grid.values
-        arrays = [grid.values, train.observed, validation, misfit]
-        if (
-            grid.values.size > 2 * _CROP_SIZE
-            and typical_error(misfit[validation], grid.data.outliers) < _NOT_SMOOTH
-        ):
-            part, on_crop = _central_crop(validation), NortCandidate(self._strength, self._seed)
-            if (yield from on_crop.validate(grid.data, _MAX_RATIO, *(x[part] for x in arrays))) == math.inf:
+        max_ratio = _MAX_RATIO_SCATTERED if data.sampling_ratio < 0.7 else _MAX_RATIO
+        is_smooth = typical_error(misfit[validation], data.outliers) < _NOT_SMOOTH
+        is_large, is_photo = (
+            misfit.size > 2 * _CROP_SIZE,
+            len(misfit) == 1 and misfit.shape[BANDS] <= FEW_BANDS,
+        )
+        if is_smooth and (is_large or data.outliers) and (validation & inliers).any():
+            part = _central_crop(validation & inliers) if is_large else ()
+            arrays = [x[part] for x in (grid.values, train.observed & inliers, validation & inliers, misfit)]
+            cheap, limit = NortCandidate(self._strength, self._seed), _MAX_RATIO if is_large else max_ratio
+            if (
+                yield from cheap.validate(replace(data, outliers=False), limit, is_photo, *arrays)
+            ) == math.inf:
                 return math.inf
-        max_ratio = _MAX_RATIO_SCATTERED if grid.data.sampling_ratio < 0.7 else _MAX_RATIO
-        return (yield from self.validate(grid.data, max_ratio, *map(grid.tensor, arrays)))
+        arrays = [grid.tensor(x) for x in (grid.values, train.observed, validation, misfit)]
+        return (
+            yield from self.validate(data, max_ratio, is_photo and is_smooth and not data.outliers, *arrays)
+        )
 
     def validate(
         self,
         data: Observations,
         max_ratio: float,
+        is_photo: bool,
         values: np.ndarray,
         train: np.ndarray,
         held: np.ndarray,
@@ -89,10 +104,11 @@ class NortCandidate:
             for step in steps:
                 ratios.append(_excess_error(step.estimate.at(test.positions) - test.values, data) / baseline)
                 yield step
-                if len(ratios) >= _MIN_STEPS * (1 + data.outliers):  # the robust loss starts slowly
-                    rate = min(ratios[-1] / (ratios[-1 - _LOOK_BACK] + 1e-12), 1)
-                    if ratios[-1] * rate**_LOOK_AHEAD > max_ratio:
-                        return math.inf
+                is_due = len(ratios) >= _MIN_STEPS * (1 + data.outliers)  # the robust loss starts slowly
+                if is_photo and len(ratios) >= _MIN_PHOTO_STEPS:
+                    is_due |= _FAR_BEHIND[0] < ratios[-1] / max_ratio < _FAR_BEHIND[1]
+                if is_due and _extrapolated(ratios) > max_ratio:
+                    return math.inf
         return ratios[-1] if ratios[-1] < max_ratio else math.inf
 
     def planes(self, grid: Planes) -> np.ndarray:
@@ -105,6 +121,11 @@ class NortCandidate:
         for _ in range(prior.rounds):
             list(prior.round(known))
         return prior.planes
+
+
+def _extrapolated(errors: list[float]) -> float:
+    steps = min(_LOOK_BACK, len(errors) // 3)
+    return errors[-1] * min(errors[-1] / (errors[-1 - steps] + 1e-12), 1) ** (_LOOK_AHEAD / steps)
 
 
 def _excess_error(residual: np.ndarray, data: Observations) -> float:

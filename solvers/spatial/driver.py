@@ -54,6 +54,11 @@ class Recovery:
         """The held-out places in the flattened planes, less those that seem to be outliers."""
         return self._held[~self._finder.suspect.take(self._held)] if self._finder else self._held
 
+    @property
+    def inliers(self) -> np.ndarray:
+        """The observed entries that are not suspected outliers."""
+        return self.grid.observed & ~self._finder.suspect if self._finder else self.grid.observed
+
     def residual(self, planes: np.ndarray) -> np.ndarray:
         held = self.held
         return planes.take(held) - self.grid.values.take(held)

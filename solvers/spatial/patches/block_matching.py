@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from . import kernels
+from . import patch_kernels
 
 Triple = tuple[int, int, int]
 
@@ -41,7 +41,27 @@ class Patches:
 
     def gather(self, pixels: np.ndarray, corners: np.ndarray) -> np.ndarray:
         """Cut flat patches from an array of (pixels, channels)."""
-        return pixels.take(corners[..., None] + self.offsets, axis=0).reshape(*corners.shape, -1)
+        channels = pixels.shape[1]
+        patches = np.empty((corners.size, len(self.offsets) * channels), pixels.dtype)
+        starts, lines = corners.reshape(-1) * channels, self.offsets[:: self.size[2]] * channels
+        patch_kernels.gather(pixels.reshape(-1), starts, lines, self.size[2] * channels, patches)
+        return patches.reshape(*corners.shape, -1)
+
+    def accumulate(
+        self, total: np.ndarray, corners: np.ndarray, patches: np.ndarray, weights: np.ndarray
+    ) -> None:
+        """Add weighted flat patches to total[0], of (pixels, channels), and their weights to total[1]."""
+        channels = total.shape[2]
+        starts, lines = corners * channels, self.offsets[:: self.size[2]] * channels
+        patch_kernels.accumulate(
+            total.reshape(2, -1), starts, lines, self.size[2] * channels, patches, weights
+        )
+
+    def means(self, clip: np.ndarray) -> np.ndarray:
+        """At each corner, the mean over its patch of an array of (frames, rows, columns)."""
+        return np.maximum(
+            ndimage.uniform_filter(clip, self.size, origin=[-(side // 2) for side in self.size]), 0
+        )
 
     def cover(self, needed: np.ndarray, strides: list[int], rng: np.random.Generator) -> np.ndarray:
         """The corners, on a randomly shifted lattice, whose patches hold a pixel that is `needed`."""
@@ -53,30 +73,25 @@ class Patches:
         lattice = np.ix_(*axes)
         return np.ravel_multi_index(lattice, self.shape)[touched[lattice]]
 
+    @cached_property
+    def _lines(self) -> np.ndarray:
+        """From the first corner of a search window to the first of each of its rows."""
+        return np.ravel(np.ravel_multi_index(tuple(np.indices((*self.window[:2], 1))), self.shape))
+
+    def guide(self, channels: np.ndarray) -> np.ndarray:
+        """Lay out the (channels, pixels) array in which patches are compared, for `match`."""
+        return np.concatenate([channels.reshape(-1), np.zeros(patch_kernels.PADDING, np.float32)])
+
     def match(self, guide: np.ndarray, corners: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The `count` patches nearest to each, itself first, and their squared distances.
-
-        `guide` is the (channels, pixels) array in which they are compared.
-        """
-        starts = [
-            np.clip(index - span // 2, 0, length - side + 1 - span)
-            for index, length, side, span in zip(
-                np.unravel_index(corners, self.shape), self.shape, self.size, self.window, strict=True
-            )
-        ]
-        steps = np.ravel_multi_index(tuple(np.indices(self.window)), self.shape).reshape(-1, self.window[2])
-        first = np.ravel_multi_index(starts, self.shape)
-        offsets = (np.arange(len(guide))[:, None] * math.prod(self.shape) + self.offsets).reshape(-1)
-        found = np.zeros((len(corners), *steps.shape), np.float32)
-        kernels.distances(guide.reshape(-1), offsets, corners, first[:, None] + steps[:, 0], found)
-
-        found, steps, rows = (
-            found.reshape(len(corners), -1),
-            steps.reshape(-1),
-            np.arange(len(corners))[:, None],
+        """The `count` patches nearest to each, itself first, and their squared distances."""
+        window, pixels = np.array(self.window), math.prod(self.shape)
+        places = np.transpose(np.unravel_index(corners, self.shape)) - window // 2
+        places = np.minimum(np.maximum(places, 0), 1 - window + self.shape - self.size)
+        lines = np.ravel_multi_index(tuple(places.T), self.shape)[:, None] + self._lines
+        offsets = np.arange(0, len(guide) - patch_kernels.PADDING, pixels)[:, None] + self.offsets
+        shape = len(corners), min(count, math.prod(self.window))
+        members, distances = np.empty(shape, np.intp), np.empty(shape, np.float32)
+        patch_kernels.nearest_patches(
+            guide, offsets.reshape(-1), corners, lines, self.window[2], members, distances
         )
-        found[rows[:, 0], np.searchsorted(steps, corners - first)] = -1
-        count = min(count, len(steps))
-        nearest = np.argpartition(found, count - 1, axis=1)[:, :count]
-        nearest = nearest[rows, np.argsort(found[rows, nearest], axis=1, kind="stable")]
-        return first[:, None] + steps[nearest], np.maximum(found[rows, nearest], 0)
+        return members, distances

@@ -10,14 +10,17 @@ import numpy as np
 
 from ...core.step import ParallelMap
 from ..planes import Planes, edge_products
-from . import kernels
+from . import patch_kernels
+from .conditioning import GroupModels, Ridge
 from .views import choose_view
 
-_CHUNK = 12  # groups in one task; their covariances should fit the cache
-_BATCH = 160  # tasks between two yields
+_CHUNK = 20  # groups in one task; their covariances should fit the cache
+_BATCH = 100  # tasks between two yields
 _MAX_UPDATES = 8  # of the estimate within one pass, since each copies it
 _WHITE = 0.015  # white noise that any patch may have, as a fraction of the mean squared gradient
 _COLOUR = 0.7  # the power of the band covariance in the ridge
+_FULL_EFFORT = 0.7  # a pass visits every patch that is rougher than this fraction of the mean,
+_THINNING = 0.7  # and each other one with a probability that falls with this power of its roughness
 _MOMENTUM = 0.7
 _FALLOFF = 0.5  # how fast a member's weight falls with its distance
 _WEIGHT_POWER = 0.4  # an estimate's weight is its group's variance to minus this power
@@ -46,6 +49,7 @@ class PatchGroups:
         self.view = choose_view(grid, pilot, strength * grid.data.noise**2)
         self._previous = self.view.clip(pilot)
         self._grid, self._passes_done = grid, 0
+        self._roughness: np.ndarray | None = None
         self.objective, self.rank, self.passes = math.nan, 0, self.view.params.passes
         eigenvalues, vectors = np.linalg.eigh(edge_products(self._previous.transpose(0, 3, 1, 2)))
         eigenvalues = np.maximum(eigenvalues, 0) + 1e-12
@@ -56,7 +60,7 @@ class PatchGroups:
         colours = (vectors * (eigenvalues / self._detail) ** _COLOUR) @ vectors.T
         places = np.indices(self.view.patches.size).reshape(3, -1)
         distances = np.linalg.norm(places[:, :, None] - places[:, None], axis=0)
-        self._ridge = np.kron(np.exp(-distances), colours).astype(np.float32)
+        self._ridge = Ridge(np.kron(np.exp(-distances), colours))
 
     def sweep(self, grid: Planes) -> Iterator[float]:
         """Make a pass, yielding the fraction done whenever `planes` may have changed."""
@@ -66,19 +70,20 @@ class PatchGroups:
             self._grid = grid
         clip = view.clip(self.planes)
         pixels = (clip + np.float32(_MOMENTUM) * (clip - self._previous)).reshape(-1, clip.shape[3])
-        guide = np.ascontiguousarray(self._guides @ clip.reshape(pixels.shape).T)
+        guide = patches.guide(self._guides @ clip.reshape(pixels.shape).T)
         self._previous = clip
         strides = [side - (side > 4) for side in patches.size]
         corners = patches.cover(view.needed, strides, self._rng)
+        corners = self._thinned(corners, clip)
         chunks = np.array_split(corners, -(-len(corners) // _CHUNK)) if len(corners) else []
         # The last estimate has a weight of one, which stabilises the pixels that few groups cover.
-        total, count = clip.reshape(pixels.shape).copy(), np.ones(len(pixels), np.float32)
+        total = np.stack([clip.reshape(pixels.shape), np.ones_like(pixels)])
         log_variance = 0.0
         batches = range(0, len(chunks), _BATCH)
         for first in batches:
             if first:
                 if first in batches[:: -(-len(batches) // _MAX_UPDATES)]:
-                    self._publish((total / count[:, None]).reshape(clip.shape))
+                    self._publish((total[0] / total[1]).reshape(clip.shape))
                 yield first / len(chunks)
             batch = chunks[first : first + _BATCH]
             for members, expected, variance in self._parallel_map(
@@ -87,17 +92,28 @@ class PatchGroups:
                 weights = np.repeat(
                     (variance / self._detail) ** -_WEIGHT_POWER, len(members) // len(variance)
                 )
-                kernels.accumulate(total, count, members, patches.offsets, expected, weights)
+                patches.accumulate(total, members, expected, weights)
                 log_variance += float(np.log(variance).sum())
         if chunks:
             self.objective = log_variance / len(corners) / 2
             self.rank = self._typical_rank(pixels, guide, corners[:: len(corners) // 16 + 1])
-        estimate = (total / count[:, None]).reshape(clip.shape)
+        estimate = (total[0] / total[1]).reshape(clip.shape)
         self._passes_done += 1
         if self._passes_done == self.passes:
             estimate += np.float32(view.params.damping) * (clip - estimate)
         self._publish(estimate)
         yield 1.0
+
+    def _thinned(self, corners: np.ndarray, clip: np.ndarray) -> np.ndarray:
+        """Flat areas hold little of the error, so each pass skips many groups there."""
+        if self.view.noise_variance or not len(corners):
+            return corners
+        if self._roughness is None:
+            squares = sum(np.diff(clip, axis=axis, append=clip.take([-1], axis)) ** 2 for axis in (1, 2))
+            self._roughness = self.view.patches.means(np.sum(squares, axis=3))
+        roughness = self._roughness.take(corners) + 1e-12
+        chance = (roughness / (_FULL_EFFORT * roughness.mean())) ** _THINNING
+        return corners[self._rng.random(len(corners)) < chance]
 
     def _publish(self, clip: np.ndarray) -> None:
         self.planes = self.view.planes(clip)
@@ -112,9 +128,8 @@ class PatchGroups:
         weights = np.exp(-_FALLOFF * (distances - distances[:, :1]) / typical)
         weights /= weights.sum(axis=1, keepdims=True)
         group = self.view.patches.gather(pixels, members)
-        mean = weights[:, None] @ group
-        group -= mean
-        group *= np.sqrt(weights)[..., None]
+        mean = np.zeros((len(group), 1, group.shape[2]), np.float32)
+        patch_kernels.centre(group, weights, mean)
         return members, mean, group
 
     def _typical_rank(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> int:
@@ -125,16 +140,12 @@ class PatchGroups:
 
     def _estimate(self, pixels: np.ndarray, guide: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
         """The corners of the patches estimated, those estimates, and each group's variance."""
-        patches, params = self.view.patches, self.view.params
+        params = self.view.params
         members, mean, group = self._groups(pixels, guide, corners)
-        covariance = group.swapaxes(1, 2) @ group.copy()
-        diagonal = np.einsum("gii->gi", covariance)
-        variance = diagonal.mean(axis=1) + np.float32(_WHITE * self._detail)
-        diagonal += (_WHITE * self._detail + 1e-5 * variance)[:, None]
-        for matrix, size in zip(
-            covariance, params.ridge / self._strength * np.sqrt(variance * self._detail), strict=True
-        ):
-            matrix += size * self._ridge
-        members, own = members[:, : params.solved], group[:, : params.solved]
-        expected = self.view.expect(covariance, mean, own, members) + mean
-        return members.reshape(-1), expected.reshape(members.size, len(patches.offsets), -1), variance
+        samples = group.reshape(len(group), -1)
+        variance = np.vecdot(samples, samples) / group.shape[2] + np.float32(_WHITE * self._detail)
+        weights = params.ridge / self._strength * np.sqrt(variance * self._detail)
+        models = GroupModels(group, self._ridge, weights, _WHITE * self._detail + 1e-5 * variance)
+        members = members[:, : params.solved]
+        expected = self.view.expect(models, mean, members) + mean
+        return members.reshape(-1), expected.reshape(members.size, -1), variance

@@ -1,4 +1,4 @@
-"""The compiled loops of the patch prior. Importing this loads Numba, so import it late."""
+"""The compiled linear algebra of the patch prior. Importing this loads Numba, so import it late."""
 
 from __future__ import annotations
 
@@ -13,41 +13,30 @@ from numba.core import cgutils
 from ...linalg.compiling import compiled, uint64
 
 _LANES = 16
+_TILE_ROWS = 4
 
 intrinsic: Any = extending.intrinsic  # inside compiled code it means something other than it is annotated
 
 
-@compiled
-def distances(
-    guide: np.ndarray, offsets: np.ndarray, own: np.ndarray, lines: np.ndarray, out: np.ndarray
-) -> None:
-    """Add to out[g, i, j] the squared distance between the patches at own[g] and at lines[g, i] + j."""
-    for group in range(len(own)):
-        for line in range(lines.shape[1]):
-            for offset in offsets:
-                value, first = guide[own[group] + offset], uint64(lines[group, line] + offset)
-                for step in range(uint64(out.shape[2])):
-                    difference = guide[first + step] - value
-                    out[group, line, step] += difference * difference
+def broadcast(builder: Any, value: Any, lanes: int) -> Any:
+    """The LLVM vector that holds `value` in each lane."""
+    vector = builder.insert_element(ir.VectorType(ir.FloatType(), lanes)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), lanes)(None))
 
 
 @compiled
-def accumulate(
-    total: np.ndarray,
-    count: np.ndarray,
-    corners: np.ndarray,
-    offsets: np.ndarray,
-    patches: np.ndarray,
-    weights: np.ndarray,
+def add_selected_products(
+    matrices: np.ndarray, vectors: np.ndarray, selected: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add weighted patches (n, pixels, channels) to `total`, and their weights to `count`."""
-    for patch in range(len(corners)):
-        weight = weights[patch]
-        for index in range(len(offsets)):
-            pixel = uint64(corners[patch] + offsets[index])
-            count[pixel] += weight
-            for channel in range(uint64(total.shape[1])):
-                total[pixel, channel] += weight * patches[patch, index, channel]
+    """out[g, m] += matrices[g] @ vectors[g, m], in the `selected` entries only."""
+    for group in range(len(vectors)):
+        for patch in range(vectors.shape[1]):
+            for row in range(vectors.shape[2]):
+                if selected[group, patch, row]:
+                    total = np.float32(0)
+                    for column in range(uint64(vectors.shape[2])):
+                        total += matrices[group, row, column] * vectors[group, patch, column]
+                    out[group, patch, row] += total
 
 
 @intrinsic
@@ -70,9 +59,7 @@ def _subtract_rows_above(context: Any, work: Any, row: Any, column: Any) -> Any:
 
         total = cgutils.alloca_once_value(builder, builder.load(lanes(row), align=4))
         with cgutils.for_range(builder, row) as loop:
-            factor = builder.load(address(loop.index, row))
-            factor = builder.insert_element(vector(None), factor, ir.IntType(32)(0))
-            factor = builder.shuffle_vector(factor, factor, ir.VectorType(ir.IntType(32), _LANES)(None))
+            factor = broadcast(builder, builder.load(address(loop.index, row)), _LANES)
             product = builder.fmul(factor, builder.load(lanes(loop.index), align=4), flags=["fast"])
             builder.store(builder.fsub(builder.load(total), product, flags=["fast"]), total)
         builder.store(builder.load(total), lanes(row), align=4)
@@ -171,3 +158,97 @@ def solve_masked(
                 for column in range(uint64(row + 1), uint64(size)):
                     value -= work[row, column] * update[column]
                 update[row] = vectors[group, patch, indices[row]] = value * work[row, row]
+
+
+@intrinsic
+def _gram_tile(context: Any, samples: Any, row: Any, column: Any, out: Any) -> Any:
+    """Set the tile of four rows by sixteen columns at (row, column) of `out` to that of samples' samples."""
+
+    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _, row, column, _ = arguments
+        vector = ir.VectorType(ir.FloatType(), _LANES)
+
+        def address(argument: int, *indices: Any) -> Any:
+            array = target.make_array(signature.args[argument])(target, builder, arguments[argument])
+            return cgutils.get_item_pointer(target, builder, signature.args[argument], array, indices)
+
+        rows = [builder.add(row, row.type(step)) for step in range(_TILE_ROWS)]
+        totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in rows]
+        count = builder.extract_value(
+            target.make_array(signature.args[0])(target, builder, arguments[0]).shape, 0
+        )
+        with cgutils.for_range(builder, count) as loop:
+            right = builder.load(
+                builder.bitcast(address(0, loop.index, column), vector.as_pointer()), align=4
+            )
+            for each, total in zip(rows, totals, strict=True):
+                left = broadcast(builder, builder.load(address(0, loop.index, each)), _LANES)
+                product = builder.fmul(left, right, flags=["fast"])
+                builder.store(builder.fadd(builder.load(total), product, flags=["fast"]), total)
+        for each, total in zip(rows, totals, strict=True):
+            builder.store(
+                builder.load(total), builder.bitcast(address(3, each, column), vector.as_pointer()), align=4
+            )
+
+    return numba.void(samples, numba.intp, numba.intp, out), generate
+
+
+@compiled
+def condition_on_few(
+    samples: np.ndarray,
+    ridge: np.ndarray,
+    weights: np.ndarray,
+    diagonals: np.ndarray,
+    observed: np.ndarray,
+    values: np.ndarray,
+    out: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    """For each group, form C = S'S + weight * ridge + diagonal * I and use it while it is in the cache.
+
+    For each patch, with its own sample left out of C, values becomes the inverse of C's observed block times
+    the observed values, and zero elsewhere. `out` becomes that times C, before the sample is left out.
+    """
+    count, length = values.shape[1:]
+    width = (length + _LANES - 1) & -_LANES
+    padded, matrices = (
+        np.zeros((samples.shape[1], width), np.float32),
+        np.zeros((1, width, width), np.float32),
+    )
+    covariance, no_blocks = matrices[0], np.zeros((0, 0, 0, 0, 0), np.float32)
+    rows, total = np.zeros(length + 4, np.uint64), np.empty(width, np.float32)
+    factors = np.zeros(length + 4, np.float32)
+    for group in range(len(samples)):
+        for member in range(len(padded)):
+            for column in range(uint64(length)):
+                padded[member, column] = samples[group, member, column]
+        for column in range(0, width, _LANES):
+            for row in range(0, min(column + _LANES, length), _TILE_ROWS):
+                _gram_tile(padded, row, column, covariance)
+        weight = weights[group]
+        for row in range(length):
+            for column in range(uint64(row & -_LANES)):
+                covariance[row, column] = covariance[column, row]
+            for column in range(uint64(row & -_LANES), uint64(length)):
+                covariance[row, column] += weight * ridge[row, column]
+            covariance[row, row] += diagonals[group]
+        one = slice(group, group + 1)
+        solve_masked(matrices, samples[one], np.float32(-1), no_blocks, observed[one], values[one], work)
+        for patch in range(count):
+            size = 0
+            for index in range(length):
+                rows[size], factors[size] = index, values[group, patch, index]
+                size += observed[group, patch, index]
+            factors[size : size + 4], total[:] = 0, 0
+            for first in range(0, size, 4):  # four rows at a time save loads and stores of the total
+                i, j, k, m = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
+                a, b, c, d = factors[first], factors[first + 1], factors[first + 2], factors[first + 3]
+                for column in range(uint64(width)):
+                    total[column] += (
+                        a * covariance[i, column]
+                        + b * covariance[j, column]
+                        + c * covariance[k, column]
+                        + d * covariance[m, column]
+                    )
+            for column in range(uint64(length)):
+                out[group, patch, column] = total[column]

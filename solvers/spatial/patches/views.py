@@ -79,12 +79,10 @@ class EntryView:
     def planes(self, clip: np.ndarray) -> np.ndarray:
         return np.add(clip.transpose(np.argsort(self._order)), self._background, order="C")
 
-    def expect(
-        self, covariance: np.ndarray, mean: np.ndarray, own: np.ndarray, corners: np.ndarray
-    ) -> np.ndarray:
+    def expect(self, models: conditioning.GroupModels, mean: np.ndarray, corners: np.ndarray) -> np.ndarray:
         values, observed = (self.patches.gather(x, corners) for x in (self._values, self._observed))
         given = conditioning.given_most if observed.mean() > _MOSTLY_OBSERVED else conditioning.given_few
-        return given(covariance, own, values - mean, observed, self.noise_variance)
+        return given(models, values - mean, observed, self.noise_variance)
 
 
 class SubspaceView:
@@ -119,14 +117,12 @@ class SubspaceView:
     def planes(self, clip: np.ndarray) -> np.ndarray:
         return mix_bands(self._basis, np.moveaxis(clip, -1, BANDS)) + self._rest
 
-    def expect(
-        self, covariance: np.ndarray, mean: np.ndarray, own: np.ndarray, corners: np.ndarray
-    ) -> np.ndarray:
+    def expect(self, models: conditioning.GroupModels, mean: np.ndarray, corners: np.ndarray) -> np.ndarray:
         rank = self._basis.shape[1]
         information = self.patches.gather(self._information, corners).reshape(*corners.shape, -1, rank, rank)
         evidence = self.patches.gather(self._evidence, corners)
         evidence -= (information @ mean.reshape(len(mean), 1, -1, rank, 1)).reshape(evidence.shape)
-        return conditioning.given_mixtures(covariance, own, evidence, information)
+        return conditioning.given_mixtures(models, evidence, information)
 
 
 View = EntryView | SubspaceView

@@ -188,7 +188,7 @@ def test_units_and_hidden_values_change_nothing(photo):
 def test_auto_streams_and_explains(photo):
     seen = []
     result = tcstudio.recover(Damage(missing_pixels=0.5).apply(photo[:40, :40]), callback=seen.append)
-    progress = [snapshot._step.progress for snapshot in seen]
+    progress = [snapshot.step.progress for snapshot in seen]
     assert progress == sorted(progress)
     assert progress[-1] == 1
     assert "held_out_error" in seen[0].metrics

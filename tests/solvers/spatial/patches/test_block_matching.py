@@ -20,7 +20,7 @@ def test_matching_agrees_with_brute_force():
     distances = ((windows - windows[:, 1:2, 4:5, 2:3]) ** 2).sum(axis=(0, 4, 5, 6))
     nearest = np.argsort(distances, axis=None)[:10]
 
-    members, found = patches.match(clip.reshape(2, -1), np.ravel_multi_index(([1], [4], [2]), shape), 10)
+    members, found = patches.match(patches.guide(clip), np.ravel_multi_index(([1], [4], [2]), shape), 10)
     np.testing.assert_array_equal(
         members[0], np.ravel_multi_index(np.unravel_index(nearest, distances.shape), shape)
     )
