@@ -17,7 +17,9 @@ def compile_kernels() -> None:
     It may be called from any thread, and again.
     """
     from ..linalg import cp_kernels
+    from ..spatial.texture import solver as texture
 
+    texture.compile_kernels()
     rng = np.random.default_rng(0)
     for bands, sampling_ratio in (3, 0.3), (3, 0.9), (12, 0.5):
         values = rng.random((12, 12, 2), np.float32) @ rng.random((2, bands), np.float32)

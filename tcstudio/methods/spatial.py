@@ -15,7 +15,6 @@ _AUTO = Method(
     (),
     (STRENGTH, MAX_ITER),
     copies=24,
-    seconds=15,
     takes_entries=True,
     fills_slices=True,
 )
@@ -26,7 +25,6 @@ _SMOOTH = Method(
     ("lsp", "nuclear", "schatten-p"),
     (STRENGTH, MAX_ITER),
     copies=20,
-    seconds=3,
     fills_slices=True,
     own_penalty=False,
 )
@@ -37,7 +35,6 @@ _NONLOCAL = Method(
     (),
     (STRENGTH, MAX_ITER),
     copies=22,
-    seconds=10,
     fills_slices=True,
 )
 _BIHARMONIC = Method(
@@ -47,7 +44,6 @@ _BIHARMONIC = Method(
     (),
     (),
     copies=8,
-    seconds=10,
     bytes_per_gap=3500,
     robust=False,
     fills_slices=True,

@@ -20,11 +20,13 @@ from tcstudio.engine.plan import Plan
 from tcstudio.engine.problem import Problem
 from tcstudio.methods.settings import Settings
 from tcstudio.methods.spatial import LOCAL_METHODS, USES_PATCHES
+from tcstudio.methods.texture import TEXTURE
 from tcstudio.solvers.core.step import CONVERGED, ParallelMap, Step, Steps
 from tcstudio.solvers.spatial import phases
 from tcstudio.solvers.spatial.driver import at_most
 from tcstudio.solvers.spatial.local.cells import WINDOW
 from tcstudio.solvers.spatial.local.solver import local_kriging
+from tcstudio.solvers.spatial.texture.solver import local_texture
 from tcstudio.solvers.spatial.windows import FilledEstimate, Window, windows_around
 from tcstudio.tiling.gaps import find_gaps
 from tcstudio.tiling.task import interpolated
@@ -45,7 +47,11 @@ def plan_windows(problem: Problem) -> WindowPlan | None:
     scene, settings, size = problem.scene, problem.settings, math.prod(problem.shape)
     if scene is None or not isinstance(scene.values, np.ndarray) or not problem.is_gridded:
         return None
-    if settings.method not in LOCAL_METHODS or not settings.changes_only_gaps or size < _MIN_ENTRIES:
+    if (
+        settings.method not in (*LOCAL_METHODS, TEXTURE)
+        or not settings.changes_only_gaps
+        or size < _MIN_ENTRIES
+    ):
         return None
     if settings.options.get("strength") == "auto":  # tuning compares runs on one set of held-out entries
         return None
@@ -80,6 +86,8 @@ class WindowPlan(Plan):
         """Whether this plan is clearly cheaper than one piece."""
         if self._is_local(self.settings):
             return True
+        if self.settings.method is TEXTURE:  # it copies from farther away than a box reaches
+            return False
         cost = sum(window.size * self._shape[-1] + _OVERHEAD for window in self._windows)
         return cost <= _MAX_COST * self._given.size
 
@@ -115,7 +123,7 @@ class WindowPlan(Plan):
         plain = (
             settings.penalty in (None, *method.penalties[:1]) and settings.options.get("strength") != "auto"
         )
-        return method.name in USES_PATCHES and plain and self._lost_pixels is not None
+        return (method.name in USES_PATCHES or method is TEXTURE) and plain and self._lost_pixels is not None
 
     @cached_property
     def _lost_pixels(self) -> np.ndarray | None:
@@ -131,6 +139,8 @@ class WindowPlan(Plan):
 
     def _local_kriging(self, data: np.ndarray, settings: Settings, parallel_map: ParallelMap) -> Steps:
         assert self._lost_pixels is not None
+        if settings.method is TEXTURE:
+            return local_texture(data, self._lost_pixels, seed=settings.seed, parallel_map=parallel_map)
         return local_kriging(
             data,
             self._lost_pixels,
