@@ -6,7 +6,7 @@ import pytest
 from tcstudio.methods.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def options_table():
@@ -19,7 +19,7 @@ def options_table():
 
 
 def test_the_table_of_options_is_the_catalogues():
-    assert options_table() in (ROOT / "docs" / "methods.md").read_text(encoding="utf-8"), options_table()
+    assert options_table() in (ROOT / "docs" / "methods" / "index.md").read_text(encoding="utf-8"), options_table()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
