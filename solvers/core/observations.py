@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +27,12 @@ class Observations:
         Whether some values may be grossly wrong.
     gridded : bool
         Whether the axes are those of a picture, cube or video, so that neighbours tend to be alike.
+    places : mapping of int to ndarray
+        For a mode that is unevenly spaced, such as dates, where each slice lies. They ascend, and their
+        median step is 1.
+    domain : ndarray of bool or None
+        False where no value is wanted, such as land on a map of the sea. It has one axis for each mode and
+        broadcasts to `shape`. No known entry lies outside it, and the estimate there is ignored.
     """
 
     shape: tuple[int, ...]
@@ -34,6 +41,8 @@ class Observations:
     noise: float = 0.0
     outliers: bool = False
     gridded: bool = True
+    places: Mapping[int, np.ndarray] = field(default_factory=dict)
+    domain: np.ndarray | None = None
 
     @classmethod
     def from_array(

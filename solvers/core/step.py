@@ -74,6 +74,10 @@ class Step:
         Those of other matrices, such as "first transformed slice".
     model : Model or None
         Lambda, theta and the factors, for the papers' methods.
+    uncertainty : Estimate or None
+        The standard deviation of each entry's error, if the solver was asked for it and knows it by now.
+    findings : object
+        What the solver has learned about the damage, such as each band's noise level.
     held_out_error : float or None
         The error on observed entries that the solver is not fitting yet; None once it uses them all.
     sparse : ndarray or None
@@ -103,6 +107,8 @@ class Step:
     state: Any = None
     named_spectra: Mapping[str, Spectrum] = field(default_factory=dict)
     model: Model | None = None
+    uncertainty: Estimate | None = None
+    findings: Any = None
 
 
 CONVERGED = "converged"
