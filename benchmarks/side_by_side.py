@@ -1,4 +1,4 @@
-"""Draw the figure in docs/results/quality.md from the bundled samples: `python -m benchmarks.side_by_side`."""
+"""Draw the figure of the page on quality from the samples: `python -m benchmarks.side_by_side`."""
 
 from __future__ import annotations
 

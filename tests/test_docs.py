@@ -19,7 +19,9 @@ def options_table():
 
 
 def test_the_table_of_options_is_the_catalogues():
-    assert options_table() in (ROOT / "docs" / "methods" / "index.md").read_text(encoding="utf-8"), options_table()
+    assert options_table() in (ROOT / "docs" / "methods" / "index.md").read_text(encoding="utf-8"), (
+        options_table()
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
