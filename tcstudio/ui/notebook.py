@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 import uuid
 from collections.abc import Callable, Sequence
@@ -13,17 +14,27 @@ from tcstudio.display.report import still_html
 
 _STILL_PERIOD = 5.0  # seconds between the updates of a still copy during a run
 _loading_cell: str | None = None
+_loading_execution: str | None = None
 
 
 def load_scripts() -> None:
     """Bring Panel's scripts into the notebook, and again if the cell that held them is run again."""
     from IPython import get_ipython
 
-    global _loading_cell
-    cell = getattr(get_ipython(), "parent_header", {}).get("metadata", {}).get("cellId", "")
-    if not pn.extension._loaded or cell == _loading_cell:  # Panel has no public way to tell
-        _loading_cell = cell
+    global _loading_cell, _loading_execution
+    request = getattr(get_ipython(), "parent_header", {})
+    cell, execution = request.get("metadata", {}).get("cellId", ""), request.get("msg_id")
+    is_run_again = cell == _loading_cell and execution != _loading_execution
+    if not pn.extension._loaded or is_run_again:  # Panel has no public way to tell
+        _loading_cell, _loading_execution = cell, execution
         pn.extension(inline=True)
+
+
+def load_scripts_if_in_notebook() -> None:
+    """For a view that goes into a user's layout, which would otherwise show as text."""
+    ipython = sys.modules.get("IPython")
+    if ipython and hasattr(ipython.get_ipython(), "kernel") and not pn.state.curdoc:
+        load_scripts()
 
 
 class Still:

@@ -23,6 +23,7 @@ from tcstudio.lab.opening import case_of
 from tcstudio.lab.url_state import DEMONSTRATION, from_query, is_bare
 from tcstudio.lab.workspace import Workspace
 from tcstudio.tiling.executors import check_executor
+from tcstudio.ui.notebook import load_scripts_if_in_notebook
 from tcstudio.ui.page import Page, framed_page, tab_alone
 from tcstudio.ui.parameters import INPUTS, Anything, Choice, Flag, Link, Number, Output, checked_damage
 from tcstudio.ui.release_memory import tidy_soon
@@ -265,6 +266,7 @@ class Studio(pn.viewable.Viewer):
         """
         with self._session.lock:
             self._check_open()
+            load_scripts_if_in_notebook()
             return framed_view(self._session, name).layout
 
     def close(self) -> None:

@@ -1,26 +1,26 @@
-"""The studio and its parts in a real JupyterLab."""
+"""The studio and its views in a real JupyterLab."""
 
 import json
 import re
 import secrets
+from urllib.request import Request, urlopen
 
 import nbformat
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driving import Studio, serving
 
 CELLS = {
-    "live": 'live = tcstudio.Studio(method="nort", tol=0, max_iter=10**6)\nlive',
-    "sum": 'print("the kernel says", 6 * 7)',
-    "paint": "values = np.random.default_rng(0).random((30, 50))\n"
-    'paint = tcstudio.Studio(values, method="biharmonic")\npaint',
-    "painted": "rows, columns = np.nonzero(paint.result.values != values)\n"
-    'print("changed", len(rows), rows.min(), rows.max(), columns.min(), columns.max())\npaint.result',
-    "race": "damage = tcstudio.Damage(missing_entries=0.5)\n"
-    'tcstudio.Studio(tcstudio.sample("low-rank"), damage=damage, part="compare")',
-    "viewer": 'tcstudio.Studio(tcstudio.sample("brick"), part="viewer")',
-    "penalty": 'tcstudio.Studio(part="penalty")',
+    "live": 'live = tcstudio.Studio(tcstudio.sample("low-rank"), damage=tcstudio.Damage(missing_entries=0.8),\n'
+    '    method="nort", tol=0, max_iter=10**6)\nlive',
+    "sum": 'live.penalty = "scad"\nprint("the kernel says", live.running)',
+    "own": "import panel as pn\nvalues = np.random.default_rng(0).random((30, 50))\n"
+    'own = tcstudio.Studio(values, method="biharmonic")\n'
+    'pn.Row(own.view("controls"), pn.Column(own.view("pictures"), own.view("ranks")))',
+    "painted": "rows, columns = np.nonzero(own.wait().values != values)\n"
+    'print("changed", len(rows), rows.min(), rows.max(), columns.min(), columns.max())\nown.result',
     "lesson": 'tcstudio.Studio(lesson="bias")',
 }
 SETTINGS = {
@@ -60,44 +60,58 @@ def lab(new_page, tmp_path):
             page.keyboard.press("Control+Enter")
             return cell
 
+        execute.page, execute.server, execute.token = page, server, token
         yield execute
         page.close()
 
 
-def test_streaming_painting_and_the_parts_in_one_notebook(lab, photo, tmp_path):
+def shut_down_the_kernel(lab):
+    def call(path, method):
+        headers = {"Authorization": f"token {lab.token}"}
+        return urlopen(Request(f"{lab.server.url}api/{path}", headers=headers, method=method)).read()
+
+    for session in json.loads(call("sessions", "GET")):
+        call(f"sessions/{session['id']}", "DELETE")
+
+
+def test_a_notebook_streams_and_keeps_its_last_pictures_without_a_kernel(lab, tmp_path):
     def show(name):
         cell = lab(name)
-        cell.locator(".frame").scroll_into_view_if_needed()
-        return Studio(cell.page, cell)
+        studio = Studio(cell.page, cell)
+        expect(studio.button("Run" if name != "lesson" else "Stop")).to_be_visible()
+        expect(cell.locator(".unanswered")).to_have_count(0)
+        cell.locator(".frame").first.scroll_into_view_if_needed()
+        return studio
 
     live = show("live")
-    live.press("Run")
-    picture = live.changed("Recovered", live.pixels("Recovered"))
-    expect(lab("sum").locator(".jp-OutputArea")).to_contain_text("the kernel says 42")
-    live.changed("Recovered", picture)
-    live.says(r"^iteration \d+")
-    live.open(photo)
     live.streams()
-    assert live.download(tmp_path).read_bytes().startswith(b"\x89PNG")
+    psnr = re.search(r"[\d.]+ dB", live.card("PSNR").inner_text())[0]
+    assert np.load(live.download(tmp_path)).shape == (64, 64, 32)
+    expect(live.root.get_by_alt_text("Recovered")).to_be_hidden()
+    expect(lab("sum").locator(".jp-OutputArea")).to_contain_text("the kernel says False")
+    expect(live.field("Penalty")).to_have_value("scad")
+    expect(live.text("Out of date: nort, lsp")).to_be_visible()
 
-    paint = show("paint")
-    paint.pixels("Damaged")
-    paint.press("Rectangle")
-    paint.drag(*(paint.spot("Damaged", *pixel, (30, 50)) for pixel in ((4, 31), (9, 44))))
-    expect(paint.button("Undo")).to_be_enabled()
-    paint.run()
+    own = show("own")
+    own.pixels("Damaged")
+    own.press("Rectangle")
+    own.drag(*(own.spot("Damaged", *pixel, (30, 50)) for pixel in ((4, 31), (9, 44))))
+    expect(own.button("Undo")).to_be_enabled()
+    own.run()
+    assert set(own.lines("Rank per mode")) >= {"rows", "columns"}
     outcome = lab("painted")
     expect(outcome).to_contain_text("changed 84 4 9 31 44")
     expect(outcome.get_by_alt_text("Recovered")).to_be_visible()
-
-    race = show("race")
-    race.press("Remove entrant 1")
-    expect(race.field("Method 3")).to_have_count(0)
-    race.run()
-    assert [line[1, -1] > 40 for line in race.lines("PSNR").values()] == [True, True]
-    expect(race.root.get_by_role("row").filter(has_text="biharmonic")).to_contain_text("dB")
-
-    assert show("viewer").pixels("brick")[..., :3].std() > 10
-    sigma, shrunk = show("penalty").lines("Shrinkage")["nuclear"]
-    assert shrunk == pytest.approx((sigma - 1).clip(0))
     show("lesson").says("Finished")
+
+    page, notebook = lab.page, tmp_path / "test.ipynb"
+    page.locator(".cm-content").last.click()
+    live.until(lambda: page.keyboard.press("Control+s") or "changed 84" in notebook.read_text())
+    address = page.url
+    page.goto("about:blank")
+    shut_down_the_kernel(lab)
+    page.goto(address)
+    reopened = page.locator(".jp-CodeCell").first
+    for picture in "Recovered", "PSNR", "Rank per mode":
+        expect(reopened.get_by_alt_text(picture, exact=True)).to_be_visible()
+    expect(reopened.get_by_text(psnr).first).to_be_visible()
