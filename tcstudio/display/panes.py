@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from tcstudio.display.pictures import ERROR_SPAN, Cut, Tone, heat, natural
 from tcstudio.engine.plan import WholePlan
 from tcstudio.engine.snapshot import Iterate
+
+_PAINT = np.array([255, 30, 130, 255])
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,24 @@ class Pane:
     def scale(self, cut: Cut, tone: Tone) -> str:
         """The value of the brightest colour, for a pane that needs a colour bar."""
         return ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MarkedPane(Pane):
+    """`unpainted`, tinted where the subject lacks values that it has, so that the flaws show through."""
+
+    unpainted: np.ndarray
+
+    def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
+        assert self.subject is not None
+        values = cut.of(self.unpainted)
+        pixels = natural(values, *tone.limits(cut.bands))
+        if self.subject is not self.unpainted:
+            marked = reduce(
+                np.logical_or, np.moveaxis(np.isnan(cut.of(self.subject)) & ~np.isnan(values), -1, 0)
+            )
+            pixels[marked] = (pixels[marked] + _PAINT) // 2
+        return pixels
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

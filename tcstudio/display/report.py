@@ -58,23 +58,23 @@ pre {{ padding: 12px; overflow: auto; border-radius: 8px; background: #7d879620 
 """
 
 
-def _pictures(result: Result) -> str:
+def result_panes(result: Result) -> tuple[list[Pane], Tone]:
+    """The pictures of a result on gridded data, and the tones that they share."""
     last = result.snapshot
     damaged, reference = last.plan.problem.scene, last.plan.reference
-    if damaged is None or damaged.values.ndim > 4:
-        return ""
+    assert damaged is not None
     observed = np.asarray(last.plan.problem.values)
     panes = [Pane("Damaged", observed), Pane("Recovered", last)]
     if last.step.sparse is not None:
         panes.append(SparsePane("Sparse part", last, damaged=observed))
     if reference is not None and reference.positions is None:
-        panes = [
-            Pane("Original", reference.values),
-            *panes,
-            ErrorPane("Error", last, reference=reference.values),
-        ]
-    tone = Tone(Scene(last.values, value_range=damaged.value_range, wavelengths=damaged.wavelengths))
-    return pictures_html(panes, tone)
+        error = ErrorPane("Error", last, reference=reference.values)
+        panes = [Pane("Original", reference.values), *panes, error]
+    return panes, Tone(Scene(last.values, value_range=damaged.value_range, wavelengths=damaged.wavelengths))
+
+
+def _pictures(result: Result) -> str:
+    return pictures_html(*result_panes(result)) if result.snapshot.plan.problem.is_gridded else ""
 
 
 def pictures_html(panes: Iterable[Pane], tone: Tone) -> str:

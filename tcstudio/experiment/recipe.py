@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from tcstudio.base.errors import InputError, RecoveryWarning
+from tcstudio.damage.bitmap import Bitmap, parse_stroke
 from tcstudio.damage.spec import DAMAGE_FIELDS, Damage
 from tcstudio.damage.strokes import Stroke
 from tcstudio.data.entries import Entries, real_array
@@ -28,6 +29,7 @@ from tcstudio.methods.settings import Settings
 from tcstudio.tiling.planning import choose_plan
 
 FORMAT, VERSION = "tcstudio recipe", 1
+VERSION_WITH_BITMAPS = 2  # written only when needed, so that older releases read all other recipes
 _KEYS = ("format", "version", "source", "damage", "painting", "settings", "changes", "stop_after")
 _COMMON_SETTINGS = ("method", "penalty", "shape", "noise", "outliers", "seed")
 _FIXED_OPTIONS = ("modes", "affinity")  # a solver's state is built on these, so a run cannot change them
@@ -101,7 +103,9 @@ class Recipe:
         }
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION_WITH_BITMAPS
+            if any(isinstance(each, Bitmap) for each in self.strokes)
+            else VERSION,
             "source": {key: value for key, value in source.items() if value},
             "damage": damage_settings(self.damage),
             "painting": [asdict(stroke) for stroke in self.strokes],
@@ -126,10 +130,10 @@ class Recipe:
         check_values(stored)
         if (version := stored.get("version")) is None:
             raise InputError(f'This recipe has no version: add "version": {VERSION}.')
-        if version != VERSION:
+        if version not in (VERSION, VERSION_WITH_BITMAPS):
             raise InputError(
-                f"This recipe has version {reprlib.repr(version)}, and only {VERSION} can be read: "
-                "update tcstudio."
+                f"This recipe has version {reprlib.repr(version)}, and only {VERSION} and "
+                f"{VERSION_WITH_BITMAPS} can be read: update tcstudio."
             )
         check_keys(stored, _KEYS, "The recipe")
         source, damage, settings = (entry(stored, key, dict) for key in ("source", "damage", "settings"))
@@ -145,7 +149,7 @@ class Recipe:
             Source(entry(source, "sample", str) or None, files, reading, mask),
             entry(source, "sha256", str) or None,
             Damage(**damage),
-            tuple(map(Stroke.parse, entry(stored, "painting", list))),
+            tuple(map(parse_stroke, entry(stored, "painting", list))),
             settings,
             Steering.parse(stored),
         )

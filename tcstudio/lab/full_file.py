@@ -1,8 +1,9 @@
-"""The settings and the paint of a working copy, applied to the whole of its file in the background."""
+"""The settings and the paint of a preview, applied to the whole of its file in the background."""
 
 from __future__ import annotations
 
 import tempfile
+import time
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -23,6 +24,8 @@ from tcstudio.lab.background_task import BackgroundTask
 from tcstudio.methods.settings import Settings
 from tcstudio.tiling import files
 
+_TELLING_SHARE = 0.1
+
 
 class _Stopped(BaseException):
     """Passes through the readers and writers, which would blame any Exception on the file."""
@@ -37,6 +40,8 @@ class FullFile(BackgroundTask):
     ----------
     progress : (str, float)
         What is going on, and the share of that which is done.
+    seconds_left : float or None
+        In that phase, at the pace that it has kept so far; None until that pace is known.
     finished : Finished or None
     error : str or None
     """
@@ -53,6 +58,8 @@ class FullFile(BackgroundTask):
     ) -> None:
         self.case = case
         self.progress = ("opening the file", 0.0)
+        self.seconds_left: float | None = None
+        self._phase_began, self._first_share = time.monotonic(), 0.0
         self.finished: files.Finished | None = None
         self._folder: tempfile.TemporaryDirectory[str] = (
             earlier._folder
@@ -82,13 +89,21 @@ class FullFile(BackgroundTask):
             )
 
     def _report(self, phase: str, share: float) -> None:
+        now = time.monotonic()
+        if phase != self.progress[0]:
+            self._phase_began, self._first_share = now, share
+        if share - self._first_share >= _TELLING_SHARE:
+            pace = (now - self._phase_began) / (share - self._first_share)
+            self.seconds_left = pace * (1 - share)
+        else:
+            self.seconds_left = None
         self.progress = phase, share
         if not self.turn.wait():
             raise _Stopped
 
 
 def _with_paint(reading: Reading, case: Case) -> Reading:
-    """Each entry of the file follows the entry of the working copy that stands for it.
+    """Each entry of the file follows the entry of the preview that stands for it.
 
     Paint for all frames or bands also covers those that the copy leaves out.
     """

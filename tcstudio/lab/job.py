@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import copy
 import queue
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing
 from typing import Any
 
 from tcstudio.data.scene import mode_names
 from tcstudio.engine.background import BackgroundRun
-from tcstudio.engine.plan import WholePlan
+from tcstudio.engine.plan import Plan, WholePlan
+from tcstudio.engine.problem import Problem
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import STOPPED
 from tcstudio.engine.snapshot import Iterate
@@ -29,6 +30,8 @@ _BYTES_PER_OBSERVATION = 24
 
 class Job(BackgroundRun):
     """Starts at once. With `steering` it repeats what was done by hand in an earlier run.
+
+    `planner` makes its plan, on the worker's thread.
 
     Attributes
     ----------
@@ -55,6 +58,7 @@ class Job(BackgroundRun):
         session: object,
         paused: bool = False,
         steering: Steering | None = None,
+        planner: Callable[[Problem], Plan] = choose_plan,
     ) -> None:
         self.case, self.settings, self.name, self.colour = case, dict(settings), name, colour
         self.film: list[Iterate] = []
@@ -66,6 +70,7 @@ class Job(BackgroundRun):
         self.turn = Turn(session, lambda: self.state)
         self._stop_after = steering.stop_after if steering else None
         self._wishes: queue.SimpleQueue[Mapping[str, Any]] = queue.SimpleQueue()
+        self._planner: Callable[[Problem], Plan] | None = planner
         self._stride, self._is_resting = 1, False
         # Preparing a large problem takes seconds and much memory, so the worker does it, in its turn.
         super().__init__(None, paused=paused)  # type: ignore[arg-type]
@@ -158,7 +163,10 @@ class Job(BackgroundRun):
             return super()._may_continue()
 
     def _steered(self) -> Generator[Iterate, None, None]:
-        self.plan = choose_plan(self.case.problem(self.settings))
+        planner, self._planner = self._planner, None  # it may hold an earlier result
+        assert planner is not None
+        self.plan = planner(self.case.problem(self.settings))
+        del planner
         self.warnings = self.plan.warnings
         self.settings = {**self.plan.keywords(), "noise": self.settings.get("noise", 0.0)}
         with closing(super().snapshots()) as snapshots:

@@ -33,6 +33,13 @@ def describe_options(options: Mapping[str, Any]) -> str:
     return ", ".join(f"{SYMBOLS.get(name, name)} {_spell(value)}".strip() for name, value in options.items())
 
 
+def describe_model(lam: Any, theta: Any) -> str:
+    """A run's lambda and theta. Several values are those of the penalised modes, in order."""
+    weights = {"λ": lam} | ({} if theta is None else {"θ": theta})
+    each = " (one for each mode)" if any(isinstance(value, tuple) for value in weights.values()) else ""
+    return "; ".join(f"{name} = {_spell(value).replace(' ', ', ')}" for name, value in weights.items()) + each
+
+
 def are_same(one: Mapping[str, Any], other: Mapping[str, Any], modes: tuple[str, ...]) -> bool:
     """Whether two sets of keywords make the same run."""
     one, other = _complete(one, modes), _complete(other, modes)

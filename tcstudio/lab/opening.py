@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +16,25 @@ from tcstudio.data.scene import Scene
 from tcstudio.data.validation import as_scene, broadcast_observed
 from tcstudio.experiment.scenario import Case, Source
 from tcstudio.io.samples import SAMPLES, sample
+from tcstudio.lab.marking import is_photo
+
+_MOST_ENTRIES = 20_000_000
 
 
 def first_look(source: Source) -> Case:
-    """A file as it opens: a working copy if it is large."""
-    return read_case(source.reading_with(**io.working_copy(source.info)))
+    """A file as it opens. A photo opens whole, and a large cube or video as a smaller preview."""
+    return read_case(source.reading_with(**_preview_keywords(source)))
+
+
+def is_preview(case: Case) -> bool:
+    """Whether the case is the preview that its file opened as."""
+    keywords = _preview_keywords(case.source) if case.source.files else {}
+    return bool(keywords) and keywords.items() <= case.source.reading.items()
+
+
+def _preview_keywords(source: Source) -> dict[str, Any]:
+    shape = source.info.shape
+    return {} if is_photo(shape) or math.prod(shape) <= _MOST_ENTRIES else io.working_copy(source.info)
 
 
 def read_case(source: Source, like: Case | None = None) -> Case:

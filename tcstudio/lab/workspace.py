@@ -14,6 +14,7 @@ from typing import Any
 
 from tcstudio.base.errors import InputError, InternalError, internal_error
 from tcstudio.damage.spec import Damage
+from tcstudio.damage.strokes import Stroke
 from tcstudio.data.scene import mode_names
 from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.experiment.recipe import Steering
@@ -21,6 +22,7 @@ from tcstudio.experiment.scenario import Case, Source
 from tcstudio.lab.full_file import FullFile
 from tcstudio.lab.job import Job
 from tcstudio.lab.labels import are_same, run_name
+from tcstudio.lab.mending import MendingPlan
 from tcstudio.methods.registry import METHODS
 from tcstudio.methods.settings import Settings
 from tcstudio.solvers.selection.grid_search import lowest_point
@@ -39,6 +41,8 @@ class _Reading:
     source: Source
     case: Future[Case]
     then: Callable[[], Any] | None
+    activity: str
+    shows: bool
 
 
 class Workspace:
@@ -54,11 +58,15 @@ class Workspace:
     job : Job or None
         The one being watched. It always belongs to `case`.
     full_file : FullFile or None
-        The last one. It goes on while the working copy changes.
+        The last one. It goes on while the preview changes.
     executor : Executor or Dask client, optional
         For the full file and for sweeps.
     error : str
         Why the last action, or the last attempt to open something, failed.
+    earlier : Job or None
+        While a stroke is being mended, the finished run that it builds on.
+    saved : Job or None
+        The last one whose recovery was downloaded.
     is_demonstration : bool
         Whether the method is still the one that the bare page opens on. Own data then gets `auto`.
     """
@@ -70,6 +78,9 @@ class Workspace:
         self.job: Job | None = None
         self.error, self.is_demonstration = "", False
         self._reading: _Reading | None = None
+        self.earlier: Job | None = None
+        self.saved: Job | None = None
+        self._unpainted: Case | None = None
         self._tuning: Job | None = None
         self._numbers = count(1)
         self.use(settings)
@@ -81,6 +92,17 @@ class Workspace:
     @property
     def is_reading(self) -> bool:
         return self._reading is not None
+
+    @property
+    def activity(self) -> str:
+        """What is being done to the data, or nothing."""
+        return self._reading.activity if self._reading else ""
+
+    @property
+    def has_unsaved_work(self) -> bool:
+        """Whether one's own data has been painted on or recovered since its recovery was last saved."""
+        has_work = bool(self.case.strokes or self.job) and self.case.truth is None
+        return has_work and (self.job is None or self.saved is not self.job)
 
     @property
     def is_busy(self) -> bool:
@@ -179,7 +201,7 @@ class Workspace:
         """Work on other data from now on. Runs on the old stop, and stay in the list."""
         if case is not self.case:
             self.stop()
-            self.job = None
+            self.job = self.earlier = self.saved = self._unpainted = None
         if self.is_demonstration and case.source.sample is None:
             self.is_demonstration = False
             self.use(self.settings_for("auto"))
@@ -188,6 +210,29 @@ class Workspace:
         if other_axes:
             options = self.choice.method.options.values()
             self.change(**{option.name: None for option in options if option.kind in ("modes", "object")})
+
+    def repaint(self, strokes: tuple[Stroke, ...]) -> None:
+        """Change the paint. On one's own data a method that works locally mends the difference at once."""
+        before, job = self.case, self.job
+        is_complete = job is not None and job.outcome is not None and not job.was_stopped and not job.error
+        earlier = job if is_complete else self.earlier
+        unpainted = self._unpainted if before.missing_share else before
+        is_local = (
+            self.choice.method.fills_slices and self.choice.method.scaled and self.choice.changes_only_gaps
+        )
+        self.show(before.but(strokes=strokes))
+        if self.case.truth is not None or not is_local or not self.case.missing_share:
+            return
+        self._unpainted = unpainted
+        if earlier is not None and not self.is_stale(earlier):
+            self.earlier = earlier
+            planner = partial(MendingPlan, case=self.case, before=earlier.case, earlier=earlier.latest)
+        elif unpainted is not None:
+            planner = partial(MendingPlan, case=self.case, before=unpainted, earlier=None)
+        else:
+            return
+        self.jobs = [each for each in self.jobs if each is not job or not job.is_over]  # this one replaces it
+        self.job = self.start(self.settings, planner=planner, colour=job.colour if job else "")
 
     def damage(self, **changes: Any) -> None:
         """Change the damage, and tell the method about the noise and outliers that it adds."""
@@ -205,11 +250,16 @@ class Workspace:
         self.change(noise=noise or None)
 
     def read(
-        self, source: Source, build: Callable[[Source], Case], then: Callable[[], Any] | None = None
+        self,
+        source: Source,
+        build: Callable[[Source], Case],
+        then: Callable[[], Any] | None = None,
+        activity: str = "Reading the file",
+        shows: bool = True,
     ) -> None:
-        """Build a case on another thread. `settle` shows it, and calls `then`."""
+        """Build a case on another thread. `settle` shows it if it `shows`, and calls `then`."""
         reader = ThreadPoolExecutor(1, "tcstudio-read")
-        self._reading, self.error = _Reading(source, reader.submit(build, source), then), ""
+        self._reading, self.error = _Reading(source, reader.submit(build, source), then, activity, shows), ""
         reader.shutdown(wait=False)
 
     def ensure_work(self) -> None:
@@ -298,13 +348,18 @@ class Workspace:
             ):
                 job.note_choice(strength=(best := lowest_point(dict(job.outcome.validation))))
                 self.change(strength=best)
+        if self.job is None or (self.job.is_over and not self.job.was_stopped):
+            self.earlier = None
         self._forget_oldest()
 
     def _take(self, reading: _Reading) -> None:
         try:
-            before = self.case.damage
-            self.show(reading.case.result())
-            self._follow_damage(before)
+            before, case = self.case.damage, reading.case.result()
+            if reading.shows:
+                self.show(case)
+                self._follow_damage(before)
+            elif case.scene is not self.case.scene:
+                return
             if reading.then:
                 reading.then()
         except InputError as error:

@@ -274,7 +274,9 @@ def _style(figure: Any) -> None:
             major_label_text_font=_FONT,
             major_label_text_font_size="11px",
             formatter=formatter,
+            major_label_policy=models.NoOverlap(min_distance=4),
         )
         axis.ticker.update(desired_num_ticks=4, mantissas=[1, 2, 5])
+    figure.xaxis[0].ticker.desired_num_ticks = 3
     figure.xgrid.visible = False
     figure.ygrid.update(visible=True, grid_line_color=INK, grid_line_alpha=0.2)

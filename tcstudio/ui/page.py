@@ -37,7 +37,7 @@ class Page(Tab):
             session.action(self.choose),
             "header",
         )
-        self.header = widgets.row(self._choice, self._share.layout, look="toolbar")
+        self.header = widgets.row(self._choice, self._share.layout, look="header")
         session.show_tab = self.choose
         self.follow(link or {})
 

@@ -15,6 +15,7 @@ from typing import Any
 import panel as pn
 
 from tcstudio.base.errors import InputError
+from tcstudio.lab.marking import Marking
 from tcstudio.lab.workspace import Workspace
 from tcstudio.ui.throttle import Detail, Pacer
 from tcstudio.ui.transfer import Transfers
@@ -38,6 +39,7 @@ class Session:
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
+        self.marking = Marking(workspace)
         self.views: list[View] = []
         self.listeners: list[Callable[[], None]] = []
         self.show_tab: Callable[[str], None] | None = None

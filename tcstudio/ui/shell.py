@@ -23,6 +23,7 @@ class Shell(Answering):
     busy = param.Boolean(doc="While it is true the browser asks for updates.")
     message = param.String(doc="Why the last action was refused.")
     query = param.String(default=None, allow_None=True, doc="What to write into the address bar.")
+    unsaved = param.Boolean(doc="Whether the browser should ask before the user leaves.")
     theme = param.String(default="system", doc="'light', 'dark' or 'system'. JupyterLab's overrides it.")
     still = param.String(doc="The class of the notebook output that stands in while Python does not answer.")
 
@@ -63,7 +64,7 @@ class Framed(View):
         super().refresh()
         busy = self.session.is_busy
         message = without_folders(self.workspace.error) if self._shows_errors else ""
-        self.layout.param.update(busy=busy, message=message)
+        self.layout.param.update(busy=busy, message=message, unsaved=self.workspace.has_unsaved_work)
         for still in self._stills:
             still.follow(self.still, busy)
 

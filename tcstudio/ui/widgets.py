@@ -19,6 +19,8 @@ import param
 from tcstudio.ui.assets import icons, styles
 from tcstudio.ui.component import OwnStyles
 
+_LABEL = "label" if "label" in pn.widgets.Widget.param else "name"  # Panel 1.9 renamed it
+
 Callback = Callable[[Any], None]
 Options = Mapping[str, Any] | Iterable[str]
 """Values by their labels, or values that are their own labels."""
@@ -135,6 +137,10 @@ def html(markup: str = "", look: str = "", **attributes: str) -> HTML:
     return HTML(markup, disable_math=True, html_attributes=attributes, **params)
 
 
+def set_label(widget: Any, label: str) -> None:
+    setattr(widget, _LABEL, label)
+
+
 def set_help(widget: _Attributed, help: str) -> None:
     widget.html_attributes = {**widget.html_attributes, "title": help}
 
@@ -235,8 +241,7 @@ def _styled(sheet: str, look: str, **params: Any) -> dict[str, Any]:
 
 def _labelled(sheet: str, label: str, help: str, look: str, role: str = "") -> dict[str, Any]:
     attributes = {"title": help} | ({"role": role, "aria-label": label} if role else {})
-    name = "label" if "label" in pn.widgets.Widget.param else "name"  # Panel 1.9 renamed it
-    return _styled(sheet, look, html_attributes=attributes) | {name: label}
+    return _styled(sheet, look, html_attributes=attributes) | {_LABEL: label}
 
 
 def _watched(widget: Any, on_change: Callback) -> Any:

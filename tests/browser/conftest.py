@@ -46,7 +46,7 @@ def new_page(browser):
             faults.append(f"outside request: {request.url}")
 
     def check_console(message):
-        if message.type == "error":
+        if message.type == "error" or message.text.startswith("Python failed"):  # as a notebook logs it
             faults.append(f"{message.text} {message.location}")
 
     def opened():

@@ -123,7 +123,7 @@ class Studio:
 
     @property
     def iteration(self):
-        found = re.search(r"iteration (\d+)", self.status.inner_text())
+        found = re.search(r"iteration (\d+)", self.status.locator(".sentence").inner_text())
         return int(found[1]) if found else 0
 
     def canvas(self, title):
@@ -146,20 +146,23 @@ class Studio:
     def card(self, title):
         return self.root.get_by_role("figure", name=title, exact=True)
 
-    def lines(self, title):
-        """What a chart's Bokeh figure holds: the (x, y) of each line and rule by name, once there are any."""
+    def figure(self, title, expression):
+        """Evaluate a script's expression in which `view` is that of a chart's Bokeh figure."""
         script = """card => {
-            const figure = [...Bokeh.index.all_views()].find((view) => {
+            const view = [...Bokeh.index.all_views()].find((view) => {
                 let node = view.model.renderers && view.el;
                 while (node && node !== card) node = node.parentNode ?? node.host;
                 return node;
             });
-            const [points, , ...rules] = figure?.model.renderers.map((each) => each.data_source) ?? [];
-            const column = (name) => rules.flatMap((rule) => [...rule.get_column(name)]);
-            const all = (name, ofRules) => (points ? [...points.get_column(name), ...column(ofRules)] : []);
-            return [all("name", "name"), all("x", "at"), all("y", "at")];
+            return view && (EXPRESSION);
         }"""
-        names, *points = self.until(lambda: (found := self.card(title).evaluate(script))[0] and found)
+        return self.card(title).evaluate(script.replace("EXPRESSION", expression))
+
+    def lines(self, title):
+        """What a chart's Bokeh figure holds: the (x, y) of each line and rule by name, once there are any."""
+        columns = """["name", "x", "y"].map((name) => view.model.renderers.flatMap(({ data_source: data }) =>
+            data.get_column("name") ? [...(data.get_column(name) ?? data.get_column("at"))] : []))"""
+        names, *points = self.until(lambda: (found := self.figure(title, columns)) and found[0] and found)
         return {name: np.unique(np.array(points)[:, np.array(names) == name], axis=1) for name in names}
 
     def spot(self, title, row, column, shape):

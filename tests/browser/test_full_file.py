@@ -1,4 +1,4 @@
-"""Try things on a working copy, then apply them to the whole file."""
+"""Try things on a preview, then apply them to the whole file."""
 
 import numpy as np
 from playwright.sync_api import expect
@@ -11,7 +11,7 @@ def open_half_size(visit, query, folder):
     np.save(folder / "speckle.npy", values)
     studio = visit(query)
     studio.open(folder / "speckle.npy")
-    expect(studio.button("Apply to the full file")).to_have_count(0)
+    expect(studio.button("Run on the whole file")).to_have_count(0)
     studio.press("Crop and scale")
     studio.type("Crop", "10:90,20:160")
     expect(studio.text("80 x 140 x 3")).to_be_visible()
@@ -20,28 +20,28 @@ def open_half_size(visit, query, folder):
     return studio, values
 
 
-def test_the_paint_of_a_working_copy_lands_on_the_full_file(visit, tmp_path):
+def test_the_paint_of_a_preview_lands_on_the_full_file(visit, tmp_path):
     studio, values = open_half_size(visit, "method=biharmonic", tmp_path)
     studio.press("Rectangle")
     studio.drag(*(studio.spot("Damaged", *pixel, (40, 70)) for pixel in [(2, 50), (12, 66)]))
     expect(studio.button("Undo")).to_be_enabled()
-    studio.press("Apply to the full file")
+    studio.press("Run on the whole file")
     expect(studio.text("All of speckle.npy: done")).to_be_visible()
 
     expected = np.isnan(values)
     expected[14:36, 120:154] = True
     for _ in range(2):
-        recovered = np.load(studio.download(tmp_path, "Download the full file"))
+        recovered = np.load(studio.download(tmp_path, "Download the whole file"))
         assert np.isfinite(recovered).all() and np.array_equal(recovered != values, expected)
 
 
 def test_the_page_works_meanwhile_and_stop_ends_it(visit, tmp_path):
     studio, _ = open_half_size(visit, "method=nort&tol=0&max_iter=1000000&noise=0.1", tmp_path)
-    studio.press("Apply to the full file")
+    studio.press("Run on the whole file")
     expect(studio.text("All of speckle.npy: recovering")).to_be_visible()
-    expect(studio.button("Apply to the full file")).to_be_disabled()
+    expect(studio.button("Run on the whole file")).to_be_disabled()
     studio.press("Step")
-    expect(studio.text("Paused at iteration 1")).to_be_visible()
-    studio.press("Stop the full file")
+    studio.says("Paused at iteration 1")
+    studio.press("Stop the whole file")
     expect(studio.text("All of speckle.npy: stopped")).to_be_visible()
-    expect(studio.button("Apply to the full file")).to_be_enabled()
+    expect(studio.button("Run on the whole file")).to_be_enabled()

@@ -6,19 +6,17 @@ import secrets
 from urllib.request import Request, urlopen
 
 import nbformat
-import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driving import Studio, serving
 
 CELLS = {
-    "live": 'live = tcstudio.Studio(tcstudio.sample("low-rank"), damage=tcstudio.Damage(missing_entries=0.8),\n'
-    '    method="nort", tol=0, max_iter=10**6)\nlive',
+    "live": 'live = tcstudio.Studio(method="nort", tol=0, max_iter=10**6)\nlive',
     "sum": 'live.penalty = "scad"\nprint("the kernel says", live.running)',
     "own": "import panel as pn\nvalues = np.random.default_rng(0).random((30, 50))\n"
     'own = tcstudio.Studio(values, method="biharmonic")\n'
-    'pn.Row(own.view("controls"), pn.Column(own.view("pictures"), own.view("ranks")))',
+    'pn.Row(own.view("controls"), pn.Column(own.view("pictures"), own.view("singular-values")))',
     "painted": "rows, columns = np.nonzero(own.wait().values != values)\n"
     'print("changed", len(rows), rows.min(), rows.max(), columns.min(), columns.max())\nown.result',
     "lesson": 'tcstudio.Studio(lesson="bias")',
@@ -86,7 +84,7 @@ def test_a_notebook_streams_and_keeps_its_last_pictures_without_a_kernel(lab, tm
     live = show("live")
     live.streams()
     psnr = re.search(r"[\d.]+ dB", live.card("PSNR").inner_text())[0]
-    assert np.load(live.download(tmp_path)).shape == (64, 64, 32)
+    assert live.download(tmp_path).read_bytes().startswith(b"\x89PNG")
     expect(live.root.get_by_alt_text("Recovered")).to_be_hidden()
     expect(lab("sum").locator(".jp-OutputArea")).to_contain_text("the kernel says False")
     expect(live.field("Penalty")).to_have_value("scad")
@@ -97,8 +95,8 @@ def test_a_notebook_streams_and_keeps_its_last_pictures_without_a_kernel(lab, tm
     own.press("Rectangle")
     own.drag(*(own.spot("Damaged", *pixel, (30, 50)) for pixel in ((4, 31), (9, 44))))
     expect(own.button("Undo")).to_be_enabled()
-    own.run()
-    assert set(own.lines("Rank per mode")) >= {"rows", "columns"}
+    own.says("Finished")
+    assert "recovered" in own.lines("Rows")
     outcome = lab("painted")
     expect(outcome).to_contain_text("changed 84 4 9 31 44")
     expect(outcome.get_by_alt_text("Recovered")).to_be_visible()

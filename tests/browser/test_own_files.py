@@ -23,7 +23,7 @@ def speckle(tmp_path):
 
 
 def filled(studio, values, folder):
-    studio.run()
+    studio.says("Finished")
     return np.load(studio.download(folder)) != values
 
 
@@ -38,6 +38,8 @@ def test_exactly_the_painted_pixels_become_missing(visit, speckle, tmp_path):
         expect(studio.root.get_by_text(re.compile("% missing"))).not_to_have_text(before)
 
     expected = np.zeros((*SHAPE, 5), bool)
+    studio.press("Side by side")
+    studio.canvas("Recovered").wait_for()
     studio.field("Size").fill("0")
     stroke("Brush", (35, 3), (35, 30))
     expected[35, 3:31] = True
@@ -46,7 +48,7 @@ def test_exactly_the_painted_pixels_become_missing(visit, speckle, tmp_path):
     stroke("Eraser", (5, 40), (5, 60))
     expected[5, 50:61] = False
     stroke("Rectangle", (20, 20), (30, 30))
-    studio.press("Undo")
+    studio.page.keyboard.press("Control+z")
     expect(studio.text(f"{100 * expected.mean():.3g} % missing")).to_be_visible()
     studio.press("One band")
     studio.field("Band").fill("3")
@@ -54,6 +56,7 @@ def test_exactly_the_painted_pixels_become_missing(visit, speckle, tmp_path):
     stroke("Rectangle", (20, 0), (25, 9))
     expected[20:26, :10, 3] = True
     assert np.array_equal(filled(studio, speckle[1], tmp_path), expected)
+    studio.press("Show charts")
     expect(studio.card("Held-out error")).to_be_visible()
     expect(studio.card("PSNR")).to_have_count(0)
 
@@ -92,6 +95,7 @@ def test_a_mask_a_named_value_and_a_reference(visit, photo, tmp_path):
     studio.field("Black means missing").click()
     expect(studio.text("22 % missing")).to_be_visible()
     studio.run()
+    studio.press("Show charts")
     assert np.all(studio.lines("Held-out error")[""][1] > 0)
 
     studio.upload(photo, to="Reference file")
@@ -151,7 +155,7 @@ def test_a_bad_file_loses_nothing_and_uploads_end_with_the_session(visit, server
     until(lambda: not list(server.temp.rglob("*onerror*")))
 
 
-def test_a_200_mb_cube_opens_as_a_working_copy_and_runs_at_full_size(visit, tmp_path):
+def test_a_200_mb_cube_opens_as_a_preview_and_runs_whole(visit, tmp_path):
     random = np.random.default_rng(0)
     cube = np.einsum("i,j,k->ijk", *(1 + random.random(size) for size in (500, 500, 100)))
     cube[::7, ::5, ::3] = np.nan
@@ -159,11 +163,11 @@ def test_a_200_mb_cube_opens_as_a_working_copy_and_runs_at_full_size(visit, tmp_
     assert (tmp_path / "cube.npy").stat().st_size > 200e6
     studio = visit("method=nort&max_iter=1")
     studio.open(tmp_path / "cube.npy")
-    expect(studio.text("This is a working copy")).to_be_visible()
-    studio.run()
-
-    studio.press("Recover at full size")
-    expect(studio.text("cube.npy, 500 x 500 x 100")).to_be_visible()
+    expect(studio.text("This is a preview")).to_be_visible()
+    studio.press("Preview")
     studio.says("Finished at iteration 1 ")
-    recovered = np.load(studio.download(tmp_path))
+    expect(studio.button("Download")).to_be_hidden()
+
+    studio.press("Run on the whole file")
+    recovered = np.load(studio.download(tmp_path, "Download the whole file"))
     assert np.isfinite(recovered).all() and np.array_equal(recovered != cube, np.isnan(cube))

@@ -2,6 +2,7 @@
 
 import re
 from itertools import product
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -10,6 +11,10 @@ from playwright.sync_api import expect
 
 import tcstudio
 from tests.browser.driving import ENDLESS, ROOT, serving
+
+WITHOUT_HELP = """controls => controls
+    .filter((control) => !control.closest("[title]") && !control.getRootNode().host.title)
+    .map((control) => control.outerHTML)"""
 
 
 def test_an_uploaded_photo_streams_and_downloads(visit, photo, tmp_path):
@@ -49,9 +54,15 @@ def test_the_video_streams_and_plays(visit):
 def test_panel_serves_it_and_the_first_click_is_run(visit, tmp_path):
     with serving(tmp_path, "panel", "serve", ROOT / "apps/studio.py", "--address", "127.0.0.1") as served:
         studio = visit(url=f"{served.url}studio")
+        for label, value in ("Method", "nort"), ("Penalty", "lsp"):
+            expect(studio.field(label)).to_be_in_viewport()
+            expect(studio.field(label)).to_have_value(value)
         studio.press("Run")
         assert studio.pixels("Recovered")[..., 3].mean() > studio.pixels("Damaged")[..., 3].mean()
-        studio.says(r"iteration \d+")
+        studio.says("Finished")
+        ranks = studio.lines("Rank per mode")["rows"][1]
+        assert ranks[0] < ranks[-1] == 5
+        expect(studio.text("λ = ")).to_be_visible()
         studio.page.close()
 
 
@@ -77,6 +88,8 @@ def test_damage_is_previewed_and_drops_the_old_result(visit):
 def test_pictures_are_upright_and_share_a_zoom_that_survives_a_run(visit, photo):
     studio = visit("method=nort&max_iter=20")
     studio.open(photo)
+    studio.press("Side by side")
+    studio.canvas("Recovered").wait_for()
     whole = studio.pixels("Damaged")
     assert whole.shape[1] / whole.shape[0] == pytest.approx(90 / 60, abs=0.01)
     expected = np.array(Image.open(photo).resize(whole.shape[1::-1], Image.Resampling.NEAREST), float)
@@ -108,18 +121,25 @@ def test_every_view_fits_the_window_and_every_control_has_help(visit):
         for width, box in product((1366, 1024), ("html", "main")):
             studio.page.set_viewport_size({"width": width, "height": 768})
             studio.until(lambda box=box: studio.page.locator(box).evaluate(overflow) == [0, 0])
-        controls = studio.page.locator("button:not(.opener), select, input:not([type=file])")
-        assert (
-            controls.evaluate_all("all => all.filter((e) => !e.closest('[title]')).map((e) => e.outerHTML)")
-            == []
+        controls = studio.page.locator("button, select, input:not([type=file])").filter(visible=True)
+        assert controls.evaluate_all(WITHOUT_HELP) == []
+
+    studio.page.set_viewport_size({"width": 390, "height": 800})
+    for view in "Lessons", "Recover":
+        studio.press(view)
+        studio.until(lambda: studio.canvas("Original").bounding_box()["width"] > 150)
+        studio.until(
+            lambda: [studio.page.locator(box).evaluate(overflow)[1] for box in ("html", "main")] == [0, 0]
         )
+    studio.press("Settings")
+    expect(studio.field("Penalty")).to_be_visible()
 
 
 def test_the_keyboard_reaches_run_and_the_theme(visit):
     studio = visit("sample=low-rank&method=nort&max_iter=5")
     ground = "e => getComputedStyle(e).backgroundColor"
     light = studio.page.locator(".frame").evaluate(ground)
-    for name in "Dark theme", "Fit", "Run":
+    for name in "Dark theme", "Run":
         studio.until(
             lambda name=name: (
                 studio.page.keyboard.press("Tab") or studio.button(name).evaluate("e => e.matches(':focus')")
@@ -127,6 +147,11 @@ def test_the_keyboard_reaches_run_and_the_theme(visit):
         )
         studio.page.keyboard.press("Enter")
     studio.says("Finished at iteration 5 .* reached the iteration limit")
+    expect(studio.page.locator("button:focus")).to_have_count(1)
+    studio.field("Strength").fill("3")
+    studio.page.keyboard.press("Control+Enter")
+    expect(studio.text("nort, lsp, strength 3")).to_be_visible()
+    expect(studio.field("Strength")).to_be_focused()
     assert studio.page.locator(".frame").evaluate(ground) != light
 
 
@@ -143,6 +168,31 @@ def test_only_what_a_method_takes_is_offered_and_bad_values_are_refused(visit):
         expect(studio.field(label)).to_have_count(0)
 
 
+def test_a_chart_answers_the_pointer_zooms_and_exports(visit, tmp_path):
+    studio = visit("sample=low-rank&method=nort&max_iter=12")
+    studio.run()
+    studio.press("Enlarge PSNR")
+    studio.until(lambda: studio.card("PSNR").locator(".bk-events").bounding_box()["width"] > 900)
+    card, (iterations, psnr) = studio.card("PSNR"), studio.lines("PSNR")[""]
+    box = card.locator(".bk-events").bounding_box()
+    spot = studio.figure("PSNR", f"[view.frame.x_scale.compute(6), view.frame.y_scale.compute({psnr[5]})]")
+    x, y = box["x"] + spot[0], box["y"] + spot[1]
+    studio.page.mouse.move(x, y, steps=2)
+    expect(studio.text(f"{psnr[5]:.4g} at 6")).to_be_visible()
+    studio.drag((x, box["y"] + 20), (x + 200, box["y"] + 100))
+    studio.until(lambda: studio.figure("PSNR", "view.model.x_range.start") > 5)
+    studio.press("Reset")
+    studio.until(lambda: studio.figure("PSNR", "view.model.x_range.start") < iterations[0])
+
+    svg = ElementTree.parse(studio.download(tmp_path, "SVG")).getroot()
+    assert "PSNR" in "".join(svg.itertext()) and svg.findall(".//{*}path[@stroke='#4f7cf0']")
+    pixels = np.array(Image.open(studio.download(tmp_path, "PNG")))[..., :3]
+    assert pixels.shape[1] > 3000 and (pixels == (0x4F, 0x7C, 0xF0)).all(axis=-1).sum() > 5000
+
+    studio.choose("Penalty", "nuclear")
+    expect(studio.text("Out of date: nort, lsp")).to_be_visible()
+
+
 def test_a_method_that_cannot_fill_the_gaps_warns_and_auto_explains_itself(visit, photo):
     studio = visit("method=nort&max_iter=5")
     studio.open(photo)
@@ -154,6 +204,7 @@ def test_a_method_that_cannot_fill_the_gaps_warns_and_auto_explains_itself(visit
     studio.press("Run")
     damaged = tcstudio.Damage(missing_rows=0.1).apply(tcstudio.load(photo))
     expect(studio.text(tcstudio.recover(damaged).explanation[:30])).to_be_visible()
+    studio.until(lambda: "smooth fill" in studio.lines("PSNR"))
 
 
 def test_tune_plots_the_validation_curve_and_keeps_its_lowest_point(visit):

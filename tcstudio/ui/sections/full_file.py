@@ -1,16 +1,14 @@
-"""Apply a working copy's settings to its whole file, follow that, and download the result."""
+"""Apply a preview's settings to its whole file, follow that, and download the result."""
 
 from __future__ import annotations
 
 import shutil
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from tcstudio.experiment.scenario import WINDOW, Case
+from tcstudio.experiment.scenario import Case
 from tcstudio.lab.full_file import FullFile
-from tcstudio.lab.opening import read_case
 from tcstudio.tiling.files import Finished
 from tcstudio.ui import widgets
 from tcstudio.ui.file_buttons import download
@@ -28,17 +26,15 @@ class FullFileControls(View):
         super().__init__(session)
         self._suffix, action = suffix, session.action
         self._about, self._notes = widgets.html(), widgets.html()
-        help = "Read all of the file and recover it with these settings."
-        whole = widgets.button("Recover at full size", help, action(self._read_whole))
-        help = "Recover the file in tiles, in the background, with these settings and this paint."
-        self._apply = widgets.button("Apply to the full file", help, action(self._start))
-        self._offer = widgets.row(self._about, whole, self._apply)
+        help = "Recover all of the file in tiles, in the background, with these settings and this paint."
+        self._apply = widgets.button("Run on the whole file", help, action(self._start), "play")
+        self._offer = widgets.row(self._about, self._apply)
         self._status = StatusLine(session, lambda: _status(self._full))
         help = "Its finished tiles are kept."
-        self._stop = widgets.button("Stop the full file", help, action(lambda: self._full.stop()), "stop")
+        self._stop = widgets.button("Stop the whole file", help, action(lambda: self._full.stop()), "stop")
         help = "Save it, in the input's units."
         self._save = download(
-            session, "Download the full file", help, lambda: partial(_copy, self._full.finished)
+            session, "Download the whole file", help, lambda: partial(_copy, self._full.finished)
         )
         self._progress = widgets.row(self._status.layout, self._stop, self._save, look="toolbar")
         self.layout = widgets.column(self._offer, self._progress, self._notes)
@@ -53,7 +49,9 @@ class FullFileControls(View):
         full, case = workspace.full_file, workspace.case
         self._offer.visible = is_reduced(case)
         self._about.object = notes_html(
-            Note(note, "warning") for note in case.scene.notes if "working copy" in note
+            Note(note.replace("working copy", "preview"), "warning")
+            for note in case.scene.notes
+            if "working copy" in note
         )
         self._apply.disabled = workspace.is_reading or not (full is None or full.is_over)
         self._progress.visible = full is not None
@@ -64,14 +62,11 @@ class FullFileControls(View):
             self._stop.visible, self._save.visible = not over, over and done is not None
             notes = [Note(without_folders(full.error), "error")] if full.error else []
             if done and done.is_unchanged:
-                notes.append(Note("Nothing is missing in the full file, so the result equals it.", "warning"))
+                notes.append(
+                    Note("Nothing is missing in the whole file, so the result equals it.", "warning")
+                )
             notes += [Note(warning, "warning") for warning in (done.warnings if done else ())]
         self._notes.param.update(object=notes_html(notes), visible=bool(notes))
-
-    def _read_whole(self) -> None:
-        workspace, case = self.workspace, self.workspace.case
-        reading = {name: value for name, value in case.source.reading.items() if name not in WINDOW}
-        workspace.read(replace(case.source, reading=reading), partial(read_case, like=case), workspace.run)
 
     def _start(self) -> None:
         stem = Path(safe_name(self.workspace.case.scene.name)).stem
@@ -85,10 +80,18 @@ def is_reduced(case: Case) -> bool:
 def _status(full: FullFile) -> Status:
     name, (phase, share) = f"All of {full.case.scene.name}", full.progress
     if not full.is_over:
-        return queued(place) if (place := full.turn.place) else Status(f"{name}: {phase}, {share:.0%}", share)
+        text = f"{name}: {phase}, {share:.0%}{_time_left(full.seconds_left)}"
+        return queued(place) if (place := full.turn.place) else Status(text, share)
     if done := full.finished:
         return Status(f"{name}: done in {done.seconds:.1f} s", 1)
-    return Status(f"{name}: {'failed' if full.error else 'stopped. Apply again to go on'}", share)
+    return Status(f"{name}: {'failed' if full.error else 'stopped. Run it again to go on'}", share)
+
+
+def _time_left(seconds: float | None) -> str:
+    if seconds is None or seconds < 5:
+        return ""
+    unit, length = ("h", 3600) if seconds > 5400 else ("min", 60) if seconds > 90 else ("s", 1)
+    return f", about {float(f'{seconds / length:.1g}'):g} {unit} to go"
 
 
 def _copy(done: Finished | None, folder: Path) -> None:

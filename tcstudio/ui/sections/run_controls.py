@@ -61,7 +61,7 @@ class Transport(View):
             return action(lambda: [order(job) for job in jobs()])
 
         help = "Start, or go on after a pause (Ctrl-Enter)."
-        self._run = widgets.button("Run", help, action(lambda: run(False)), "play", "primary")
+        self.run_button = widgets.button("Run", help, action(lambda: run(False)), "play", "primary")
         self._pause = widgets.button(
             "Pause", "Wait after the iteration under way.", for_each(Job.pause), "pause"
         )
@@ -69,13 +69,13 @@ class Transport(View):
         self._stop = widgets.button(
             "Stop", "End now, and keep the result so far.", for_each(Job.stop), "stop"
         )
-        self.layout = widgets.row(self._run, self._pause, step, self._stop, look="compact")
+        self.layout = widgets.row(self.run_button, self._pause, step, self._stop, look="compact")
 
     def refresh(self) -> None:
         jobs = self._jobs()
         running = any(job.state == "running" for job in jobs)
         self._pause.disabled = not running
-        self._run.disabled = running and not self._can_restart()
+        self.run_button.disabled = running and not self._can_restart()
         self._stop.disabled = not any(job.is_active for job in jobs)
 
 

@@ -6,29 +6,33 @@ import { track } from "./slicer.js";
 const TOOLS = [
   ["pan", "Move", "Drag to pan, and click a pixel to inspect it."],
   ["brush", "Brush", "Paint over what should be filled in."],
+  ["flaw", "Flaw brush", "Paint roughly: only the speck or scratch under the stroke is filled in."],
   ["rectangle", "Rectangle", "Drag a box over what should be filled in."],
   ["eraser", "Eraser", "Take paint away."],
 ];
-const INK = { brush: "#ff3d8bb0", rectangle: "#ff3d8b80", eraser: "#ffffff90" };
+const ROUGHNESS = 5; // the flaw brush is this many times as wide as the brush
+const INK = { brush: "#ff3d8bb0", flaw: "#ffc83d70", rectangle: "#ff3d8b80", eraser: "#ffffff90" };
 
 export class Painter {
   /** `send(deed, details)` tells Python, and `redraw` is called when the wet paint changes. */
-  constructor(stage, slice, send, redraw) {
+  constructor(stage, slice, send, redraw, findsFlaws) {
     Object.assign(this, { stage, slice, send, redraw, tool: "pan", wet: [] });
     const side = Math.max(stage.rows, stage.columns);
-    this.size = Math.max(Math.round(side / 50), 1);
+    // A scratch is a few pixels wide, however large the picture.
+    this.size = Math.max(Math.min(Math.round(side / 50), 5), Math.round(side / 600), 1);
+    const offered = TOOLS.filter(([name]) => name !== "flaw" || findsFlaws);
     const tools = segments(
       "Tool",
-      TOOLS.map(([name, label]) => [name, icon(name), label]),
+      offered.map(([name, label]) => [name, icon(name), h("span", {}, label)]),
       (tool) => this.choose(tool),
     );
-    tools.buttons.forEach((button, index) => (button.title = TOOLS[index][2]));
+    tools.buttons.forEach((button, index) => Object.assign(button, { title: offered[index][2], ariaLabel: offered[index][1] }));
     const sizes = track(
       "Size",
       "The brush's width, in the picture's pixels.",
-      Math.max(side >> 3, 24),
+      Math.max(Math.min(side >> 3, 160), 24),
       this.size - 1,
-      (index) => `${index + 1} px`,
+      (index) => `${(index + 1) * this.widening} px`,
       (index) => (this.size = index + 1),
     );
     const scopes = [
@@ -41,36 +45,36 @@ export class Painter {
       { ariaLabel: "Paint on", title: "Where the paint applies." },
       ...scopes.map(([value, text]) => h("option", { value }, text)),
     );
+    this.showSize = () => sizes.place(this.size - 1);
     this.options = h("div.cluster", {}, sizes.element, scopes.length > 1 && this.scope);
-    this.undoers = [
-      h(
-        "button.plain",
-        { title: "Take back the last stroke.", onclick: () => send("undo") },
-        icon("undo"),
-        "Undo",
-      ),
-      h(
-        "button.plain",
-        { title: "Remove all the paint.", onclick: () => send("clear") },
-        icon("cross"),
-        "Clear",
-      ),
-    ];
-    this.element = h("div.bar", {}, tools.element, this.options, ...this.undoers);
+    const undoer = (gesture, label, title, name) =>
+      h("button.plain", { title, ariaLabel: label, onclick: () => send(gesture) }, icon(name), h("span", {}, label));
+    this.undoers = {
+      undo: undoer("undo", "Undo", "Take back the last stroke (Ctrl-Z).", "undo"),
+      redo: undoer("redo", "Redo", "Bring it back (Ctrl-Shift-Z).", "redo"),
+      clear: undoer("clear", "Clear", "Remove all the paint.", "cross"),
+    };
+    this.element = h("div.bar.painter", {}, tools.element, this.options, ...Object.values(this.undoers));
     this.press = tools.press;
     this.choose("pan");
+  }
+
+  get widening() {
+    return this.tool === "flaw" ? ROUGHNESS : 1;
   }
 
   choose(tool) {
     this.tool = tool;
     this.press(tool);
+    this.showSize();
     this.options.style.visibility = tool === "pan" ? "hidden" : "";
     this.redraw();
   }
 
   /** Start a stroke; returns `extend(pixel)` and `finish()`. */
   begin(pixel) {
-    const { stage, slice, tool, size } = this;
+    const { stage, slice, tool } = this;
+    const size = this.size * this.widening;
     const stroke = { tool, size, points: [pixel], canvas: [stage.rows, stage.columns] };
     if (this.scope.value === "frame") stroke.frame = slice.frame;
     if (this.scope.value === "bands") stroke.bands = [...slice.bands];
@@ -82,7 +86,7 @@ export class Painter {
       this.redraw();
     };
     const finish = async () => {
-      await this.send("paint", stroke);
+      await (tool === "flaw" ? this.send("flaw", { ...stroke, tool: "brush" }) : this.send("paint", stroke));
       this.wet.splice(this.wet.indexOf(stroke), 1);
       this.redraw();
     };
@@ -105,9 +109,9 @@ export class Painter {
         context.stroke();
       }
     }
-    if (pointer && (this.tool === "brush" || this.tool === "eraser")) {
+    if (pointer && ["brush", "flaw", "eraser"].includes(this.tool)) {
       context.beginPath();
-      context.arc(pointer[1] + 0.5, pointer[0] + 0.5, this.size / 2, 0, 2 * Math.PI);
+      context.arc(pointer[1] + 0.5, pointer[0] + 0.5, (this.size * this.widening) / 2, 0, 2 * Math.PI);
       outline(context, scale);
     }
   }

@@ -32,9 +32,14 @@ export class Pane {
     this.oldest = Infinity; // the earliest stamp that may be shown: older pixels belong to other data
   }
 
-  describe({ caption, hint, colour, stamp, label, stale }) {
+  /** Say which settings made the picture, and whether they have changed since. */
+  showOrigin({ label, stale }) {
     setText(this.origin, (this.origin.title = stale ? `Out of date: ${label}` : label));
     this.element.classList.toggle("stale", stale);
+  }
+
+  describe({ caption, hint, colour, stamp, ...origin }) {
+    this.showOrigin(origin);
     setText(this.caption, caption);
     setText(this.hint, stamp ? "" : hint);
     Object.assign(this.mark, { hidden: !colour }).style.background = colour;

@@ -99,6 +99,9 @@ export function render({ model, view }) {
   (ownsPage ? document : frame).addEventListener("keydown", onKey, true);
   // The server notices a closed tab only after some seconds, and would compute for nobody until then.
   if (ownsPage) addEventListener("pagehide", () => ask({ leaving: true }));
+  if (!document.body.dataset.jpThemeLight) {
+    addEventListener("beforeunload", (event) => model.unsaved && !removed && event.preventDefault());
+  }
   if (model.still) replaceStill(model.still, view.el, ask).catch(() => {});
   return frame;
 }

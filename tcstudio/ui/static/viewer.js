@@ -66,7 +66,7 @@ class Stage {
       this.position,
       fit,
     );
-    this.painter = paint && new Painter(stage, this.slice, this.send, () => this.draw());
+    this.painter = paint && new Painter(stage, this.slice, this.send, () => this.draw(), paint.finds);
     if (paint?.first) this.painter.choose("brush");
     this.elements = [this.painter?.element, this.box, bar].filter(Boolean);
   }
@@ -78,7 +78,9 @@ class Stage {
       field.panes.map((pane) => [pane.title, earlier.get(pane.title) ?? this.newPane(pane)]),
     );
     field.panes.forEach((pane) => this.panes.get(pane.title).describe(pane));
-    this.painter?.undoers.forEach((button) => (button.disabled = !field.paint.strokes));
+    for (const [name, button] of Object.entries(this.painter?.undoers ?? {})) button.disabled = !field.paint[name];
+    const after = field.swipe && field.panes.length === 2 && field.panes[1];
+    if (after) this.panes.get(field.panes[0].title).showOrigin(after);
     const panes = field.panes.map(({ title, colour, stamp }) => [title, colour, !stamp]);
     this.rearrange({ ...field, panes, serial: 0, busy: false });
     // A poll brings the pixels along with the words, and hands them over next.
@@ -173,7 +175,12 @@ class Stage {
     if (!box.clientWidth) return;
     const wordsHeight = CAPTION_HEIGHT + (this.field.labelled ? LABEL_HEIGHT : 0);
     this.grid.classList.toggle("labelled", Boolean(this.field.labelled));
-    const { across, width, height } = bestGrid(this.visible.length, box, this.stage, wordsHeight);
+    // A picture that is being repaired gets all the room, which zooming in then uses.
+    const room = { across: 1, width: box.clientWidth, height: Math.max(box.clientHeight - wordsHeight, 1) };
+    this.fillsRoom = Boolean(this.painter) && this.visible.length === 1;
+    const { across, width, height } = this.fillsRoom
+      ? room
+      : bestGrid(this.visible.length, box, this.stage, wordsHeight);
     this.grid.style.cssText = `--across: ${across}; --width: ${width}px; --height: ${height}px`;
     this.grid.classList.toggle("narrow", width < NARROW);
     if (width !== camera.width || height !== camera.height) camera.set({ width, height });
@@ -205,6 +212,8 @@ class Stage {
     const { camera, pair } = this;
     setText(this.zoom, `${Math.round(100 * camera.scale)} %`);
     this.grid.classList.toggle("painting", Boolean(this.painter) && this.painter.tool !== "pan");
+    const [left, top] = camera.toScreen(0, 0).map((margin) => (this.fillsRoom ? Math.max(margin, 0) : 0));
+    this.grid.style.setProperty("--margins", `${top}px ${left}px`);
     this.grid.classList.toggle("zoomed", camera.zoom > 1);
     for (const pane of this.visible) {
       if (only && !only.includes(pane)) continue;
@@ -249,7 +258,17 @@ export function render({ model }) {
     stage.update(field);
     if (!poll.running) poll();
   };
-  model.on("remove", () => (removed = true));
+  const onKey = (event) => {
+    const key = (event.ctrlKey || event.metaKey) && event.key.toLowerCase();
+    const gesture = key === "y" || (key === "z" && event.shiftKey) ? "redo" : key === "z" && "undo";
+    const isTyping = ["text", "textarea"].includes(event.composedPath()[0].type);
+    if (!gesture || isTyping || event.defaultPrevented || !stage?.painter || !element.checkVisibility()) return;
+    event.preventDefault();
+    stage.send(gesture);
+  };
+  const keyboard = document.body.dataset.jpThemeLight ? element : document; // a notebook has its own undo
+  keyboard.addEventListener("keydown", onKey);
+  model.on("remove", () => ((removed = true), keyboard.removeEventListener("keydown", onKey)));
   follow(model, "described", update);
   return element;
 }

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from tcstudio import io
 from tcstudio.data.scene import Scene
 from tcstudio.display.panes import Pane
 from tcstudio.display.plots import Plot
-from tcstudio.lab.labels import describe_options
+from tcstudio.lab.labels import describe_model, describe_options
+from tcstudio.lab.opening import is_preview
 from tcstudio.ui import widgets
 from tcstudio.ui.charts import Charts
 from tcstudio.ui.file_buttons import download
 from tcstudio.ui.pictures import Gallery, Pictures
 from tcstudio.ui.sections.full_file import FullFileControls, is_reduced
 from tcstudio.ui.sections.method import MethodSection
+from tcstudio.ui.sections.repair import RepairTools
 from tcstudio.ui.sections.run_controls import Status, StatusLine, Transport, status_of
 from tcstudio.ui.sections.share import write_result
 from tcstudio.ui.session import Session
@@ -26,8 +30,9 @@ from tcstudio.ui.views.watching import Watching
 from tcstudio.ui.widgets import Note, notes_html
 
 _CHARTS = {"Progress": "progress", "Singular values": "spectra", "Inspect": "details"}
+_ARRANGEMENTS = {"Split": True, "Side by side": False}
 _NOTHING_MISSING = (
-    "Nothing is missing yet. Paint over the flaws, or give a mask or a missing value. "
+    "Nothing is missing yet. Paint over the flaws, press Find flaws, or give a mask or a missing value. "
     "If you just press Run, entries are removed at random as a trial."
 )
 
@@ -42,13 +47,19 @@ class RunBar(View):
         def has_other_settings() -> bool:
             return workspace.job is not None and not workspace.is_asked(workspace.job)
 
-        transport = Transport(session, lambda: workspace.watched, workspace.proceed, has_other_settings)
+        self._transport = transport = Transport(
+            session, lambda: workspace.watched, workspace.proceed, has_other_settings
+        )
         parts = self.add(transport), self.add(StatusLine(session, self._status))
         self.layout = widgets.row(*(part.layout for part in parts), *more, look="toolbar")
 
+    def refresh(self) -> None:
+        widgets.set_label(self._transport.run_button, "Preview" if is_preview(self.workspace.case) else "Run")
+        super().refresh()
+
     def _status(self) -> Status:
         workspace = self.workspace
-        return Status("Reading the file", None) if workspace.is_reading else status_of(workspace.watched)
+        return Status(workspace.activity, None) if workspace.is_reading else status_of(workspace.watched)
 
 
 class RunNotes(View):
@@ -63,70 +74,111 @@ class RunNotes(View):
 
     def _notes(self) -> Iterator[Note]:
         workspace, job = self.workspace, self.workspace.job
-        if workspace.has_nothing_to_do:
+        if remark := self.session.marking.remark:
+            yield Note(remark, "plain")
+        elif workspace.has_nothing_to_do:
             yield Note(_NOTHING_MISSING, "plain")
         if job is None:
             return
         yield from job_notes(job)
         if job.latest and job.latest.step.explanation:
             yield Note(job.latest.step.explanation, "plain")
+        if (model := job.model) is not None:
+            yield Note(describe_model(model.lam, model.theta))
         for iteration, changes in list(job.changes.items())[-1:]:
             how = "Went on from its estimate" if job.plan.settings.method.takes("start") else "Began afresh"
             yield Note(f"{how} with {describe_options(changes)} after {iteration} iterations.")
+
+
+class _Bench(View):
+    """The row under one's own picture, which has no original to be compared with."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        redraw = session.action(lambda value: None)
+        help = "Before and after under one divider, or beside each other."
+        self.arrangement = widgets.tabs("Arrangement", help, _ARRANGEMENTS, redraw)
+        self.charts = widgets.toggle(
+            "Show charts", "Show or hide the charts of the run.", redraw, "fold", "fold"
+        )
+        looking = widgets.row(self.arrangement, self.charts, look="compact spaced")
+        self.layout = widgets.row(self.add(RepairTools(session)).layout, looking, look="toolbar")
 
 
 class RecoverTab(Tab):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         action, workspace = session.action, self.workspace
-        self._watching = watching = Watching(workspace)
+        self._watching = watching = Watching(workspace, session.marking)
         self._scene: Scene | None = None
         self._kind = "progress"
 
         help = "The format to download; the first is that of the input."
         self._format = widgets.select("Format", help, [], lambda suffix: None, "bare compact")
         self._download = download(
-            session,
-            "Download",
-            "Save the recovery, in the input's units.",
-            lambda: partial(write_result, workspace.job, self._format.value),
+            session, "Download", "Save the recovery, in the input's units.", self._writer
         )
         self._kinds = widgets.tabs("Charts", "What the charts below show.", _CHARTS, action(self._choose))
         help = "Look back at an earlier iteration; the pictures and the singular values follow."
         self._rewind = widgets.Slider("Rewind", help, action(watching.rewind), step=1, look="inline")
+        self._chart_bar = widgets.row(self._kinds, self._rewind.layout, look="toolbar")
+        self._charts = self.add(Charts(session, self._plots, lambda: workspace.job))
+        self._notes = self.add(RunNotes(session))
         self._full_file = FullFileControls(session, lambda: self._format.value)
-        self._full_file_slot = widgets.column(visible=False)
+        self._bench = _Bench(session)
+        self._extras = widgets.column(visible=False)  # filled only when needed, which keeps the page light
         self.layout = widgets.column(
             self.add(RunBar(session, widgets.row(self._format, self._download, look="compact"))).layout,
             self.add(Pictures(session, watching.gallery, watching.on_gesture)).layout,
-            self._full_file_slot,
-            self.add(RunNotes(session)).layout,
-            widgets.row(self._kinds, self._rewind.layout, look="toolbar"),
-            self.add(Charts(session, self._plots, lambda: workspace.job)).layout,
+            self._extras,
+            self._notes.layout,
+            self._chart_bar,
+            self._charts.layout,
             look="fill",
         )
         self.sidebar = self.add(MethodSection(session)).layout
 
     def refresh(self) -> None:
         workspace, watching = self.workspace, self._watching
-        job, snapshot = workspace.job, watching.snapshot
-        if workspace.case.scene is not self._scene:
-            self._scene = workspace.case.scene
+        case, job = workspace.case, workspace.job
+        if case.scene is not self._scene:
+            self._scene = case.scene
             suffixes = list(io.output_suffixes(self._scene))
             self._format.param.update(options=suffixes, value=suffixes[0])
         self._download.enabled = job is not None and job.outcome is not None
+        self._download.visible = not is_preview(case)
+
+        is_bench = case.truth is None
+        has_whole_file = is_reduced(case) or workspace.full_file is not None
+        extras = [
+            view for view, applies in ((self._bench, is_bench), (self._full_file, has_whole_file)) if applies
+        ]
+        for view in extras:
+            view.refresh()
+        widgets.set_objects(self._extras, [view.layout for view in extras])
+        self._extras.visible = bool(extras)
+        watching.is_split = is_bench and self._bench.arrangement.value
+        self._notes.layout.css_classes = ["strip", "steady"] if is_bench else ["strip"]
+        self._chart_bar.visible = self._charts.layout.visible = not is_bench or self._bench.charts.value
+        watching.is_inspecting = watching.is_inspecting and self._chart_bar.visible
         self._kinds.value = self._kind = "details" if watching.is_inspecting else self._kind
-        can_rewind = job is not None and job.state != "running" and len(job.film) > 1
-        if can_rewind and job and job.latest and snapshot:
-            self._rewind.show(snapshot.iteration, 1, job.latest.iteration)
-        elif job and job.latest:
-            watching.rewind(job.latest.iteration)
-        self._rewind.layout.visible = can_rewind
-        self._full_file_slot.visible = is_reduced(workspace.case) or workspace.full_file is not None
-        if self._full_file_slot.visible:
-            self._full_file.refresh()
-            widgets.set_objects(self._full_file_slot, [self._full_file.layout])
+        self._refresh_rewind()
         super().refresh()
+
+    def _refresh_rewind(self) -> None:
+        job, snapshot = self.workspace.job, self._watching.snapshot
+        can_rewind = job is not None and job.state != "running" and len(job.film) > 1
+        if job and job.latest and snapshot:
+            if can_rewind:
+                self._rewind.show(snapshot.iteration, 1, job.latest.iteration)
+            else:
+                self._watching.rewind(math.inf)
+        self._rewind.layout.visible = can_rewind
+
+    def _writer(self) -> Callable[[Path], Any]:
+        self.workspace.saved = self.workspace.job
+        self.session.refresh()
+        return partial(write_result, self.workspace.job, self._format.value)
 
     def _choose(self, kind: str) -> None:
         self._kind, self._watching.is_inspecting = kind, kind == "details"

@@ -8,13 +8,14 @@ from typing import Any
 from tcstudio.damage.strokes import Stroke, clip_shape
 from tcstudio.data.scene import Scene
 from tcstudio.display.details import Entry, error_plots, pixel_plots
-from tcstudio.display.panes import ErrorPane, Pane, SparsePane
+from tcstudio.display.panes import ErrorPane, MarkedPane, Pane, SparsePane
 from tcstudio.display.plots import RUN_COLOURS, Plot, Rule
 from tcstudio.display.progress import progress_plots, rank_plot, reading, stage_rules
 from tcstudio.display.spectra import spectrum_plots
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.lab.job import Job
 from tcstudio.lab.labels import describe_options
+from tcstudio.lab.marking import Marking, is_photo
 from tcstudio.lab.workspace import Workspace
 from tcstudio.ui.pictures import Gallery
 from tcstudio.ui.views.common import damaged_pane, truth_panes
@@ -27,11 +28,13 @@ class Watching:
     ----------
     is_inspecting : bool
         Whether the pictures mark the entry.
+    is_split : bool
+        Whether before and after share one picture, under a divider.
     """
 
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
-        self.is_inspecting = False
+    def __init__(self, workspace: Workspace, marking: Marking | None = None) -> None:
+        self._workspace, self._marking = workspace, marking or Marking(workspace)
+        self.is_inspecting = self.is_split = False
         self._rewound: Iterate | None = None
         self._rewound_job: Job | None = None
         self._entry: Entry | None = None
@@ -60,24 +63,33 @@ class Watching:
             self._rewound_job, self._rewound = job, job.frame(round(iteration)) if is_past else None
 
     def on_gesture(self, gesture: str, details: Any = None) -> None:
-        workspace, case = self._workspace, self._workspace.case
+        case, marking = self._workspace.case, self._marking
         if gesture == "pick":
             shape = clip_shape(case.scene.values.shape)
             self._entry = Entry(*(int(at) % length for at, length in zip(details, shape, strict=True)))
             self._entry_scene, self.is_inspecting = case.scene, True
-        elif gesture == "paint":
-            workspace.show(case.but(strokes=(*case.strokes, Stroke.parse(details))))
+        elif gesture in ("paint", "flaw"):
+            (marking.paint if gesture == "paint" else marking.paint_flaw)(Stroke.parse(details))
         else:
-            workspace.show(case.but(strokes=case.strokes[:-1] if gesture == "undo" else ()))
+            {"undo": marking.undo, "redo": marking.redo, "clear": marking.clear}[gesture]()
 
     def gallery(self) -> Gallery:
-        workspace, entry = self._workspace, self.entry
+        workspace, entry, panes = self._workspace, self.entry, list(self._panes())
+        case = workspace.case
+        paint = {
+            "undo": self._marking.can_undo,
+            "redo": self._marking.can_redo,
+            "clear": bool(case.strokes),
+            "first": workspace.has_nothing_to_do,
+            "finds": is_photo(case.scene.values.shape),
+        }
         extras = {
-            "paint": {"strokes": len(workspace.case.strokes), "first": workspace.has_nothing_to_do},
+            "paint": paint,
             "marker": [entry.row, entry.column] if self.is_inspecting else None,
             "labelled": True,
+            "swipe": self.is_split and len(panes) == 2,
         }
-        return Gallery(workspace.case.scene, list(self._panes()), extras)
+        return Gallery(case.scene, panes, extras)
 
     def progress(self) -> list[Plot]:
         job = self._workspace.job
@@ -121,10 +133,15 @@ class Watching:
         robust = (job.settings if job else workspace.settings).get("outliers")
         video = robust and case.scene.values.ndim == 4
         yield from truth_panes(case)
-        yield damaged_pane(case)
+        damaged = damaged_pane(case)
+        if case.truth is None:
+            damaged = MarkedPane(damaged.title, damaged.subject, damaged.caption, unpainted=case.scene.values)
+        yield damaged
+        earlier = workspace.earlier.latest if workspace.earlier else None
+        unmended = case.scene.values if self.is_split and case.truth is None else None
         yield Pane(
             "Background" if video else "Recovered",
-            snapshot,
+            snapshot or earlier or unmended,
             reading("psnr", snapshot.metrics.get("psnr")) if snapshot else "",
             "" if job and not job.is_over else "Press Run",
             job.colour if job else "",

@@ -47,7 +47,7 @@ def test_other_data_is_refused(case):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
         ({"format": "other"}, "not a tcstudio recipe"),
         ({"source": {"files": ["../data.npy"]}}, "only plain names"),
         ({"source": {"reading": {"missing": "mask.png"}}}, "missing"),

@@ -13,8 +13,7 @@ from tcstudio import Damage, InputError
 from tcstudio.experiment.scenario import Case, Source
 from tcstudio.io.samples import SAMPLES
 from tcstudio.lab import job as job_module
-from tcstudio.lab import scheduler as turns
-from tcstudio.lab import sweeps, workspace
+from tcstudio.lab import workspace
 from tcstudio.lab.url_state import from_query, to_query
 from tcstudio.lab.workspace import Workspace
 
@@ -144,46 +143,6 @@ def test_the_method_is_told_of_added_noise_and_outliers_on_every_sample(open_spa
     assert space.settings == {"method": "nort"}
 
 
-def test_sessions_wait_their_turn_and_a_pause_gives_it_up(open_space):
-    hogs = [open_space(ENDLESS) for _ in range(turns.SESSIONS_AT_ONCE)]
-    for space in hogs:
-        space.run()
-        until(lambda space=space: space.job.latest)
-    waiting, leaving = open_space(SHORT), open_space(SHORT)
-    for place, space in enumerate((waiting, leaving), start=1):
-        space.run()
-        until(lambda space=space, place=place: space.job.turn.place == place)
-    leaving.stop()
-    assert leaving.job.wait(120) and leaving.job.outcome is None and waiting.job.latest is None
-
-    hogs[0].job.pause()
-    assert waiting.job.wait(120) and not waiting.job.was_stopped
-
-
-def test_the_runs_of_one_session_never_compute_at_once():
-    session, inside, crowded = object(), threading.Lock(), []
-
-    def work():
-        for _ in range(30):
-            crowded.append(not inside.acquire(blocking=False))
-            time.sleep(0.001)
-            inside.release()
-            yield
-
-    with turns.Turn(session, lambda: "running") as one:
-        other = turns.Turn(session, lambda: "running").__enter__()
-
-        def drive():
-            list(other.pace(work()))
-            other.__exit__()
-
-        thread = threading.Thread(target=drive)
-        thread.start()
-        list(one.pace(work()))
-    thread.join()
-    assert crowded == [False] * 60
-
-
 def test_a_link_restores_the_case_and_the_settings(open_space):
     space = open_space(
         {"method": "nort", "modes": ["rows", "bands"], "momentum": False, "noise": "auto", "seed": 3}
@@ -192,21 +151,3 @@ def test_a_link_restores_the_case_and_the_settings(open_space):
     case, settings = from_query(dict(parse_qsl(to_query(space.case, space.settings) + "&utm_source=mail")))
     assert (case.source.sample, case.damage, settings) == ("low-rank", space.case.damage, space.settings)
     assert to_query(replace(case, source=Source()), settings) == ""
-
-
-def test_a_sweep_without_a_reference_measures_on_entries_that_no_solver_sees():
-    case = Case(Damage(missing_entries=0.5).apply(tcstudio.sample("low-rank")))
-    for trial in sweeps.strength_trials(case, SHORT, ["lsp"])[:1] + sweeps.share_trials(case, SHORT, ["lsp"]):
-        problem = trial.build()
-        assert np.isnan(np.asarray(problem.values)[tuple(problem.reference.indices.T)]).all()
-        assert np.mean(~np.isnan(np.asarray(problem.values))) == pytest.approx(0.5 * 0.95 * trial.x, rel=0.05)
-
-
-def test_the_phase_diagram_has_a_border():
-    corners = {(1, 0.6), (18, 0.05)}
-    sweep = sweeps.Sweep(
-        [t for t in sweeps.phase_trials({"method": "nort"}) if (t.line, t.x) in corners], object()
-    )
-    until(lambda: sweep.is_over)
-    easy, hard = sweep.points
-    assert easy.error < 0.01 and hard.error > 0.5

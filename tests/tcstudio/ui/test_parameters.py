@@ -8,6 +8,7 @@ import pytest
 
 import tcstudio
 from tcstudio import Damage, InputError, Studio
+from tcstudio.methods.registry import METHODS
 from tcstudio.ui.charts import ChartCards
 from tcstudio.ui.parameters import INPUTS
 from tcstudio.ui.pictures import PictureViewer
@@ -189,3 +190,53 @@ def test_the_bare_page_shows_a_papers_method_and_own_data_gets_auto():
     assert (studio.method, studio.penalty) == ("nort", "lsp")
     studio.scene = CLEAN
     assert studio.method == Studio(CLEAN).method == "auto"
+
+
+def test_lambda_and_theta_are_shown_and_can_be_typed(make):
+    studio = make(modes=["rows"])
+    studio.run()
+    found = studio.wait()
+    box = find(studio, pn.widgets.Widget, "λ")[0]
+    assert (box.value, box.placeholder, studio.lam) == ("", f"{found.lam:.3g}", None)
+    do(studio, "θ", "1.5")
+    assert (studio.lam, studio.theta) == (found.lam, 1.5)
+    do(studio, "λ", "0.25")
+    studio.run()
+    assert (studio.wait().lam, studio.result.theta) == (0.25, 1.5)
+    do(studio, "Strength", "2")
+    assert (studio.lam, studio.theta, box.value) == (None, None, "")
+
+
+def test_a_strength_given_during_the_search_lowers_the_rank_at_once():
+    studio = Studio(tcstudio.sample("chelsea").values[:60, :60], damage=DAMAGE, method="nort")
+
+    def rank_after(steps):
+        for _ in range(steps):
+            studio.step()
+        return studio.wait().ranks[0]
+
+    before = rank_after(20)
+    studio.strength = 10
+    assert rank_after(5) < before and studio.snapshot.iteration == 25
+    studio.close()
+
+
+def test_a_method_registered_later_is_offered_and_its_failure_is_survived(make, monkeypatch):
+    monkeypatch.setattr(METHODS, "entries", dict(METHODS.entries))
+    studio = make()
+    find(studio, pn.widgets.Widget)
+
+    @tcstudio.register_method("faulty", summary="Fails.")
+    def faulty(values, observed, *, rounds: int = 3, note: str = "a"):
+        yield np.nan_to_num(values)
+        raise ArithmeticError("no luck")
+
+    studio.method = "faulty"
+    assert shown(studio, "Method") == "faulty" and "faulty" in studio.param.method.objects
+    studio.run()
+    with pytest.raises(InputError, match=r"faulty.*no luck"):
+        studio.wait()
+    assert any("no luck" in pane.object for pane in find(studio, pn.pane.HTML))
+    do(studio, "Method", "smooth")
+    studio.run()
+    assert np.isfinite(studio.wait().values).all()
