@@ -14,7 +14,7 @@ from scipy import ndimage
 
 WIDEST = 13  # in pixels: a region that holds a square of this side is background
 EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
-_OPACITY_LEVELS = (0.1, 0.2, 0.33, 0.48, 0.64)
+_OPACITY_LEVELS = (0.1, 0.2, 0.33, 0.48, 0.64, 0.78)
 _LEAST_HEADROOM = 0.12  # keeps noise in the brightest parts from counting as opaque
 _PROFILE = np.array([-2, -1, 0, 1, 2, 3, 4, 5], np.float32)  # pixels outwards from a region's outline
 _CLUTTER_WINDOW = 41

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from .candidates import Regions
 
-_USUAL_DENSITY = 270e-6  # flawed regions of one opacity in a pixel, at which `log_odds` needs no correction
+_USUAL_DENSITY = 240e-6  # flawed regions of one opacity in a pixel, at which `log_odds` needs no correction
 LEAST_SHIFT, MOST_SHIFT = -3.5, 3.0
 _OPACITY_BINS = 25
 _ROUNDS = 6
@@ -31,6 +31,11 @@ def log_odds(regions: Regions) -> np.ndarray:
         - 6 * np.abs(regions.sharpness - regions.sharpness.clip(0.8, 1))
         - 11.7
     )
+
+
+def stake(regions: Regions) -> np.ndarray:
+    """The further log odds asked of a large region, since to erase a large part of the scene does most harm."""
+    return 0.6 * np.log(regions.area.clip(30, 200) / 30) + 0.5
 
 
 def outshone(levels: list[Regions], odds: list[np.ndarray], size: int) -> list[np.ndarray]:
@@ -58,7 +63,7 @@ def prior_shift(
     region counts for, and those that are `certain` count whatever their odds.
     """
     bins = np.minimum(opacity * _OPACITY_BINS, _OPACITY_BINS - 1).astype(int)
-    width = 0.1 * _OPACITY_BINS
+    width = 0.07 * _OPACITY_BINS
     shift = np.full(len(odds), -1.0)
     for _ in range(_ROUNDS):
         chance = np.where(certain, 1, 0.5 + 0.5 * np.tanh((odds + np.minimum(shift, 0) - _CAUTION) / 2))

@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 from ...core.step import ParallelMap
-from .candidates import find_regions
-from .evidence import MOST_SHIFT, log_odds, outshone, prior_shift
+from .candidates import Regions, find_regions
+from .cracks import Lines, crack_shift, find_lines
+from .evidence import MOST_SHIFT, log_odds, outshone, prior_shift, stake
 from .fringe import MOST_RINGS, with_fringe
 from .strokes import Strokes, aim
 from .windows import Photo, Window, bounding_box, reduced, windows
@@ -23,10 +24,14 @@ _LEAST_REDUCED_DEPTH = 5  # a narrower stroke cannot hold a flaw of that scale
 _SENSITIVITY_SPAN = 10.0  # in log odds, from sensitivity 0 to 1
 _STROKE_BONUS = 1.0  # in log odds: under a stroke, a missed flaw annoys more than a lost detail
 _BEST_IN_STROKE = 6.0  # how far below the threshold a stroke's best region is still taken
+_CRACK_IN_STROKE = -2.0  # in log odds
 
+_LIGHT, _DARK, _CRACK = range(3)
+# A candidate's `weight` is what it adds to the count of flaws, or to the length of cracks. Its `penalty`
+# counts against accepting it, but not against that count.
 _RECORD = np.dtype(
     [(name, "f4") for name in ("odds", "penalty", "opacity", "area", "weight")]
-    + [("stroke", "i4"), ("reduction", "i1"), ("dark", "?")]
+    + [("stroke", "i4"), ("reduction", "i1"), ("kind", "i1")]
 )
 
 
@@ -68,9 +73,9 @@ def find_flaws(
         return marked
 
     records = np.concatenate([batch.records for batch in found])
-    chosen = _choose(records, strokes.area if strokes else marked.size, threshold)
+    chosen = _choose(records, photo, strokes, threshold)
     ends = np.cumsum([len(batch.records) for batch in found])
-    cores = {dark: np.zeros_like(marked) for dark in np.unique(records["dark"][chosen]).tolist()}
+    cores = {dark: np.zeros(photo.shape, bool) for dark in np.unique(records["kind"][chosen] == _DARK).tolist()}
     for batch, accepted in zip(found, np.split(chosen, ends[:-1]), strict=True):
         if accepted.any():
             _paint(cores[batch.dark], batch, accepted)
@@ -111,38 +116,59 @@ def _gather(
         if reduction > 1 and depth.max() < _LEAST_REDUCED_DEPTH:
             return []
         focus = core & (depth > 0)
+    planes = [reduced(plane, reduction) for plane in photo.planes(window.box)]
     found = []
-    for dark, plane in zip((False, True), photo.planes(window.box), strict=True):
-        levels = list(find_regions(reduced(plane, reduction), focus))
+
+    def note(kind: int, regions: Regions | Lines, **fields: np.ndarray | float) -> None:
+        in_core = core.ravel()[regions.pixels]
+        records = np.zeros(len(regions.area), _RECORD)
+        for name, column in fields.items():
+            records[name] = column
+        records["kind"], records["reduction"], records["area"] = kind, reduction, regions.area * reduction**2
+        records["weight"] *= np.bincount(regions.owner, in_core) / regions.area
+        keep = (records["odds"] > hopeless) & (records["weight"] > 0)
+        if strokes:
+            records["stroke"] = strokes.under(regions, depth, window.box, reduction)
+            keep &= records["stroke"] > 0
+        if reduction > 1 and kind != _CRACK:
+            keep &= regions.width >= _LEAST_REDUCED_WIDTH
+        if keep.any():
+            kept = keep[regions.owner] & in_core
+            pixels = regions.pixels[kept].astype(np.int32)
+            owner = (np.cumsum(keep, dtype=np.int32) - 1)[regions.owner[kept]]
+            found.append(_Candidates(window, reduction, kind == _DARK, pixels, owner, records[keep]))
+
+    for kind, plane in zip((_LIGHT, _DARK), planes, strict=True):
+        levels = list(find_regions(plane, focus))
         odds = [log_odds(regions) + (aim(regions, depth) if strokes else 0) for regions in levels]
         for regions, own, penalty in zip(levels, odds, outshone(levels, odds, core.size), strict=True):
-            in_core = core.ravel()[regions.pixels]
-            records = np.zeros(len(regions.area), _RECORD)
-            records["reduction"], records["dark"] = reduction, dark
-            records["odds"], records["penalty"], records["opacity"] = own, penalty, regions.opacity
-            records["area"] = regions.area * reduction**2
-            records["weight"] = np.bincount(regions.owner, in_core) / regions.area
-            if strokes:
-                records["stroke"] = strokes.under(regions, depth, window.box, reduction)
-            keep = records["odds"] > hopeless
-            if reduction > 1:
-                keep &= regions.width >= _LEAST_REDUCED_WIDTH
-            if keep.any():
-                kept = keep[regions.owner] & in_core
-                pixels = regions.pixels[kept].astype(np.int32)
-                owner = (np.cumsum(keep, dtype=np.int32) - 1)[regions.owner[kept]]
-                found.append(_Candidates(window, reduction, dark, pixels, owner, records[keep]))
+            doubt = penalty + (0 if strokes else stake(regions))
+            note(kind, regions, odds=own, penalty=doubt, opacity=regions.opacity, weight=1)
+    if lines := find_lines((planes[0] + 1 - planes[1]) / 2):
+        own = lines.odds + (aim(lines, depth) + _CRACK_IN_STROKE if strokes else 0)
+        note(_CRACK, lines, odds=own, opacity=lines.height, weight=lines.length)
     return found
 
 
-def _choose(records: np.ndarray, area: int, threshold: float) -> np.ndarray:
-    """Which candidates are flaws. Light and dark ones, and each scale, have a density of their own."""
+def _choose(records: np.ndarray, photo: Photo, strokes: Strokes | None, threshold: float) -> np.ndarray:
+    """Which candidates are flaws. Each kind has a density of its own at each scale."""
+    area = strokes.area if strokes else photo.shape[0] * photo.shape[1]
     odds = records["odds"] - records["penalty"]
     best = _best_in_strokes(records)
-    for kind in np.unique(2 * records["reduction"] + records["dark"]):
-        alike = 2 * records["reduction"] + records["dark"] == kind
-        some = records[alike]
-        odds[alike] += prior_shift(some["odds"], some["opacity"], some["weight"], best[alike], area)
+    for reduction in np.unique(records["reduction"]).tolist():
+        at_scale = records["reduction"] == reduction
+        cracks = at_scale & (records["kind"] == _CRACK)
+        cracked = -np.inf
+        if not strokes:
+            lines = records[cracks]
+            cracked = crack_shift(lines["odds"], lines["weight"], area / reduction**2, photo.is_monochrome())
+            odds[cracks] += cracked
+        for kind in (_LIGHT, _DARK):
+            alike = at_scale & (records["kind"] == kind)
+            some = records[alike]
+            shift = prior_shift(some["odds"], some["opacity"], some["weight"], best[alike], area)
+            # A cracked print has lost flakes too.
+            odds[alike] += np.maximum(shift, min(cracked, 0)) if kind == _LIGHT else shift
     return (odds > threshold) | (best & (records["odds"] > threshold - _BEST_IN_STROKE))
 
 

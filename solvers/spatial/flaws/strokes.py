@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .candidates import EIGHT_NEIGHBOURS, Regions
+from .cracks import Lines
 from .windows import Box, reduced
 
 _RIM = 6.0  # pixels: a hand keeps a flaw about this far inside a wide stroke
@@ -28,7 +29,7 @@ class Strokes:
             return np.full(painted.shape, 2 * _RIM)
         return ndimage.distance_transform_cdt(painted, "taxicab")
 
-    def under(self, regions: Regions, depth: np.ndarray, box: Box, reduction: int) -> np.ndarray:
+    def under(self, regions: Regions | Lines, depth: np.ndarray, box: Box, reduction: int) -> np.ndarray:
         """The stroke that each region lies under, or 0 if none."""
         inside = depth.ravel()[regions.pixels] > 0
         rows, cols = np.divmod(regions.pixels[inside], depth.shape[1])
@@ -39,7 +40,7 @@ class Strokes:
         return stroke
 
 
-def aim(regions: Regions, depth: np.ndarray) -> np.ndarray:
+def aim(regions: Regions | Lines, depth: np.ndarray) -> np.ndarray:
     """What each region's place adds to its log odds: more if a stroke follows it, less at a stroke's rim."""
     depths = depth.ravel()[regions.pixels]
     inside = np.maximum(np.bincount(regions.owner, depths > 0), 1)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 Box = tuple[slice, slice]
+_MONOCHROME = 0.012  # the most by which colours of one brightness differ, from black to white being 1
 _SAMPLE_SIDE = 300  # about this many rows and columns are read to learn the photo's black and white
 
 
@@ -78,7 +79,8 @@ class Photo:
         self.shape = values.shape[:2]
         self._values = values
         rows, cols = (max(size // _SAMPLE_SIDE, 1) for size in self.shape)
-        ranges = np.array([_extremes(band) for band in np.moveaxis(values[::rows, ::cols], 2, 0)])
+        self._sample = values[::rows, ::cols]
+        ranges = np.array([_extremes(band) for band in np.moveaxis(self._sample, 2, 0)])
         varying = ranges[:, 1] > ranges[:, 0]  # an opaque alpha band would hide every dark flaw
         self._bands = np.flatnonzero(varying | ~varying.any())
         self._black, self._white = ranges[self._bands, 0].min(), ranges[self._bands, 1].max()
@@ -101,6 +103,19 @@ class Photo:
                 )
         blank = np.zeros(self._values[box].shape[:2], np.float32)
         return blank, blank
+
+    def is_monochrome(self) -> bool:
+        """Whether a pixel's colour follows from its brightness, as in a grey or a toned print."""
+        colours = self._sample[..., self._bands].reshape(-1, len(self._bands)).astype(float)
+        colours = colours[np.isfinite(colours).all(1)]
+        if not len(colours) or self._white <= self._black:
+            return True
+        colours = (colours - self._black) / (self._white - self._black)
+        grey = colours.mean(1, keepdims=True)
+        shade, tint = (32 * grey[:, 0]).astype(int), colours - grey
+        count = np.maximum(np.bincount(shade), 1)
+        usual = np.stack([np.bincount(shade, band) / count for band in tint.T], 1)
+        return bool(np.abs(tint - usual[shade]).mean() < _MONOCHROME)
 
     def known(self, box: Box) -> np.ndarray:
         """The pixels that have a value in some band."""
