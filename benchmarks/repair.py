@@ -40,11 +40,15 @@ def photo(name: str) -> np.ndarray:
     return np.asarray(Image.open(path).convert("RGB"))
 
 
-def film_mask(number: int, shape: tuple[int, ...]) -> np.ndarray:
-    """True where there is dust, repeated as far as `shape` needs."""
+def film_scan(number: int) -> Image.Image:
     if not (folder := os.environ.get("TCSTUDIO_DATA")):
         sys.exit("Skipped: set TCSTUDIO_DATA to the folder that holds real/photos/film_mask_*.png.")
-    mask = np.asarray(Image.open(Path(folder) / f"real/photos/film_mask_{number}.png").convert("L")) > 127
+    return Image.open(Path(folder) / f"real/photos/film_mask_{number}.png").convert("L")
+
+
+def film_mask(number: int, shape: tuple[int, ...]) -> np.ndarray:
+    """True where there is dust, repeated as far as `shape` needs."""
+    mask = np.asarray(film_scan(number)) > 127
     return np.tile(mask, [-(-n // m) for n, m in zip(shape, mask.shape, strict=False)])[
         : shape[0], : shape[1]
     ]
@@ -145,6 +149,14 @@ def _cost(name: str, truth: np.ndarray, missing: np.ndarray) -> list[str]:
     return [name, *counts, f"{min(processor):.2f}", f"{min(elapsed):.2f}", f"{peak.megabytes:.0f}"]
 
 
+def print_rows(rows: Iterator[Sequence[str]]) -> None:
+    """Print a header and the rows after it as a Markdown table."""
+    header = next(rows)
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for cells in rows:
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
 def main() -> None:
     tables = {"dust": dust, "size": size}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
@@ -158,11 +170,7 @@ def main() -> None:
         measure(method, corner, film_mask(9, corner.shape))
     print(machine())
     for name in arguments.tables or tables:
-        rows = tables[name](arguments.photos)
-        header = next(rows)
-        print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-        for cells in rows:
-            print(f"| {' | '.join(cells)} |", flush=True)
+        print_rows(tables[name](arguments.photos))
 
 
 if __name__ == "__main__":
