@@ -63,17 +63,23 @@ def find_lines(plane: np.ndarray) -> Lines | None:
 
     # The structure tensor of a smooth line has one direction only.
     down, right = np.gradient(ndimage.gaussian_filter(height, 0.7))
-    a, b, c = (ndimage.uniform_filter(entry, 5).ravel()[pixels] for entry in (down**2, right**2, down * right))
+    a, b, c = (
+        ndimage.uniform_filter(entry, 5).ravel()[pixels] for entry in (down**2, right**2, down * right)
+    )
     spread = 1 - np.hypot(a - b, 2 * c) / (a + b + 1e-12)
     ragged = np.bincount(owner, spread > 0.12) / area
-    busy = mean(ndimage.uniform_filter(edges + ndimage.grey_closing(ground, size=7) - ground, 13)) / mean(height)
+    busy = mean(ndimage.uniform_filter(edges + ndimage.grey_closing(ground, size=7) - ground, 13)) / mean(
+        height
+    )
     odds = (
         1.5 * np.log(np.minimum(length, 100) / 25)
         + 6 * np.log(np.minimum(mean(salience), 5.5) / 3.8)
         - 12 * np.maximum(0.55 - ragged, 0)
         - 2.5 * np.log(np.maximum(busy, 0.03) / 0.1)
     )
-    return Lines(pixels, owner, area, np.maximum(area / length, 1).clip(max=_WIDEST), length, mean(height), odds)
+    return Lines(
+        pixels, owner, area, np.maximum(area / length, 1).clip(max=_WIDEST), length, mean(height), odds
+    )
 
 
 def crack_shift(odds: np.ndarray, length: np.ndarray, area: float, monochrome: bool) -> float:

@@ -34,7 +34,7 @@ def log_odds(regions: Regions) -> np.ndarray:
 
 
 def stake(regions: Regions) -> np.ndarray:
-    """The further log odds asked of a large region, since to erase a large part of the scene does most harm."""
+    """The further log odds asked of a large region, since erasing one by mistake does most harm."""
     return 0.6 * np.log(regions.area.clip(30, 200) / 30) + 0.5
 
 

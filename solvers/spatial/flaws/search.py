@@ -75,7 +75,9 @@ def find_flaws(
     records = np.concatenate([batch.records for batch in found])
     chosen = _choose(records, photo, strokes, threshold)
     ends = np.cumsum([len(batch.records) for batch in found])
-    cores = {dark: np.zeros(photo.shape, bool) for dark in np.unique(records["kind"][chosen] == _DARK).tolist()}
+    cores = {
+        dark: np.zeros(photo.shape, bool) for dark in np.unique(records["kind"][chosen] == _DARK).tolist()
+    }
     for batch, accepted in zip(found, np.split(chosen, ends[:-1]), strict=True):
         if accepted.any():
             _paint(cores[batch.dark], batch, accepted)
