@@ -12,7 +12,7 @@ from tcstudio.io.sources import Source, fingerprint
 
 _KEYWORDS = ("variable", "axes", "crop", "scale", "frames", "bands", "invert_missing", "missing_value")
 # A batch record made before these existed must still match, so they enter its key only when they are set.
-_KEYWORDS_IF_SET = ("missing_classes", "missing_tolerance")
+_KEYWORDS_IF_SET = ("missing_classes", "missing_tolerance", "bad")
 
 
 def add_arguments(
@@ -34,6 +34,7 @@ def add_arguments(
     add("--missing-classes", metavar="LIST", help="the mask's values that mean missing, such as 3,8-10")
     add("--missing-value", metavar="VALUE", help="a number, or a colour such as 255,0,255 or magenta")
     add("--missing-tolerance", type=float, metavar="DISTANCE", help="how far from VALUE an entry may be")
+    add("--bad", metavar="TEXT", help="in words, counting from 0: 'bands 104-108, column 20, above 60000'")
 
 
 def load(arguments: Namespace) -> Scene:

@@ -123,6 +123,18 @@ def noise(target: Target, deviation: float) -> None:
     target.values[...] += deviation * target.random().standard_normal(target.values.shape, np.float32)
 
 
+def band_noise(target: Target, largest: float) -> None:
+    levels = largest * target.random("band levels").uniform(0.1, 1, target.clip.shape[_BANDS])
+    target.clip[...] += levels * target.random().standard_normal(target.clip.shape, np.float32)
+
+
+def striping(target: Target, fraction: float, size: float) -> None:
+    low, high = target.value_range()
+    shape = 1, 1, *target.clip.shape[_COLUMNS:]  # a detector keeps its fault from frame to frame
+    offsets = size * (high - low) * target.random("stripe offsets").uniform(-1, 1, shape)
+    target.clip[...] += offsets * target.bernoulli(shape, fraction)
+
+
 def outliers(target: Target, fraction: float, scale: float) -> None:
     low, high = target.value_range()
     offsets = target.random("outlier values").random(target.values.shape, np.float32) - 0.5

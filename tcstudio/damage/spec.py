@@ -116,6 +116,11 @@ class Damage:
         How many irregular holes are lost in each frame, each about a tenth of the picture's side across.
     noise : float
         The standard deviation of Gaussian noise, in the data's units, as `recover` takes it.
+    band_noise : float
+        Gaussian noise with a level for each band, drawn between a tenth of this standard deviation and all.
+    striping, stripe_size : float
+        The fraction of each band's columns that are too bright or too dark, and their largest offset as a
+        multiple of the data's range.
     outliers, outlier_scale : float
         The fraction of entries replaced by uniform random values, and the width of their span as a multiple
         of the data's range.
@@ -185,6 +190,29 @@ class Damage:
         "data",
         kinds.noise,
         needs="any",
+    )
+    band_noise: float = _field(
+        Option("", "float", "The highest of the noise levels that the bands draw.", 0, default=0.0),
+        "Noise by band",
+        0.1,
+        0.3,
+        "data",
+        kinds.band_noise,
+    )
+    striping: float = _fraction(
+        kinds.striping,
+        "Bright and dark stripes",
+        "each band's columns that are too bright or too dark.",
+        0.1,
+        1,
+        details=("stripe_size",),
+    )
+    stripe_size: float = _field(
+        Option("", "float", "A stripe's largest offset, as a multiple of the data's range.", 0, default=0.25),
+        "Stripe size",
+        0.25,
+        1,
+        "multiple",
     )
     outliers: float = _fraction(
         kinds.outliers,

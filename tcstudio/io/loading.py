@@ -12,6 +12,7 @@ import numpy as np
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
 from tcstudio.io.alpha import kept_clip_opacity, kept_opacity
+from tcstudio.io.bad_entries import BadEntries
 from tcstudio.io.failures import decoding
 from tcstudio.io.info import choose_layout, inspect, reading_notes
 from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, NAMES, PLANE, ROWS, Layout, Shape
@@ -41,6 +42,7 @@ def load(
     missing_classes: Classes | None = None,
     missing_value: Value | None = None,
     missing_tolerance: float | None = None,
+    bad: str | None = None,
 ) -> Scene:
     """Read a picture, cube or video in the file's own units, with NaN for what is missing.
 
@@ -75,6 +77,10 @@ def load(
         as compression leaves it, with the fringe that it tints.
     missing_tolerance : float, optional
         How far, in the data's units, an entry may be from `missing_value`. 0 asks for an exact match.
+    bad : str, optional
+        More that is missing, in words: ``"bands 104-108, columns 20 and 55"``, ``"1350-1450 nm"``,
+        ``"above 60000"`` or ``"equal to -9999 or 0"``; see `mark_bad`. Places count from 0 in the whole file,
+        whatever part of it is read.
 
     Returns
     -------
@@ -119,6 +125,7 @@ def load(
             missing_classes=missing_classes,
             missing_value=missing_value,
             missing_tolerance=missing_tolerance,
+            bad=bad,
         )
         return reading.whole()
 
@@ -156,6 +163,7 @@ class Reading:
     marker: Marker
     mask: Mask | None
     notes: tuple[str, ...]
+    bad: BadEntries | None = None
 
     @classmethod
     def begin(
@@ -170,6 +178,7 @@ class Reading:
         missing_classes: Classes | None = None,
         missing_value: Value | None = None,
         missing_tolerance: float | None = None,
+        bad: str | None = None,
         **part: Any,
     ) -> Reading:
         """Take the keywords of `load`. The file stays open until `resources` closes."""
@@ -186,6 +195,7 @@ class Reading:
             meta, bands = _follow(stored, layout, window), len(window.bands)
             named = None if missing_value is None else parse_value(missing_value, bands, meta.value_range)
             dtype = np.result_type(stored.dtype, np.float64 if meta.gain else np.float32)
+            typed = None if bad is None else _parse_bad(bad, stored, layout)
             mask = None
             if missing is not None:
                 drawn = _as_mask(missing)
@@ -194,7 +204,8 @@ class Reading:
                 stored = replace(stored, inputs=stored.inputs + (drawn.origin.inputs if drawn.origin else ()))
             resources.callback(opened.pop_all().close)  # a later error is not the file's fault
         notes = reading_notes(stored, layout, axes) + window.describe(layout)
-        return cls(name, stored, layout, window, Marker(meta, named, dtype, missing_tolerance), mask, notes)
+        marker = Marker(meta, named, dtype, missing_tolerance)
+        return cls(name, stored, layout, window, marker, mask, notes, typed)
 
     @property
     def shape(self) -> Shape:
@@ -207,7 +218,7 @@ class Reading:
         with decoding(self.name):
             values = self.decode()
             self.marker.warn()
-            notes, listed = self.marker.notes, len(self.window.frames)
+            notes, listed = self.marker.notes + (self.bad.notes if self.bad else ()), len(self.window.frames)
             if len(values) < listed:
                 notes += (f"The file lists {listed} frames here, and holds pictures for {len(values)}.",)
             values = values[tuple(slice(None) if axis in self.layout.scene_axes else 0 for axis in NAMES)]
@@ -222,6 +233,9 @@ class Reading:
             paint = self.marker.paint_in(frame)
             for target, source in window.strips():
                 strip = self.marker.to_floats(frame[source], None if paint is None else paint[source])
+                if self.bad:
+                    frames, rows = window.frames[count : count + 1], window.rows[source]
+                    self.bad.remove(strip[None], (frames, rows, window.columns, window.bands))
                 if mask and not mask.fits_result:
                     strip[mask.missing[count, source]] = np.nan
                 values[count, target] = window.shrink(strip, target, source)
@@ -261,6 +275,11 @@ def _check_size(name: str, stored: Stored, layout: Layout, window: Window) -> No
     shape = tuple(len(getattr(window, axis)) for axis in layout.scene_axes)
     if stored.inputs:
         check_claim(name, shape, stored.dtype, size, is_video=stored.meta.frame_rate is not None)
+
+
+def _parse_bad(text: str, stored: Stored, layout: Layout) -> BadEntries:
+    wavelengths = _follow(stored, layout, Window.checked(layout)).wavelengths
+    return BadEntries.parse(text, {name: layout.size(name) for name in layout.scene_axes}, wavelengths)
 
 
 def _as_mask(missing: Source | Scene | np.ndarray) -> Scene:

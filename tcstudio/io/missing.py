@@ -149,7 +149,7 @@ def parse_value(value: Value, bands: int, value_range: tuple[float, float] | Non
     if numbers.shape not in ((), (bands,)):
         raise InputError(
             f"missing_value {value!r} has {numbers.size} numbers and the data has {bands} band(s): "
-            "give one number, or one for each band."
+            "give one number, or one for each band. For several values use bad, as in 'equal to -9999 or 0'."
         )
     return numbers
 

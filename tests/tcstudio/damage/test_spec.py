@@ -150,3 +150,15 @@ def test_a_control_offers_only_amounts_that_the_data_can_take(name, shape):
 
 def test_the_docstring_describes_every_field():
     assert [name for name in DAMAGE_FIELDS if name not in Damage.__doc__] == []
+
+
+def test_band_noise_gives_each_band_a_level_of_its_own():
+    levels = Damage(band_noise=2).apply(np.zeros((60, 60, 40))).values.std(axis=(0, 1))
+    assert 0.18 < levels.min() < 0.5 and 1.7 < levels.max() < 2.1
+
+
+def test_striping_shifts_whole_columns_of_single_bands():
+    clean = np.random.default_rng(0).uniform(0, 100, (20, 50, 40))
+    offsets = Damage(striping=0.2, stripe_size=0.1).apply(clean).values - clean
+    assert np.ptp(offsets, axis=0).max() < 1e-4 and 9 < np.abs(offsets).max() < 10.001
+    assert (np.abs(offsets[0]) > 1e-4).mean() == pytest.approx(0.2, abs=0.03)
