@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from ..core.observations import Observations
 from ..core.penalties import LogSum, SchattenP
@@ -20,8 +22,19 @@ _TRIAL_PROGRESS = 0.4  # of the progress bar, for each model
 _CP, _UNFOLDINGS = "low CP rank (enr)", "low rank of the unfoldings (nort with lsp)"
 
 
-def ungridded(data: Observations, *, strength: float = 1.0, seed: int = 0) -> Steps:
+def ungridded(
+    data: Observations,
+    *,
+    strength: float = 1.0,
+    seed: int = 0,
+    uncertainty: bool = False,
+    affinity: Mapping[int, Any] | None = None,
+) -> Steps:
     """Fit ENR and NORT on a training split, and refit the one with the lower validation error."""
+    if uncertainty:
+        raise UnsuitableError("auto gives no uncertainty for a table: leave it out.")
+    if affinity:
+        return (yield from nort(data, LogSum(), strength=strength, seed=seed, affinity=affinity))
     models = {
         _CP: partial(enr, penalty=SchattenP(), strength=strength, seed=seed),
         _UNFOLDINGS: partial(nort, penalty=LogSum(), strength=strength, seed=seed),
