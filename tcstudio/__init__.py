@@ -14,6 +14,7 @@ if not (Path(__file__).parent / "solvers").is_dir():
 
 from tcstudio.api import recover
 from tcstudio.base.errors import InputError, RecoveryWarning
+from tcstudio.damage.finding import find_damage
 from tcstudio.damage.spec import Damage
 from tcstudio.data.entries import Entries
 from tcstudio.data.geodesic_affinity import place_affinity
@@ -22,6 +23,7 @@ from tcstudio.engine.result import Result
 from tcstudio.engine.snapshot import Snapshot
 from tcstudio.experiment.recipe import replay
 from tcstudio.io import load
+from tcstudio.io.bad_entries import mark_bad
 from tcstudio.io.samples import sample
 from tcstudio.methods.plugins import register_method, register_penalty
 from tcstudio.solvers.core.penalties import Penalty
@@ -44,7 +46,9 @@ __all__ = [
     "Snapshot",
     "Studio",
     "__version__",
+    "find_damage",
     "load",
+    "mark_bad",
     "place_affinity",
     "recover",
     "register_method",

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
-from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from tcstudio.base.errors import InputError, RecoveryWarning
@@ -18,7 +16,6 @@ from tcstudio.engine.problem import prepare
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
 from tcstudio.engine.snapshot import Snapshot
-from tcstudio.engine.transposed import TransposedPlan, channels_last
 from tcstudio.solvers.core.penalties import Penalty
 from tcstudio.tiling.planning import choose_plan
 from tcstudio.tiling.sizing import Tile
@@ -30,8 +27,11 @@ def recover(
     *,
     method: str = "auto",
     penalty: str | Penalty | None = None,
-    noise: float | str = 0.0,
+    noise: float | Sequence[float] | str = 0.0,
     outliers: bool = False,
+    leave_empty: Any = None,
+    uncertainty: bool = False,
+    bounds: tuple[float | None, float | None] | None = None,
     reference: Data | None = None,
     seed: int = 0,
     callback: Callable[[Snapshot], object] | None = None,
@@ -44,23 +44,31 @@ def recover(
 
     Parameters
     ----------
-    scene : Scene, array or Entries
+    scene : Scene, array, DataArray, Dataset, DataFrame or Entries
         Arrays are (rows, cols), (rows, cols, bands) or (frames, rows, cols, bands); the low-rank methods
         take any order. An array with 1, 3 or 4 channels before its rows and columns is recognised.
+        Named dimensions may come in any order, and a Dataset's variables are filled together.
         NaN and masked entries are missing. It is never modified.
     observed : array of bool, optional
         True where an entry is known. A (rows, cols) array applies to all bands and frames.
     method : str
-        "auto", "smooth", "nonlocal", "nort", "ais-impute", "lfnr", "enr", "admm", "biharmonic", or a name
-        from `register_method`.
+        "auto", "smooth", "nonlocal", "biharmonic", "texture", "background", "nort", "ais-impute", "lfnr",
+        "enr", "admm", or a name from `register_method`.
     penalty : str or object, optional
         "nuclear", "capped-l1", "lsp", "tnn", "scad", "mcp" or "schatten-p", or an object with the
         methods `value(x)`, `derivative(x)` and `prox(x, step)`. By default the method's own.
-    noise : float or "auto"
-        The noise's standard deviation in the data's units. At 0, observed entries come back unchanged,
-        except for those found to be outliers.
+    noise : float, sequence of float or "auto"
+        The noise's standard deviation in the data's units, for all bands or for each. At 0, observed entries
+        come back unchanged, except for those found to be outliers.
     outliers : bool
         Whether some observed entries may be grossly wrong, at unknown places.
+    leave_empty : array of bool, path or "never-observed", optional
+        Where nothing is to be filled, such as land: True, or white in a mask file. "never-observed" stands
+        for the pixels that are missing at every date, or in every band of one picture. They come back as NaN.
+    uncertainty : bool
+        Also estimate a standard deviation for each entry, as `Result.uncertainty`.
+    bounds : (low, high), optional
+        The range in which estimated values must stay. None leaves one end open.
     reference : Scene, array or Entries, optional
         The clean data, for metrics only.
     seed : int
@@ -99,13 +107,9 @@ def recover(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a snapshot, not {callback!r}.")
     settings = {"method": method, "penalty": penalty, "noise": noise, "outliers": outliers, "seed": seed}
-    order = channels_last(scene.shape) if isinstance(scene, np.ndarray) else None
-    if order and isinstance(scene, np.ndarray) and np.shape(observed) == scene.shape[-2:]:  # type: ignore[arg-type]
-        observed = np.broadcast_to(np.asarray(observed), scene.shape)
+    settings |= {"leave_empty": leave_empty, "uncertainty": uncertainty, "bounds": bounds}
     problem = prepare(scene, observed, reference=reference, **settings, **options)
-    choose = partial(choose_plan, tile=tile, executor=executor)
-    is_spatial = problem.settings.method.fills_slices and problem.settings.method.scaled
-    run = Run(TransposedPlan(problem, order, choose) if order and is_spatial else choose(problem))
+    run = Run(choose_plan(problem, tile, executor))
     early = run.plan.warnings
     _warn(early)
     with closing(run.snapshots()) as snapshots, progress_bar(progress) as show, suppress(StopIteration):

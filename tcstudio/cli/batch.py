@@ -7,8 +7,9 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict
+from functools import partial
 
-from tcstudio.cli import console, method_flags, reading, running, tiled
+from tcstudio.cli import console, finding, method_flags, reading, running, tiled
 from tcstudio.cli.progress import Progress
 from tcstudio.io.layout import spell_shape
 from tcstudio.io.sources import separate_inputs
@@ -23,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     running.add_arguments(parser, "FOLDER", "where the results go, each under its input's name")
     parser.add_argument("--format", metavar="EXT", help="such as png or tif; by default each input's own")
     reading.add_arguments(parser, "files, or folders of files, that are each recovered alone")
+    finding.add_arguments(parser)
     tiled.add_arguments(parser)
     method_flags.add_arguments(parser)
 
@@ -34,7 +36,8 @@ def run(arguments: Namespace) -> int:
             inputs,
             running.output_path(arguments),
             reading=lambda path: reading.keywords(arguments, path),
-            flags=reading.flags(arguments),
+            marking=partial(finding.marked, arguments=arguments) if finding.flags(arguments) else None,
+            flags=reading.flags(arguments) | finding.flags(arguments),
             settings=method_flags.keywords(arguments),
             suffix=arguments.format and "." + arguments.format.lstrip("."),
             tile=arguments.tile,

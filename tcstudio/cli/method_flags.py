@@ -10,16 +10,26 @@ from typing import Any
 
 from tcstudio.base.options import Option
 from tcstudio.methods.registry import METHODS, PENALTIES
+from tcstudio.methods.settings import NEVER_OBSERVED
 
-_COMMON = ("method", "penalty", "noise", "outliers", "seed")
+_COMMON = ("method", "penalty", "noise", "outliers", "seed", "bounds")
 
 
-def add_arguments(parser: ArgumentParser, default_method: str = "auto") -> None:
+def add_arguments(parser: ArgumentParser, default_method: str = "auto", *, for_arrays: bool = True) -> None:
     add = parser.add_argument_group("recovery").add_argument
     add("--method", default=default_method, metavar="M", help=f"listed below; by default {default_method}")
     add("--penalty", metavar="P", help="listed below; by default the method's own")
-    add("--noise", type=_scalar, metavar="S", help="its standard deviation in the file's units, or auto")
+    add(
+        "--noise",
+        type=_scalar_or_list,
+        metavar="S",
+        help="its standard deviation, one for each band, or auto",
+    )
     add("--outliers", action="store_true", help="some observed entries may be grossly wrong")
+    add("--bounds", type=_list, metavar="LOW,HIGH", help="the range of the estimates, such as 1,5 or 0,inf")
+    if for_arrays:
+        meaning = f"what stays missing, such as land: {NEVER_OBSERVED}, or a mask file that is white there"
+        add("--leave-empty", metavar="WHERE", help=meaning)
     add("--seed", type=int, metavar="N", help="of everything random; by default 0")
 
     add = parser.add_argument_group("options, and the methods that take them").add_argument
@@ -34,6 +44,7 @@ def add_arguments(parser: ArgumentParser, default_method: str = "auto") -> None:
 def keywords(arguments: Namespace) -> dict[str, Any]:
     """The keywords for `recover` that were given. The registry checks them, as it does in Python."""
     given = {name: getattr(arguments, name) for name in _COMMON}
+    given["leave_empty"] = getattr(arguments, "leave_empty", None)
     given |= {name: getattr(arguments, f"option {name}") for name in _options()}
     return {name: value for name, value in given.items() if value is not None}
 

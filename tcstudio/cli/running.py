@@ -10,6 +10,7 @@ import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,12 @@ from tcstudio.base.memory import spell_bytes
 from tcstudio.cli import console
 from tcstudio.cli.progress import Progress
 from tcstudio.data.scene import Scene
+from tcstudio.engine.parts import part_scene
 from tcstudio.engine.plan import Plan
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
 from tcstudio.experiment.recipe import Steering
+from tcstudio.io.derived import derived_scene
 from tcstudio.io.inputs import Input
 from tcstudio.io.layout import spell_shape
 from tcstudio.io.saving import Saved, inputs_of, save_silently
@@ -32,7 +35,7 @@ from tcstudio.methods.cost import run_memory
 
 NOTHING_MISSING = (
     "warning: Nothing is marked as missing, so the result equals the input. "
-    "Use --missing, --missing-value, --noise or --outliers."
+    "Use --missing, --missing-value, --find-damage, --noise or --outliers."
 )
 _MEASURES = {"psnr": "PSNR {:.2f} dB", "ssim": "SSIM {:.4f}", "held_out_error": "held-out error {:.4g}"}
 
@@ -58,12 +61,31 @@ def recover_file(plan: Plan, arguments: Namespace, steering: Steering | None = N
     assert plan.problem.scene is not None
     inputs = inputs_of(plan.problem.reference)
     io.check_output(plan.problem.scene, arguments.output, overwrite=arguments.overwrite, inputs=inputs)
+    parts = _other_parts(plan.problem.scene, arguments, inputs)
     with Interruption() as interruption:
         result = solve(plan, interruption, steering or Steering(), quiet=arguments.quiet)
-        saved = _save(result.scene, arguments, inputs)
+        saved = _save(result.scene, arguments.output, arguments, inputs)
+        for part, path in parts.items():
+            if getattr(result, part) is not None:
+                more = _save(part_scene(result.snapshot, part), path, arguments, inputs)
+                saved = Saved(saved.files + more.files, saved.warnings + more.warnings)
     for warning in saved.warnings:
         console.say(f"warning: {warning}")
     return report(plan, result, saved, interruption, as_json=arguments.json)
+
+
+def _other_parts(scene: Scene, arguments: Namespace, inputs: Sequence[Input]) -> dict[str, str]:
+    """Where the parts of the result besides its values go. Raises now what saving them would raise."""
+    if not (path := getattr(arguments, "uncertainty", None)):
+        return {}
+    errors = derived_scene(
+        replace(scene, values=np.broadcast_to(np.float32(0), scene.values.shape)), "standard error"
+    )
+    files = io.check_output(errors, path, overwrite=arguments.overwrite, inputs=inputs)
+    taken = io.check_output(scene, arguments.output, overwrite=True)
+    if {file.resolve() for file in files} & {file.resolve() for file in taken}:
+        raise InputError("The result and its uncertainty need different files: choose another name for one.")
+    return {"uncertainty": path}
 
 
 class Interruption:
@@ -132,10 +154,10 @@ def _introduction(plan: Plan) -> Iterator[str]:
         )
 
 
-def _save(scene: Scene, arguments: Namespace, inputs: Sequence[Input]) -> Saved:
+def _save(scene: Scene, path: str, arguments: Namespace, inputs: Sequence[Input]) -> Saved:
     """The output was checked before the run, but a disk can fill or a name be taken since."""
     try:
-        return save_silently(scene, arguments.output, overwrite=arguments.overwrite, inputs=inputs)
+        return save_silently(scene, path, overwrite=arguments.overwrite, inputs=inputs)
     except (InputError, InternalError) as error:
         spare = _spare_copy(scene)
         fate = f"is kept as {spare}" if spare else "could not be kept in the temporary folder either"
@@ -170,6 +192,7 @@ def report(plan: Plan, result: Result, saved: Saved, interruption: Interruption,
                 "settings": result.settings,
                 "lam": result.lam,
                 "theta": result.theta,
+                "noise": result.noise,
                 "iterations": iterations,
                 "seconds": seconds,
                 "stop_reason": result.stop_reason,

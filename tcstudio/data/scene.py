@@ -39,6 +39,10 @@ class Scene:
         Each choice made while reading, in plain words.
     origin : object
         What saving needs to write it back in the same form. Its contents may change between releases.
+    times : tuple or None
+        The date of each frame, or of each row of a table, if the data names them.
+    labelled : object
+        Like `origin`, for a scene that was given as an xarray object.
 
     Examples
     --------
@@ -53,6 +57,8 @@ class Scene:
     frame_rate: float | None = None
     notes: tuple[str, ...] = ()
     origin: Any = None
+    times: tuple[Any, ...] | None = None
+    labelled: Any = None
 
     def __repr__(self) -> str:
         shape = np.shape(self.values)

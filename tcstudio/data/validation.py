@@ -74,10 +74,15 @@ def _from_entries(entries: Entries) -> Observations:
 
 
 def broadcast_observed(observed: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    flags = np.asarray(observed)
+    return broadcast_flags(observed, shape, "observed", "where the entry is known")
+
+
+def broadcast_flags(given: ArrayLike, shape: tuple[int, ...], name: str, meaning: str) -> np.ndarray:
+    """A mask for all entries, for each pixel or for each pixel of each frame, with an axis for each mode."""
+    flags = np.asarray(given)
     if flags.dtype != bool:
         if flags.dtype.kind not in "iuf" or not np.isin(flags, (0, 1)).all():
-            raise InputError("observed must be boolean, True where the entry is known.")
+            raise InputError(f"{name} must be boolean, True {meaning}.")
         flags = flags.astype(bool)
     accepted = [shape]
     if len(shape) in (3, 4):
@@ -86,7 +91,7 @@ def broadcast_observed(observed: ArrayLike, shape: tuple[int, ...]) -> np.ndarra
         return flags.reshape((1,) * (len(shape) - 1 - flags.ndim) + flags.shape + (1,))
     if flags.ndim == len(shape) and all(n in (1, m) for n, m in zip(flags.shape, shape, strict=True)):
         return flags
-    raise InputError(f"observed has shape {flags.shape}, but must be {' or '.join(map(str, accepted))}.")
+    raise InputError(f"{name} has shape {flags.shape}, but must be {' or '.join(map(str, accepted))}.")
 
 
 def _index(position: int, shape: tuple[int, ...]) -> tuple[int, ...]:

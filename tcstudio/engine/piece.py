@@ -12,6 +12,7 @@ from tcstudio.data.entries import Entries
 from tcstudio.data.scaling import Scaling
 from tcstudio.data.scene import Scene
 from tcstudio.data.validation import observations_of, shape_of
+from tcstudio.engine.geometry import Geometry
 from tcstudio.methods.cost import check_factor_memory, check_run_memory
 from tcstudio.methods.settings import Settings
 from tcstudio.solvers.core.losses import LABEL_LOSSES
@@ -25,7 +26,7 @@ _MOST_NOISE = 1e6
 class Piece:
     """`known` holds the observed entries in the caller's units, and `data` the same in the solver's.
 
-    The noise level in `settings` is a number.
+    The noise in `settings` is no longer "auto". A level for each band is one level in `data`.
     """
 
     known: Observations
@@ -40,6 +41,7 @@ class Piece:
         observed: np.ndarray | None,
         settings: Settings,
         scaling: Scaling | None = None,
+        geometry: Geometry | None = None,
     ) -> Piece:
         """List the observed entries and scale them, by default by their own centre and spread."""
         method, shape = settings.method, shape_of(source)
@@ -48,7 +50,10 @@ class Piece:
             check_run_memory(method, shape, 0)  # listing the observed entries is itself costly
         else:
             check_factor_memory(method, shape)
-        known = observations_of(source, observed)
+        geometry = geometry or Geometry()
+        if geometry.domain is not None:
+            observed = geometry.domain if observed is None else observed & geometry.domain
+        known = replace(observations_of(source, observed), places=geometry.places, domain=geometry.domain)
         if dense:
             check_run_memory(method, shape, known.count)
         scaling = scaling or scaling_for(known.values, settings)
@@ -60,12 +65,17 @@ class Piece:
             return cls(
                 known, replace(data, noise=noise), scaling, replace(settings, noise=noise * scaling.spread)
             )
-        if method.scaled and settings.noise > _MOST_NOISE * scaling.spread and data.values.any():
+        noise = float(np.hypot.reduce(np.ravel(settings.noise)) / np.sqrt(np.size(settings.noise)))
+        if method.scaled and noise > _MOST_NOISE * scaling.spread and data.values.any():
             raise InputError(
-                f"noise is {settings.noise:g}, over a million times the data's spread: "
-                "give it in the data's units."
+                f"noise is {noise:g}, over a million times the data's spread: give it in the data's units."
             )
-        return cls(known, replace(data, noise=settings.noise / scaling.spread), scaling, settings)
+        return cls(known, replace(data, noise=noise / scaling.spread), scaling, settings)
+
+    @property
+    def missing(self) -> int:
+        """How many entries are to be filled."""
+        return self.data.size - self.data.count - self._geometry.outside(self.data.shape)
 
     @property
     def tied_modes(self) -> set[int]:
@@ -83,7 +93,7 @@ class Piece:
     def solve(self, start: Step | None, parallel_map: ParallelMap) -> Steps:
         """Run the solver, from the step `start` if it can be warm-started."""
         data, settings, method = self.data, self.settings, self.settings.method
-        if data.count == data.size and settings.changes_only_gaps:
+        if not self.missing and settings.changes_only_gaps:
             yield Step(DenseEstimate(data.scatter(data.values)), 0.0, 0.0, 1.0)
             return "nothing is missing"
         if not data.values.any() and not settings.is_exact:
@@ -93,6 +103,7 @@ class Piece:
 
         keywords = settings.solver_keywords()
         offered = {"seed": settings.seed, "start": start, "parallel_map": parallel_map}
+        offered |= {"uncertainty": True} if settings.uncertainty else {}
         keywords.update({name: value for name, value in offered.items() if method.takes(name)})
         try:
             if method.scaled and keywords.get("strength") == "auto":
@@ -106,19 +117,44 @@ class Piece:
     def values(self, step: Step) -> np.ndarray:
         """A step's estimate in the caller's units, with the observed entries that stay unchanged."""
         kept = self._kept(step)
-        values = self.scaling.from_solver(step.estimate.dense(), kept.values.dtype)
+        values = self._in_units(step.estimate.dense())
         values.reshape(-1)[kept.positions] = kept.values
-        return values
+        return self._geometry.emptied(values)
+
+    def uncertainty(self, step: Step) -> np.ndarray | None:
+        """A standard deviation for each entry, in the caller's units; zero where it comes back as given."""
+        if not self.settings.uncertainty or (step.uncertainty is None and not self._is_trivial):
+            return None
+        deviations = np.zeros(self.data.shape, self.known.values.dtype)
+        if step.uncertainty is not None:
+            deviations += step.uncertainty.dense() * self.scaling.spread
+        deviations.reshape(-1)[self._kept(step).positions] = 0
+        return self._geometry.emptied(deviations)
 
     def values_at(self, step: Step, positions: np.ndarray) -> np.ndarray:
         """The same at some places of the flattened tensor, without building the rest."""
         kept = self._kept(step)
-        values = self.scaling.from_solver(step.estimate.at(positions), kept.values.dtype)
+        values = self._in_units(step.estimate.at(positions))
         if kept.count:
             nearest = np.minimum(np.searchsorted(kept.positions, positions), kept.count - 1)
             found = kept.positions[nearest] == positions
             values[found] = kept.values[nearest[found]]
+        if (domain := self.data.domain) is not None:
+            values[~np.broadcast_to(domain, self.data.shape).flat[positions]] = np.nan
         return values
+
+    @property
+    def _geometry(self) -> Geometry:
+        return Geometry(self.data.places, self.data.domain)
+
+    @property
+    def _is_trivial(self) -> bool:
+        """Whether no solver runs."""
+        return (not self.missing and self.settings.changes_only_gaps) or not self.data.values.any()
+
+    def _in_units(self, estimate: np.ndarray) -> np.ndarray:
+        values, bounds = self.scaling.from_solver(estimate, self.known.values.dtype), self.settings.bounds
+        return values if bounds is None else np.clip(values, *bounds, out=values)
 
     def _kept(self, step: Step) -> Observations:
         if not self.settings.keeps_observed:

@@ -16,6 +16,7 @@ from tcstudio.data.reference import Reference
 from tcstudio.data.scaling import Scaling
 from tcstudio.engine.piece import Piece
 from tcstudio.engine.problem import Problem
+from tcstudio.io.piecewise import Piecewise
 from tcstudio.methods.settings import Settings
 from tcstudio.solvers.core.step import Step, Steps
 
@@ -51,7 +52,7 @@ class Plan(ABC):
     @property
     @abstractmethod
     def missing(self) -> int:
-        """How many entries are not observed."""
+        """How many entries are to be filled."""
 
     @cached_property
     def reference(self) -> Reference | None:
@@ -60,7 +61,7 @@ class Plan(ABC):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return ()
+        return self.problem.warnings
 
     def keywords(self) -> dict[str, Any]:
         """The keywords for `recover` that repeat the run."""
@@ -93,6 +94,20 @@ class Plan(ABC):
         """Observed less recovered at the entries found to be outliers, and zero elsewhere."""
         return None
 
+    def lazy_values(self, step: Step) -> Piecewise | None:
+        """The recovery a box at a time, if the plan keeps it on disk."""
+        return None
+
+    def uncertainty(self, step: Step) -> np.ndarray | None:
+        """A standard deviation for each entry, in the caller's units."""
+        return None
+
+    def noise(self, step: Step) -> Any:
+        """The noise's level in the caller's units, as given or found: one number, or one for each band."""
+        found = getattr(step.findings, "noise", None)
+        level = self.settings.noise if found is None else np.asarray(found) * self.scaling.spread
+        return np.array(level) if isinstance(level, tuple) else level
+
 
 class WholePlan(Plan):
     """The plan of one piece. Each iteration of its solver is a step."""
@@ -101,20 +116,20 @@ class WholePlan(Plan):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.piece = Piece.of(problem.source, problem.observed, problem.settings)
+        self.piece = Piece.of(problem.source, problem.observed, problem.settings, geometry=problem.geometry)
         self.settings, self.scaling = self.piece.settings, self.piece.scaling
         _ = self.reference  # a fault in it is reported before the run
 
     @property
     def missing(self) -> int:
-        return self.piece.data.size - self.piece.data.count
+        return self.piece.missing
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
         names, shape = self.problem.modes, self.problem.shape
         empty = self.piece.unfillable_slices().items()
         if not (gaps := [f"{count} of the {shape[mode]} {_plural(names[mode])}" for mode, count in empty]):
-            return ()
+            return self.problem.warnings
         gridded, method = self.problem.is_gridded, self.settings.method.name
         way_out = "Use method 'auto' or 'smooth'." if gridded else "Use 'nort' with an affinity matrix."
         return (f"Nothing is observed in {' and '.join(gaps)}, and {method} cannot fill those. {way_out}",)
@@ -144,9 +159,14 @@ class WholePlan(Plan):
     def values_at(self, step: Step, positions: np.ndarray) -> np.ndarray:
         return self.piece.values_at(step, positions)
 
+    def uncertainty(self, step: Step) -> np.ndarray | None:
+        return self.piece.uncertainty(step)
+
     def gross_errors(self, step: Step) -> np.ndarray | None:
         if step.sparse is None:
             return None
+        if self.settings.is_exact:  # the model's own sparse part
+            return self.piece.known.scatter(step.sparse.astype(self.piece.known.values.dtype))
         known, flagged = self.piece.known, step.sparse != 0
         errors = np.zeros_like(known.values)
         errors[flagged] = known.values[flagged] - self.values_at(step, known.positions[flagged])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,9 @@ from numpy.typing import ArrayLike
 
 from tcstudio.data.indexing import check_indices, flat_positions
 from tcstudio.data.scene import Scene
+from tcstudio.engine.parts import part_scene, scene_with
 from tcstudio.engine.snapshot import Iterate
+from tcstudio.io.exporting import to_xarray
 from tcstudio.io.saving import inputs_of, save
 
 if TYPE_CHECKING:
@@ -31,6 +32,10 @@ class Result:
         The recovery, in the data's shape and units. Built when first read.
     sparse : ndarray or None
         With `outliers=True`, the gross errors found: observed less recovered there, zero elsewhere.
+    uncertainty : ndarray or None
+        With `uncertainty=True`, the standard deviation of each entry's error, in the data's units.
+    noise : float or ndarray
+        The noise's standard deviation, as given or found. A cube has one for each band.
     ranks : tuple of int
         One for each mode.
     metrics : dict
@@ -99,6 +104,14 @@ class Result:
     def sparse(self) -> np.ndarray | None:
         return self._last.plan.gross_errors(self._last.step)
 
+    @cached_property
+    def uncertainty(self) -> np.ndarray | None:
+        return self._last.plan.uncertainty(self._last.step)
+
+    @property
+    def noise(self) -> Any:
+        return self._last.plan.noise(self._last.step)
+
     @property
     def factors(self) -> Factors | None:
         return self._model.factors if self._model else None
@@ -113,8 +126,53 @@ class Result:
 
     @property
     def scene(self) -> Scene:
-        scene = self._last.plan.problem.scene
-        return Scene(self.values) if scene is None else replace(scene, values=self.values)
+        return scene_with(self._last.plan.problem, self.values)
+
+    def to_xarray(self, part: str = "values") -> Any:
+        """The recovery as an xarray object, with the input's coordinates, attributes and encoding.
+
+        Parameters
+        ----------
+        part : str
+            "values", "uncertainty" or "sparse".
+
+        Returns
+        -------
+        DataArray or Dataset
+            A Dataset if one was given. Chunked data that went through tiles comes back as a Dask array.
+
+        Examples
+        --------
+        >>> import numpy as np, tcstudio, xarray as xr
+        >>> heights = xr.DataArray(np.where(np.eye(9), np.nan, 2.0), dims=("y", "x"), attrs={"units": "m"})
+        >>> filled = tcstudio.recover(heights).to_xarray()
+        >>> filled.dims, filled.units, float(filled[4, 4])
+        (('y', 'x'), 'm', 2.0)
+        """
+        return to_xarray(self._part(part))
+
+    def plot(self, name: str = "pictures") -> Any:
+        """A figure of the run, for a notebook or a slide.
+
+        Parameters
+        ----------
+        name : str
+            "pictures", "ranks", "metrics", "singular-values", "factors", "penalty" or "noise".
+
+        Returns
+        -------
+        HoloViews object
+            `holoviews.save` writes it to a file.
+
+        Examples
+        --------
+        >>> import tcstudio
+        >>> result = tcstudio.recover(tcstudio.sample("low-rank"), method="nort", noise=0.01, max_iter=5)
+        >>> figure = result.plot("ranks")
+        """
+        from tcstudio.display.figures import figure
+
+        return figure(self, name)
 
     def predict(self, indices: ArrayLike | Table) -> Any:
         """Some recovered entries, without building the whole tensor.
@@ -175,7 +233,7 @@ class Result:
 
         return ranking(self._last, facts, among, hits)
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False, part: str = "values") -> None:
         """Write the recovery in the format that the extension names, as like the input file as it allows.
 
         A RecoveryWarning names whatever the format cannot hold.
@@ -185,6 +243,8 @@ class Result:
         path : path
         overwrite : bool
             Whether an existing file may be replaced.
+        part : str
+            "values", "uncertainty" or "sparse".
 
         Returns
         -------
@@ -199,4 +259,9 @@ class Result:
         ...     float(np.load(f"{folder}/filled.npy").sum())
         81.0
         """
-        save(self.scene, Path(path), overwrite=overwrite, inputs=inputs_of(self._last.plan.problem.reference))
+        inputs = inputs_of(self._last.plan.problem.reference)
+        save(self._part(part), Path(path), overwrite=overwrite, inputs=inputs)
+
+    def _part(self, part: str) -> Scene:
+        """Values that the caller has read may since have been edited, and are then saved as they stand."""
+        return self.scene if part == "values" and "values" in vars(self) else part_scene(self._last, part)

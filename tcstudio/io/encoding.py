@@ -63,13 +63,16 @@ def _encode(scene: Scene, writer: Format, values: np.ndarray | Piecewise) -> Out
 
 
 def _encode_pieces(values: Piecewise, convert: Callable[[np.ndarray], Output], writer: Format) -> Output:
-    """Nothing may be missing, since the number type is settled before any piece is seen."""
-    form = convert(np.zeros((1,) * values.ndim, values.dtype))
-    encoded = Piecewise(values.shape, form.values.dtype, lambda box: convert(values.fetch(box)).values)
+    """The number type is settled before any piece is seen."""
+    form = convert(np.full((1,) * values.ndim, np.nan if values.has_gaps else 0, values.dtype))
+    dtype = form.values.dtype
+    encoded = Piecewise(
+        values.shape, dtype, lambda box: convert(values.fetch(box)).values.astype(dtype, copy=False)
+    )
     if writer.takes_pieces:
         return replace(form, values=cast(np.ndarray, encoded))
     check_entries(encoded.shape, encoded.dtype, f"{writer.name} is written whole: use .tif or .npy")
-    return replace(form, values=np.asarray(encoded))
+    return convert(np.asarray(values)) if values.has_gaps else replace(form, values=np.asarray(encoded))
 
 
 def picture_range(scene: Scene, writer: Format) -> tuple[float, float] | None:

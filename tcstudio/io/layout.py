@@ -49,6 +49,10 @@ class Layout:
         part = Layout(stored.shape, self.axes)
         return stored.transpose(self._order).reshape([part.size(name) for name in NAMES])
 
+    def to_scene(self, stored: np.ndarray) -> np.ndarray:
+        """Arrange a whole stored array with only those of the four axes that a scene of it has."""
+        return self.to_video(stored).reshape(self.scene_shape)
+
     def to_stored(self, values: np.ndarray) -> np.ndarray:
         """Arrange a scene's values, which may be a part of the file's, in the file's axis order."""
         sizes: list[int] = []
@@ -65,6 +69,13 @@ class Layout:
 def as_video(values: np.ndarray) -> np.ndarray:
     """View a scene's values as (frames, rows, columns, bands)."""
     return values.reshape({2: (1, *values.shape, 1), 3: (1, *values.shape)}.get(values.ndim, values.shape))
+
+
+def channels_first(shape: Shape) -> Axes | None:
+    """The axes of (channels, rows, cols) or (frames, channels, rows, cols), as PyTorch has them."""
+    if len(shape) in (3, 4) and shape[-3] in (1, 3, 4) and min(shape[-2:]) >= 16:
+        return (FRAMES, BANDS, *PLANE)[-len(shape) :]
+    return None
 
 
 def guess_axes(shape: Shape, *, frames_last: bool = False) -> Axes:

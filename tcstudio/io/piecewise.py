@@ -21,12 +21,13 @@ _SLAB_ENTRIES = 4_000_000
 class Piecewise:
     """Slicing, transposing and reshaping give another such view; only `np.asarray` fetches values.
 
-    `fetch` takes a slice for each axis, with its start and stop filled in.
+    `fetch` takes a slice for each axis, with its start and stop filled in. `has_gaps` warns a writer of NaN.
     """
 
     shape: Shape
     dtype: np.dtype
     fetch: Callable[[Box], np.ndarray]
+    has_gaps: bool = False
 
     @property
     def ndim(self) -> int:

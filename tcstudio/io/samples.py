@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
-from tcstudio.io import load
+from tcstudio.io import generated, load
 
 SAMPLES = {
     "astronaut": "Colour portrait, 256 x 256",
@@ -19,6 +18,16 @@ SAMPLES = {
     "indian-pines": "Hyperspectral cube of farmland, 145 x 145 with 200 bands",
     "bunny": "Colour clip, 30 frames of 90 x 160",
     "low-rank": "Generated tensor of rank 5 in each mode, 64 x 64 x 32",
+    "dusty": "The still life under dust and hairs, 256 x 384",
+    "cloudy-sea": "Simulated sea temperature with clouds and land, 16 dates of 72 x 96",
+}
+DAMAGED = ("dusty", "cloudy-sea")
+"""The samples that bring their own damage, and so have no reference."""
+
+_GENERATED: dict[str, Callable[[], Scene]] = {
+    "low-rank": generated.low_rank,
+    "dusty": lambda: generated.dusty(sample("coffee")),
+    "cloudy-sea": generated.cloudy_sea,
 }
 
 
@@ -29,12 +38,13 @@ def sample(name: str) -> Scene:
     ----------
     name : str
         The photos "astronaut", "coffee" and "chelsea", the grey texture "brick", the hyperspectral cube
-        "indian-pines", the clip "bunny", or the generated tensor "low-rank".
+        "indian-pines", the clip "bunny", or the generated tensor "low-rank", which are whole. Or data
+        to repair: the photo "dusty", and "cloudy-sea", a simulated series of maps.
 
     Returns
     -------
     Scene
-        The sample in its own units, with nothing missing.
+        The sample in its own units.
 
     Examples
     --------
@@ -44,8 +54,8 @@ def sample(name: str) -> Scene:
     """
     if name not in SAMPLES:
         raise InputError(f"There is no sample called {name!r}: choose from {', '.join(SAMPLES)}.")
-    if name == "low-rank":
-        return Scene(_low_rank_tensor(shape=(64, 64, 32), rank=5), name)
+    if name in _GENERATED:
+        return replace(_GENERATED[name](), name=name)
     return replace(load(next(_folder().glob(f"{name}.*"))), name=name, notes=())
 
 
@@ -53,14 +63,3 @@ def _folder() -> Path:
     """A wheel carries the samples inside the package; a checkout has them beside it."""
     package = Path(__file__).parents[1]
     return package / "sample_data" if (package / "sample_data").is_dir() else package.parent / "sample_data"
-
-
-def _low_rank_tensor(shape: tuple[int, int, int], rank: int) -> np.ndarray:
-    """Sum `rank` outer products of smooth, zero-mean, orthonormal factors, with weights from 1 to 0.6."""
-    random = np.random.default_rng(0)
-    factors = []
-    for size in shape:
-        waves = np.cos(np.pi * np.outer((np.arange(size) + 0.5) / size, np.arange(1, 2 * rank + 1)))
-        factors.append(np.linalg.qr(waves @ random.standard_normal((2 * rank, rank))).Q)
-    tensor = np.einsum("r,ir,jr,kr->ijk", np.linspace(1.0, 0.6, rank), *factors)
-    return (tensor / np.abs(tensor).max()).astype(np.float32)

@@ -14,8 +14,9 @@ import numpy as np
 from tcstudio.base.errors import InputError, RecoveryWarning
 from tcstudio.data.scene import Scene
 from tcstudio.io.encoding import encode, origin_of, outline, picture_range
-from tcstudio.io.format import Format
+from tcstudio.io.format import ARRAYS, Format
 from tcstudio.io.formats import WRITABLE, writer_for, writer_keeping_most
+from tcstudio.io.formats.netcdf import NETCDF
 from tcstudio.io.inputs import Input, check_spared, find_same
 from tcstudio.io.layout import FRAMES, as_video, spell_shape
 from tcstudio.io.losses import left_out
@@ -162,8 +163,8 @@ def output_suffixes(scene: Scene) -> list[str]:
     able = [writer for writer in WRITABLE if _objection(scene, writer) is None]
     if not scene.value_range:  # a picture format would round measurements, and NPY takes any as they are
         able.sort(key=lambda writer: (writer.name != "NPY", writer.picture))
-    if origin:
-        able.sort(key=lambda writer: writer.name != origin.format)
+    if origin or scene.labelled:
+        able.sort(key=lambda writer: writer.name != (origin.format if origin else NETCDF.name))
     return [_ZIP] * bool(origin and origin.members) + [_suffix(writer, scene.name) for writer in able]
 
 
@@ -184,11 +185,17 @@ class _Job:
     def build(self, folder: Path) -> list[str]:
         """Write the files in `folder`, and name what they lack."""
         assert self.writer.write is not None
+        if self.scene.labelled and self.writer is NETCDF:
+            self.scene.labelled.write_netcdf(self.scene.values, folder / self.paths[0].name)
+            return []
         output = self._over_target(encode(self.scene, self.writer))
         reported = self.writer.write(output, *(folder / path.name for path in self.paths))
         return [*left_out(self.scene, self.writer, output), *(reported or ())]
 
     def check_replacing(self) -> None:
+        if self.scene.labelled and self.writer is NETCDF and self.paths[0].is_file():
+            self.scene.labelled.check_replacing(self.paths[0])
+            return
         if self.writer.check_replacing and self.paths[0].is_file():
             self.writer.check_replacing(self._over_target(outline(self.scene, self.writer)))
 
@@ -259,6 +266,8 @@ def _plan(scene: Scene, path: str | os.PathLike[str], overwrite: bool, inputs: S
 def _job(scene: Scene, path: Path) -> _Job:
     origin = origin_of(scene)
     writer = writer_keeping_most(path, origin.format if origin else None, _is_input(scene, path))
+    if scene.labelled and writer and writer.family == ARRAYS and writer is not NETCDF:
+        scene = Scene(scene.labelled.layout.to_stored(scene.values), scene.name)  # in the order given
     objection = _objection(scene, writer) if writer else f"{path.suffix} files cannot be written"
     if writer is None or objection:
         raise InputError(f"{objection}: use {', '.join(output_suffixes(scene))}.")

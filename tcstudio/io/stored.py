@@ -38,6 +38,7 @@ class Metadata:
     `lossy` means that compression has changed the values a little, so a painted colour is no longer exact.
     `palette` has the colours, a row each, of a picture whose indices were expanded through it.
     `timeline` says when each frame is shown, and `colour_space` is what a file states in place of a profile.
+    `times` has the date of each frame of a series of maps.
     `band_scaling` has each band's (scale, offset) to physical units. Unlike `gain` it is not applied, only
     passed on, as GDAL does. `masked_as` says in a note what the entries are that the reader masks.
     `details` is whatever else the reader wants to hand to a writer of the same family, and `extras` names
@@ -65,6 +66,7 @@ class Metadata:
     band_names: tuple[str, ...] | None = None
     band_scaling: tuple[tuple[float, float], ...] | None = None
     masked_as: str = "transparent"
+    times: tuple[Any, ...] | None = None
 
 
 @dataclass(frozen=True)

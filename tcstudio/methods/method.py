@@ -83,6 +83,11 @@ class Method:
         defaults = {name: each.default for name, each in inspect.signature(self.solver).parameters.items()}
         return {o.name: replace(o, default=defaults.get(o.name, o.default)) for o in self.declared}
 
+    @property
+    def needs_scene_axes(self) -> bool:
+        """Whether it must know which axes are the frames, rows, columns and bands."""
+        return self.scaled and "lam" not in self.options
+
     def takes(self, keyword: str) -> bool:
         """Whether the solver has this parameter."""
         return keyword in inspect.signature(self.solver).parameters

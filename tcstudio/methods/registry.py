@@ -12,6 +12,7 @@ from typing import TypeVar
 from tcstudio.base.errors import InputError, RecoveryWarning
 from tcstudio.methods import lowrank, penalties, spatial
 from tcstudio.methods.method import Method, PenaltyKind
+from tcstudio.methods.texture import TEXTURE
 
 ENTRY_POINTS = "tcstudio.plugins"
 
@@ -46,7 +47,7 @@ class Registry(Mapping[str, _Entry]):
         return len(self.entries)
 
 
-METHODS = Registry("method", (*spatial.BUILT_IN, *lowrank.BUILT_IN))
+METHODS = Registry("method", (*spatial.BUILT_IN, TEXTURE, *lowrank.BUILT_IN))
 PENALTIES = Registry("penalty", penalties.BUILT_IN)
 
 

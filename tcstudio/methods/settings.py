@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from tcstudio.base.errors import InputError
 from tcstudio.base.options import Option
@@ -14,9 +17,13 @@ from tcstudio.methods.registry import METHODS, PENALTIES
 from tcstudio.solvers.core.losses import LABEL_LOSSES, ROBUST_LOSSES
 from tcstudio.solvers.core.penalties import Penalty
 
-NOISE = Option("noise", "float", "The noise's standard deviation.", 0, choices=("auto",), default=0.0)
+NEVER_OBSERVED = "never-observed"
+_ENDS = (-math.inf, math.inf)
+
+NOISE = Option("noise", "floats", "The noise's standard deviation.", 0, choices=("auto",), default=0.0)
 OUTLIERS = Option("outliers", "bool", "Some observed entries may be grossly wrong.", default=False)
 SEED = Option("seed", "int", "The seed of the method's random choices.", 0, default=0)
+UNCERTAINTY = Option("uncertainty", "bool", "Estimate the error of each entry.", default=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +31,7 @@ class Settings:
     """The keywords of `recover` that define a run, checked against the registries, with every default.
 
     `penalty` is a name or a user's object, and `penalty_kind` the registry's entry for a name.
+    `noise` is a number, a tuple with one for each band, or "auto". `leave_empty` is checked with the data.
     """
 
     method: Method
@@ -33,6 +41,9 @@ class Settings:
     noise: Any
     outliers: bool
     seed: int
+    leave_empty: Any = None
+    uncertainty: bool = False
+    bounds: tuple[float, float] | None = None
 
     @classmethod
     def checked(cls, keywords: Mapping[str, Any], modes: tuple[str, ...]) -> Settings:
@@ -41,6 +52,9 @@ class Settings:
         method = _find_method(given.pop("method", "auto"))
         penalty = _check_penalty(method, given.pop("penalty", None))
         noise, outliers, seed = (each.check(given.pop(each.name, None)) for each in (NOISE, OUTLIERS, SEED))
+        noise = noise if noise == "auto" or np.any(noise) else 0.0
+        leave_empty, bounds = given.pop("leave_empty", None), _check_bounds(given.pop("bounds", None))
+        uncertainty = UNCERTAINTY.check(given.pop("uncertainty", None))
         kind = PENALTIES[penalty] if isinstance(penalty, str) else None
         accepted = method.options | ({"shape": kind.shape} if kind and kind.shape else {})
         for name in sorted(given.keys() - accepted.keys()):
@@ -52,7 +66,9 @@ class Settings:
             way_out = f"These have it: {', '.join(owners)}." if owners else _suggest(name, accepted)
             raise InputError(f"{method.name} has no option {name!r}. {way_out}")
         options = {name: option.check(given.get(name), modes) for name, option in accepted.items()}
-        settings = cls(method, penalty, kind, options, noise, outliers, seed)
+        settings = cls(
+            method, penalty, kind, options, noise, outliers, seed, leave_empty, uncertainty, bounds
+        )
         return replace(settings, outliers=outliers or settings.loss in ROBUST_LOSSES).consistent()
 
     def consistent(self) -> Settings:
@@ -63,6 +79,9 @@ class Settings:
         if self.outliers and self.loss not in (None, *ROBUST_LOSSES):
             able = ", ".join(ROBUST_LOSSES)
             raise InputError(f"The {self.loss} loss cannot find outliers. With outliers use: {able}.")
+        if self.uncertainty and not self.method.takes("uncertainty"):
+            able = ", ".join(method.name for method in METHODS.values() if method.takes("uncertainty"))
+            raise InputError(f"{self.method.name} gives no uncertainty. For one use: {able}.")
         if self.is_exact and self.options.get("strength", 1) != 1:
             raise InputError("lam sets lambda itself, and strength scales the one that is found: give one.")
         return self
@@ -86,8 +105,17 @@ class Settings:
         return self.keeps_observed and not self.outliers
 
     def keywords(self) -> dict[str, Any]:
-        """The keywords for `recover` that give these settings."""
+        """The keywords for `recover` that give these settings.
+
+        The last three appear only when set, so that the records of the first release still match.
+        """
         common = {"noise": self.noise, "outliers": self.outliers, "seed": self.seed}
+        rare = {
+            "leave_empty": self.leave_empty,
+            "uncertainty": self.uncertainty or None,
+            "bounds": self.bounds,
+        }
+        common |= {name: value for name, value in rare.items() if value is not None}
         return {"method": self.method.name, "penalty": self.penalty, **common, **self.options}
 
     def solver_keywords(self) -> dict[str, Any]:
@@ -123,6 +151,20 @@ def _check_penalty(method: Method, penalty: object) -> str | Penalty | None:
     if not method.own_penalty:
         raise InputError(f"{method.name} does not take a penalty object. It takes: {accepted}.")
     return penalty
+
+
+def _check_bounds(bounds: Any) -> tuple[float, float] | None:
+    if bounds is None:
+        return None
+    try:
+        low, high = (float(end if given is None else given) for given, end in zip(bounds, _ENDS, strict=True))
+        if low < high and not isinstance(bounds, str):
+            return low, high
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"bounds must be a least and a greatest value, such as (1, 5) or (0, None), not {bounds!r}."
+    )
 
 
 def _suggest(word: object, known: Iterable[str]) -> str:

@@ -91,6 +91,8 @@ class Batch:
     ----------
     reading : callable
         Gives the keywords of `load` for an input.
+    marking : callable or None
+        Marks more of a loaded scene as missing. With it no input is read in tiles.
     flags : mapping
         What those keywords come from, as JSON can hold it. A result counts as done only for the same flags.
     met_full_disk : bool
@@ -100,6 +102,7 @@ class Batch:
     inputs: Sequence[Path]
     folder: Path
     reading: Callable[[Path], dict[str, Any]]
+    marking: Callable[[Scene], Scene] | None
     flags: Mapping[str, Any]
     settings: Mapping[str, Any]
     suffix: str | None
@@ -151,7 +154,7 @@ class Batch:
                 raise InputError(f"{target} is already the result of {first}: rename one of the two.")
         job = [fingerprint(path), self.flags, self.settings, self.tile]
         key = hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
-        grid = files.grid_for(reading, self._method, self.tile, output)
+        grid = None if self.marking else files.grid_for(reading, self._method, self.tile, output)
         memory = peak_memory(self._method, reading.shape)
         item = _Item(path, output, targets, key, grid, memory, math.prod(reading.shape))
         if (earlier := self._recall(item)) is not None:
@@ -172,7 +175,8 @@ class Batch:
                 problem = None
                 with self._trying(item.path):
                     scene = io.load(item.path, **self.reading(item.path))
-                    problem = prepare(scene.values, **self.settings)
+                    scene = self.marking(scene) if self.marking else scene
+                    problem = prepare(scene, **self.settings).detached()
                 if problem is not None:
                     yield (item, scene), partial(_recover, problem)
 

@@ -8,7 +8,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import tcstudio
 from tcstudio import Entries, InputError, RecoveryWarning, recover
-from tcstudio.io.samples import SAMPLES
+from tcstudio.io.samples import DAMAGED, SAMPLES
 from tcstudio.methods.registry import METHODS, PENALTIES
 from tcstudio.solvers.core.penalties import LogSum
 
@@ -44,7 +44,7 @@ def photo():
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("name", [name for name in SAMPLES if name not in DAMAGED])
 def test_every_penalty_gives_a_sensible_picture_on_every_sample(name, penalty):
     clean = small(name)
     observed = some(clean)

@@ -141,6 +141,7 @@ def _stored(contents: Contents, name: str, dataset: Any, on_offer: dict[str, Sha
         wavelengths=placed.wavelengths,
         wavelength_units=placed.wavelength_units,
         frame_rate=placed.frame_rate,
+        times=placed.times,
         georeference=placed.georeference,
         details=contents,
         extras=extras,

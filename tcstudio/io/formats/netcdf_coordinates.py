@@ -5,6 +5,7 @@ from __future__ import annotations
 import posixpath
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class Interpretation:
     wavelengths: tuple[float, ...] | None
     wavelength_units: str | None
     frame_rate: float | None
+    times: tuple[Any, ...] | None
     used: frozenset[str]
 
 
@@ -53,7 +55,23 @@ def interpret(contents: Contents, name: str, axes: Axes) -> Interpretation:
     if time and _text(time, "units") in _SECONDS and (spacing := _spacing(time)) and spacing.step > 0:
         frame_rate = float(f"{1 / spacing.step:.12g}")
         used.add(along[FRAMES])
-    return Interpretation(georeference, wavelengths, units, frame_rate, frozenset(used))
+    times = _times(time) if time and not frame_rate else None
+    return Interpretation(georeference, wavelengths, units, frame_rate, times, frozenset(used))
+
+
+def _times(coordinate: Variable) -> tuple[Any, ...] | None:
+    """Dates if the units and the calendar allow it, and else the coordinate's own numbers."""
+    from netCDF4 import num2date
+
+    numbers = numbers_of(coordinate)
+    if numbers is None or not np.isfinite(numbers).all():
+        return None
+    units, calendar = _text(coordinate, "units"), _text(coordinate, "calendar") or "standard"
+    try:
+        dates = num2date(numbers, units, calendar, only_use_cftime_datetimes=False)
+    except (ValueError, TypeError, OverflowError):
+        return tuple(numbers.tolist())
+    return tuple(np.array(dates, "datetime64[s]") if isinstance(dates[0], datetime) else dates)
 
 
 def numbers_of(variable: Variable) -> np.ndarray | None:

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tcstudio import InputError, io, load, sample
-from tcstudio.io.samples import SAMPLES
+from tcstudio.io.samples import DAMAGED, SAMPLES
 
 FOLDER = Path(__file__).parents[3] / "sample_data"
 
@@ -14,7 +14,7 @@ FOLDER = Path(__file__).parents[3] / "sample_data"
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_sample_is_whole_and_as_described(name, tmp_path):
     scene = sample(name)
-    assert scene.name == name and np.isfinite(scene.values).all()
+    assert scene.name == name and (name in DAMAGED or np.isfinite(scene.values).all())
     assert re.search(r"(\d+) x (\d+)", SAMPLES[name]).groups() == tuple(
         map(str, np.atleast_3d(scene.values).shape[-3:-1])
     )

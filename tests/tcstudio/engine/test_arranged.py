@@ -18,6 +18,6 @@ def test_channels_first_gives_the_same_recovery_as_channels_last(order, more):
     assert first.ranks == tuple(last.ranks[axis] for axis in order)
     indices = np.argwhere(np.ones(first.values.shape))[::97]
     np.testing.assert_allclose(first.predict(indices), first.values[tuple(indices.T)])
-    assert "channels, rows, columns" in first.explanation
+    assert "bands, rows, columns" in first.explanation
     if more.get("outliers"):
         np.testing.assert_allclose(first.sparse, last.sparse.transpose(order), atol=1e-3)
