@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tcstudio.damage.strokes import clip_shape
+from tcstudio.display.coordinates import coordinates
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Series
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.scenario import Case
+from tcstudio.io.layout import NAMES
 
 _FRAMES, _COLUMNS, _BANDS = 0, 2, 3
 _OBSERVED = "#d98a00"
@@ -34,7 +36,7 @@ def _profile(case: Case, snapshot: Iterate | None, entry: Entry, axis: int, colo
     shape = clip_shape(case.scene.values.shape)
     line = [np.arange(shape[axis]) if other == axis else at for other, at in enumerate(entry)]
     positions = np.ravel_multi_index(line, shape)  # type: ignore[arg-type]
-    x, x_label = _coordinates(case, axis)
+    x, x_label = coordinates(case.scene, NAMES[axis])
     series, place = [], f"row {entry.row}" + ("" if axis == _COLUMNS else f", column {entry.column}")
     if case.truth is not None:
         series.append(Series("true", INK, x, case.truth.values.flat[positions]))
@@ -63,14 +65,19 @@ def error_plots(case: Case, snapshot: Iterate | None) -> list[Plot]:
             psnr = psnr_along(ours, true, axis, reference.data_range)
             worst = f"worst {np.nanmin(psnr):.1f} dB" if np.isfinite(psnr).any() else ""
             style = "joined dots" if len(psnr) <= 40 else "line"
-            x = _coordinates(case, axis)[0]
+            x = coordinates(case.scene, NAMES[axis])[0]
             lines[axis] = [Series("", MODE_COLOURS[f"{name}s"], x, psnr, worst, style)]  # type: ignore[arg-type]
         if shape[_BANDS] > 3 and len(degrees := spectral_angles(ours, true)):
             shares = np.linspace(0, 100, 101)
             mean = f"mean {degrees.mean():.2f}°"
             angles = [Series("", MODE_COLOURS["bands"], shares, np.percentile(degrees, shares), mean)]
     plots = [
-        Plot(f"PSNR per {name}", f"The PSNR of each {name} alone.", lines[axis], _coordinates(case, axis)[1])
+        Plot(
+            f"PSNR per {name}",
+            f"The PSNR of each {name} alone.",
+            lines[axis],
+            coordinates(case.scene, NAMES[axis])[1],
+        )
         for axis, name in slices
     ]
     if shape[_BANDS] > 3:
@@ -94,10 +101,3 @@ def spectral_angles(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
     cross, ours, true = (np.einsum("...b,...b", a, b, dtype=float) for a, b in pairs)
     defined = ours * true > 0
     return np.degrees(np.arccos(np.clip(cross[defined] / np.sqrt((ours * true)[defined]), -1, 1)))
-
-
-def _coordinates(case: Case, axis: int) -> tuple[np.ndarray, str]:
-    if axis == _BANDS and case.scene.wavelengths:
-        return np.array(case.scene.wavelengths), "wavelength"
-    name = {_BANDS: "band", _FRAMES: "frame", _COLUMNS: "column"}[axis]
-    return np.arange(clip_shape(case.scene.values.shape)[axis]), name

@@ -52,6 +52,8 @@ def _by_recover(recipe: Recipe, case: Case) -> list[str]:
         lines = [_call("scene = tcstudio.load", [repr(_names(source.files))], {**source.reading, **mask})]
     else:
         lines = [_GIVEN]
+    if "bad" in source.reading and not source.files:
+        lines.append(f"scene = tcstudio.mark_bad(scene, {source.reading['bad']!r})")
     if case.is_damaged_on_purpose:
         lines.append(f"damaged = tcstudio.{recipe.damage!r}.apply(scene)")
         arguments = ["damaged"]

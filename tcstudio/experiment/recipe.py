@@ -90,7 +90,7 @@ class Recipe:
             raise InputError(
                 "A penalty or graph of your own cannot be written down: use studio.result.settings in Python."
             ) from None
-        source = replace(case.source, reference=())
+        source = replace(case.source, reference=(), given=None)
         return cls(source, checksum(case.scene), case.damage, case.strokes, settings, steering or Steering())
 
     def to_dict(self) -> dict[str, Any]:
@@ -140,6 +140,7 @@ class Recipe:
         check_keys(source, _SOURCE_KEYS, "The recipe's source")
         check_keys(reading := entry(source, "reading", dict), READING, "The recipe's reading")
         entry(reading, "invert_missing", bool)
+        entry(reading, "bad", str)
         check_keys(damage, DAMAGE_FIELDS, "The recipe's damage")
         _check_plugins(settings)
         options = (name for method in METHODS.values() for name in method.options)
@@ -193,7 +194,9 @@ class Recipe:
             raise InputError("A recipe applies to an array or a file, not to Entries.")
         if data is not None and not isinstance(data, str | os.PathLike):
             scene = as_scene(data)
-            return self.case(replace(scene, values=real_array(scene.values, "the data")), Source())
+            given = Source(given=replace(scene, values=real_array(scene.values, "the data")))
+            # An array that stands in for a file has been read already, with whatever was marked in it.
+            return self.read_case(given if source.files else replace(given, reading=source.reading))
         if data is not None:
             source, folders = replace(source, sample=None, files=[Path(data)]), [Path(data).parent, *folders]
         elif source.sample is None and not source.files:

@@ -13,10 +13,11 @@ import numpy as np
 
 from tcstudio import io
 from tcstudio.base.errors import InputError
-from tcstudio.damage.spec import Damage, nominal_range
+from tcstudio.damage.spec import DAMAGE_KINDS, Damage, nominal_range
 from tcstudio.damage.strokes import Stroke, painted
 from tcstudio.data.scene import Scene
 from tcstudio.engine.problem import Problem, prepare
+from tcstudio.io.bad_entries import mark_bad
 from tcstudio.io.samples import sample
 
 WINDOW = ("crop", "scale", "frames", "bands")
@@ -28,24 +29,30 @@ READING = (
     "missing_classes",
     "missing_tolerance",
     "invert_missing",
+    "bad",
 )
 """The keywords of `load` that name no file."""
+
+FLAWED_SAMPLES: Mapping[str, Mapping[str, Any]] = {"dusty": {}}
+"""The samples that come with flaws of their own and no clean original, and the settings that suit them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A sample, or `files` and how to read them. With neither, the data was handed over in Python."""
+    """A sample, or `files` and how to read them. With neither, the data was `given` in Python."""
 
     sample: str | None = None
     files: Sequence[Path] = ()
     reading: Mapping[str, Any] = field(default_factory=dict)
     mask: Sequence[Path] = ()
     reference: Sequence[Path] = ()
+    given: Scene | None = None
 
     def read(self) -> Scene:
-        if self.sample is not None:
-            return sample(self.sample)
-        return io.load(self.files, missing=self.mask or None, **self.reading)
+        scene = self.given if self.sample is None else sample(self.sample)
+        if scene is None:
+            return io.load(self.files, missing=self.mask or None, **self.reading)
+        return mark_bad(scene, self.reading["bad"]) if "bad" in self.reading else scene
 
     @cached_property
     def info(self) -> io.FileInfo:
@@ -79,12 +86,18 @@ class Case:
 
     @property
     def is_damaged_on_purpose(self) -> bool:
-        return bool(damage_settings(self.damage).keys() - {"seed", "block_size", "outlier_scale"})
+        return any(getattr(self.damage, name) for name in DAMAGE_KINDS)
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is the user's data, or a sample that stands for such data."""
+        return self.source.sample is None or self.source.sample in FLAWED_SAMPLES
 
     @property
     def truth(self) -> Scene | None:
         """The ground truth, if any. A user's painted picture is none, since the strokes cover real flaws."""
-        if self.reference is None and (self.source.sample or self.is_damaged_on_purpose):
+        is_clean = not self.is_own and "bad" not in self.source.reading
+        if self.reference is None and (is_clean or self.is_damaged_on_purpose):
             return self.scene
         return self.reference
 

@@ -42,6 +42,8 @@ class FullFile(BackgroundTask):
         What is going on, and the share of that which is done.
     seconds_left : float or None
         In that phase, at the pace that it has kept so far; None until that pace is known.
+    folder : TemporaryDirectory
+        Holds its tiles and its result.
     finished : Finished or None
     error : str or None
     """
@@ -61,12 +63,12 @@ class FullFile(BackgroundTask):
         self.seconds_left: float | None = None
         self._phase_began, self._first_share = time.monotonic(), 0.0
         self.finished: files.Finished | None = None
-        self._folder: tempfile.TemporaryDirectory[str] = (
-            earlier._folder
+        self.folder: tempfile.TemporaryDirectory[str] = (
+            earlier.folder
             if earlier and not earlier.finished
             else tempfile.TemporaryDirectory(prefix="tcstudio-", ignore_cleanup_errors=True)
         )
-        work = partial(self._work, dict(settings), Path(self._folder.name, name), executor)
+        work = partial(self._work, dict(settings), Path(self.folder.name, name), executor)
         super().__init__(work, session, "tcstudio-full", "use the command line with smaller tiles")
 
     def _work(self, settings: Mapping[str, Any], output: Path, executor: object) -> None:

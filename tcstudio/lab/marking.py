@@ -8,20 +8,21 @@ from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import ndimage
 
 from tcstudio.base.errors import InputError, RecoveryWarning
 from tcstudio.damage.bitmap import Bitmap
 from tcstudio.damage.finding import find_damage
-from tcstudio.damage.strokes import Stroke, clip_shape, painted
+from tcstudio.damage.strokes import Stroke, painted
 from tcstudio.data.scene import Scene
 from tcstudio.experiment.scenario import Case, Source, percent
+from tcstudio.lab.data_kinds import Kind, kind_of
 from tcstudio.lab.workspace import Workspace
+from tcstudio.methods import texture
 
 Strokes = tuple[Stroke, ...]
 
 _MOST_FOUND = 0.2  # of the picture; more is surely its own detail
-_WIDE_HOLE, _GRID = 3, 8  # a hole is wide if it covers this many points each way of a grid with this step
+_MOST_MISSING = 0.3  # of a photo; with more there is too little texture to continue
 _has_wide_hole: WeakKeyDictionary[Case, bool] = WeakKeyDictionary()
 
 # The page says so itself if a search finds nothing, or too much.
@@ -135,18 +136,17 @@ class Marking:
             self._scene, self._past, self._future, self.remark = scene, [], [], ""
 
 
-def is_photo(shape: tuple[int, ...]) -> bool:
-    """Whether data of this shape is one grey or colour picture."""
-    return len(shape) == 2 or (len(shape) == 3 and shape[2] <= 4)
+def can_find_flaws(scene: Scene) -> bool:
+    """Whether it is a photo, or may be one: a map without gaps could be a photo in floating point."""
+    kind = kind_of(scene)
+    return kind is Kind.PHOTO or (kind is Kind.MAP and not np.isnan(scene.values[::4, ::4]).any())
 
 
 def has_wide_hole(case: Case) -> bool:
     """Whether a photo has a gap in which any honest fill is a visible blur."""
     if case not in _has_wide_hole:
-        values = case.damaged.values
-        gaps = np.isnan(values.reshape(clip_shape(values.shape))[0, ::_GRID, ::_GRID]).all(axis=-1)
-        is_wide = ndimage.minimum_filter(gaps, _WIDE_HOLE, mode="constant").any()
-        _has_wide_hole[case] = bool(is_photo(values.shape) and is_wide and gaps.mean() < 0.3)
+        is_photo = can_find_flaws(case.scene) and 0 < case.missing_share < _MOST_MISSING
+        _has_wide_hole[case] = is_photo and texture.has_wide_hole(np.isnan(case.damaged.values))
     return _has_wide_hole[case]
 
 

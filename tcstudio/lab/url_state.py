@@ -11,7 +11,7 @@ from urllib.parse import urlencode
 from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import Damage
 from tcstudio.experiment.scenario import Case, Source, damage_settings
-from tcstudio.lab.workspace import TRIAL_DAMAGE
+from tcstudio.lab.opening import TRIAL_DAMAGE
 from tcstudio.methods.registry import METHODS
 
 DEMONSTRATION = {"sample": "low-rank", "damage.missing_entries": "0.9", "method": "nort"}
@@ -27,7 +27,9 @@ def to_query(case: Case, settings: Mapping[str, Any], **more: Any) -> str:
     if case.source.sample is None:
         return ""
     damage = {_DAMAGE + name: value for name, value in damage_settings(case.damage).items()}
-    values = {"sample": case.source.sample, **damage, **settings, **more}
+    if not damage and not case.is_own:
+        damage = {_DAMAGE + "missing_entries": 0}  # a link that names no damage gets the trial's
+    values = {"sample": case.source.sample, **case.source.reading, **damage, **settings, **more}
     plain = {
         name: value for name, value in values.items() if isinstance(value, str | int | float | list | tuple)
     }
@@ -43,14 +45,16 @@ def from_query(query: Mapping[str, str]) -> tuple[Case, dict[str, Any]]:
     }
     if unknown := damage.keys() - {item.name for item in fields(Damage)}:
         raise InputError(f"There is no damage called {min(unknown)!r}.")
-    source = Source(query.get("sample", _DEFAULT_SAMPLE))
+    source = Source(query.get("sample", _DEFAULT_SAMPLE)).reading_with(bad=query.get("bad") or None)
     case = Case(source.read(), source)
+    if case.is_own and not damage:
+        return case, settings
     return case.but(damage=Damage(**damage) if damage else TRIAL_DAMAGE), settings
 
 
 def is_bare(query: Mapping[str, str]) -> bool:
     """Whether a query says nothing about the data, the settings or a race."""
-    known = _setting_names() | {"sample", "race"}
+    known = _setting_names() | {"sample", "bad", "race"}
     return not any(name in known or name.startswith(_DAMAGE) for name in query)
 
 

@@ -18,16 +18,18 @@ from tcstudio.damage.strokes import Stroke
 from tcstudio.data.scene import mode_names
 from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.experiment.recipe import Steering
-from tcstudio.experiment.scenario import Case, Source
+from tcstudio.experiment.scenario import FLAWED_SAMPLES, Case, Source
+from tcstudio.lab.choices import displaced_by, told_of
+from tcstudio.lab.data_kinds import methods_for
 from tcstudio.lab.full_file import FullFile
 from tcstudio.lab.job import Job
 from tcstudio.lab.labels import are_same, run_name
 from tcstudio.lab.mending import MendingPlan
+from tcstudio.lab.opening import TRIAL_DAMAGE, sample_case
 from tcstudio.methods.registry import METHODS
 from tcstudio.methods.settings import Settings
 from tcstudio.solvers.selection.grid_search import lowest_point
 
-TRIAL_DAMAGE = Damage(missing_entries=0.6)
 KEPT_BYTES = 600_000_000
 """Finished runs are forgotten, oldest first, once they take more than this."""
 
@@ -121,7 +123,7 @@ class Workspace:
 
     @property
     def has_nothing_to_do(self) -> bool:
-        cleans = self.settings.get("noise") or self.settings.get("outliers")
+        cleans = not self.choice.changes_only_gaps and not self.choice.is_exact
         return not (self.case.missing_share or self.case.is_damaged_on_purpose or cleans)
 
     def use(self, settings: Mapping[str, Any]) -> None:
@@ -169,26 +171,7 @@ class Workspace:
         return not are_same(job.made_with, self.settings, self.modes)
 
     def _displaced_by(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """Lambda and theta say directly what strength and shape say relatively, so the newer pair wins."""
-        given = {name for name, value in changes.items() if value is not None}
-        displaced: dict[str, Any] = {}
-        if "penalty" in changes and changes["penalty"] != self.choice.penalty:
-            displaced |= {"shape": None, "theta": None}
-        if ("strength" in given and changes["strength"] != 1) or ("lam" in changes and "lam" not in given):
-            displaced |= {"lam": None, "theta": None}
-        if "shape" in given:
-            displaced["theta"] = None
-        if "lam" in given:
-            displaced["strength"] = None
-        if "theta" in given:
-            displaced["shape"] = None
-            if "lam" not in given | self.settings.keys() and self.choice.method.takes("theta"):
-                if (model := self.job.model if self.job else None) is None:
-                    raise InputError("theta goes with lam: give lam first, or make a run that finds it.")
-                displaced |= {"lam": model.lam, "strength": None}
-        return {
-            name: value for name, value in displaced.items() if value is not None or name in self.settings
-        }
+        return displaced_by(changes, self.settings, self.choice, self.job.model if self.job else None)
 
     def settings_for(self, method: str) -> dict[str, Any]:
         """A method's defaults, with what is known about the data."""
@@ -202,7 +185,9 @@ class Workspace:
         if case is not self.case:
             self.stop()
             self.job = self.earlier = self.saved = self._unpainted = None
-        if self.is_demonstration and case.source.sample is None:
+        shape, method = case.scene.values.shape, self.choice.method.name
+        is_unsuited = case.scene is not self.case.scene and method not in methods_for(shape)
+        if (self.is_demonstration and case.is_own) or is_unsuited:
             self.is_demonstration = False
             self.use(self.settings_for("auto"))
         other_axes = case.scene.values.ndim != self.case.scene.values.ndim
@@ -241,13 +226,14 @@ class Workspace:
         self._follow_damage(before)
 
     def open_sample(self, name: str) -> None:
-        """With the same damage, as far as it applies."""
-        old, source = self.case, Source(name)
-        case = Case(source.read(), source)
-        noise = float(f"{old.damage.noise * case.span / old.span:.3g}")
-        case = case.but(damage=replace(old.damage, noise=noise, missing_bands=0, missing_frames=0))
-        self.show(case if case.is_damaged_on_purpose else case.but(damage=TRIAL_DAMAGE))
-        self.change(noise=noise or None)
+        """A clean sample gets the same trial damage, and a flawed one the settings that suit it."""
+        was_own = self.case.is_own
+        self.show(sample_case(name, self.case))
+        if name in FLAWED_SAMPLES:
+            self.use(FLAWED_SAMPLES[name])
+        else:
+            self.change(noise=None, **{"outliers": None} if was_own else {})
+            self._follow_damage(Damage())
 
     def read(
         self,
@@ -371,12 +357,8 @@ class Workspace:
             self.error = str(error if isinstance(error, InternalError) else internal_error(error))
 
     def _follow_damage(self, before: Damage) -> None:
-        now = self.case.damage
-        if now.noise != before.noise:
-            self.change(noise=now.noise or None)
-        had, has = (bool(damage.outliers or damage.salt_and_pepper) for damage in (before, now))
-        if has != had and self.choice.method.robust:
-            self.change(outliers=has or None)
+        if changes := told_of(before, self.case.damage, self.choice.method.robust):
+            self.change(**changes)
 
     def _forget_oldest(self) -> None:
         finished = [job for job in self.jobs if job.is_over]

@@ -8,12 +8,11 @@ from typing import Any
 from tcstudio.base.errors import InputError
 from tcstudio.lab.job import Job
 from tcstudio.ui import widgets
-from tcstudio.ui.sections.damage import DamageSection
-from tcstudio.ui.sections.data import DataSection
+from tcstudio.ui.sections.data import DataSections
 from tcstudio.ui.sections.share import ShareMenu
 from tcstudio.ui.session import Session
 from tcstudio.ui.shell import Framed
-from tcstudio.ui.view import Tab, View
+from tcstudio.ui.view import Tab
 from tcstudio.ui.views.lessons import LessonsTab
 from tcstudio.ui.views.registry import PARTS, TABS
 
@@ -96,13 +95,6 @@ class Page(Tab):
         if name not in self._tabs:
             self._tabs[name] = TABS[name](self.session)
         return self._tabs[name]
-
-
-class DataSections(View):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        sections = self.add(DataSection(session)), self.add(DamageSection(session))
-        self.layout = widgets.column(*(section.layout for section in sections), look="sections")
 
 
 class _FramedPage(Framed):

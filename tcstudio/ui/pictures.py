@@ -17,6 +17,7 @@ import param
 
 from tcstudio.damage.strokes import clip_shape
 from tcstudio.data.scene import Scene
+from tcstudio.display.coordinates import frame_names, wavelength_unit
 from tcstudio.display.panes import Pane
 from tcstudio.display.pictures import HEAT, Cut, Tone
 from tcstudio.display.plots import Plot
@@ -172,7 +173,9 @@ def _stage(scene: Scene, tone: Tone) -> dict[str, Any]:
         "bands": bands,
         "isColour": tone.is_colour,
         "colourBands": tone.colour_bands,
-        "wavelengths": [f"{length:.4g}" for length in scene.wavelengths or ()],
+        "wavelengths": [float(length) for length in scene.wavelengths or ()],
+        "wavelengthUnit": wavelength_unit(scene),
+        "times": frame_names(scene),
         "frameRate": scene.frame_rate or _FRAME_RATE,
         "heat": HEAT,
     }

@@ -108,6 +108,7 @@ def select(label: str, help: str, options: Options, on_change: Callback, look: s
 def text_input(
     label: str, help: str, on_change: Callback, placeholder: str = "", look: str = ""
 ) -> TextInput:
+    """With the look "stacked" the label is above a box of full width."""
     params = _labelled("input", label, help, look) | {"sizing_mode": "stretch_width"}
     return _watched(TextInput(placeholder=placeholder, **params), on_change)
 
@@ -150,7 +151,7 @@ class Note:
     """Plain text, which is never read as markup."""
 
     text: str
-    tone: Literal["quiet", "plain", "title", "prose", "warning", "error"] = "quiet"
+    tone: Literal["quiet", "plain", "title", "prose", "caution", "warning", "error"] = "quiet"
 
 
 def notes_html(notes: Iterable[Note]) -> str:

@@ -97,6 +97,7 @@ def test_pictures_are_upright_and_share_a_zoom_that_survives_a_run(visit, photo)
     studio.page.mouse.move(*studio.spot("Damaged", 7, 80, (60, 90)))
     expect(studio.text("row 7, column 80")).to_be_visible()
 
+    studio.press("Trial damage")
     studio.choose("Add damage", "scratches")
     whole = studio.pixels("Original")
     for _ in range(3):
@@ -196,6 +197,7 @@ def test_a_chart_answers_the_pointer_zooms_and_exports(visit, tmp_path):
 def test_a_method_that_cannot_fill_the_gaps_warns_and_auto_explains_itself(visit, photo):
     studio = visit("method=nort&max_iter=5")
     studio.open(photo)
+    studio.press("Trial damage")
     studio.choose("Add damage", "missing_rows")
     studio.run()
     expect(studio.page.get_by_role("alert")).to_contain_text(re.compile("6 of the 60 rows.*'auto'"))

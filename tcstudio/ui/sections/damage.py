@@ -1,4 +1,4 @@
-"""Damage the data on purpose. The controls derive from the fields of `Damage`."""
+"""Spoil the data on purpose, as a trial. The controls derive from the fields of `Damage`."""
 
 from __future__ import annotations
 
@@ -6,15 +6,19 @@ from functools import partial
 from typing import Any
 
 from tcstudio.base.errors import InputError
-from tcstudio.damage.spec import DAMAGE_FIELDS, DAMAGE_KINDS
+from tcstudio.damage.spec import DAMAGE_FIELDS, DAMAGE_KINDS, Damage
 from tcstudio.ui import widgets
 from tcstudio.ui.session import Session
 from tcstudio.ui.view import View
+from tcstudio.ui.widgets import Note, notes_html
 
 _UNITS = {"fraction": "%", "data": "%", "pixels": "px", "multiple": "x", "count": ""}
+_CAUTION = "This spoils good data at random, to measure a method against it. It repairs nothing."
 
 
 class DamageSection(View):
+    """With one's own data it is folded away until it is used, lest it be taken for marking real damage."""
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._sliders: dict[str, widgets.Slider] = {}
@@ -25,11 +29,22 @@ class DamageSection(View):
         )
         help = "Draw the same kinds of damage at other places."
         self._shuffle = widgets.button("Shuffle", help, session.action(self._reseed), "shuffle", "bare")
-        self.layout = widgets.section("Damage", self._amounts, widgets.row(self._add, self._shuffle))
+        help = "Remove all the trial damage, and go back to the data as it is."
+        self._end = widgets.button("End the trial", help, session.action(self._end_trial))
+        self._caution = widgets.html(notes_html([Note(_CAUTION, "caution")]))
+        self._body = widgets.column(
+            self._caution, self._amounts, widgets.row(self._add, self._shuffle), self._end
+        )
+        redraw = session.action(lambda is_open: None)
+        self._opener = widgets.toggle("Trial damage", _CAUTION, redraw, "fold", "fold heading")
+        self.layout = widgets.section("Trial damage", self._opener, self._body)
 
     def refresh(self) -> None:
         case = self.workspace.case
-        shape = case.scene.values.shape
+        shape, is_foldable = case.scene.values.shape, case.is_own and not case.is_damaged_on_purpose
+        self.layout[0].visible, self._opener.visible = not is_foldable, is_foldable
+        self._body.visible = not is_foldable or self._opener.value
+        self._caution.visible, self._end.visible = case.is_own, case.is_own and not is_foldable
         present = [name for name in DAMAGE_KINDS if getattr(case.damage, name)]
         shown = list(dict.fromkeys(each for name in present for each in (name, *DAMAGE_KINDS[name].details)))
         for name in shown:
@@ -68,6 +83,10 @@ class DamageSection(View):
         if not isinstance(shown, int | float | None):
             raise InputError(f"{DAMAGE_FIELDS[name].label} must be a number, not {shown!r}.")
         self.workspace.damage(**{name: float(f"{(shown or 0) * self._step(name):.8g}")})
+
+    def _end_trial(self) -> None:
+        self.workspace.damage(**vars(Damage()))
+        self._opener.value = False
 
     def _reseed(self) -> None:
         self.workspace.damage(seed=self.workspace.case.damage.seed + 1)

@@ -11,6 +11,7 @@ from tcstudio.base.options import Option
 from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.display.spectra import penalty_plots
 from tcstudio.display.svg import svg_url
+from tcstudio.lab.data_kinds import methods_for
 from tcstudio.lab.labels import SYMBOLS
 from tcstudio.methods.method import STRENGTH
 from tcstudio.methods.registry import METHODS, PENALTIES
@@ -55,8 +56,8 @@ class MethodSection(View):
         )
 
     def refresh(self) -> None:
-        method = self.workspace.choice.method
-        self._method.param.update(options=list(METHODS), value=method.name)
+        method, offered = self.workspace.choice.method, methods_for(self.workspace.case.scene.values.shape)
+        self._method.param.update(options=list(dict.fromkeys([*offered, method.name])), value=method.name)
         self._purpose.object = notes_html([Note(method.purpose)])
         self._penalty.layout.visible = self._penalty.applies
         self._main.layout.visible = bool(self._main.options)

@@ -1,15 +1,19 @@
-"""The tools for one's own picture: find its flaws, fill a wide hole, and save the mask."""
+"""The tools for one's own data: the usual job for its kind in one click, and saving the mask."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from tcstudio.experiment.scenario import Case
-from tcstudio.lab.marking import has_wide_hole, is_photo, missing_pixels
+from tcstudio.lab.data_kinds import Kind, kind_of
+from tcstudio.lab.marking import can_find_flaws, has_wide_hole, missing_pixels
 from tcstudio.methods.registry import METHODS
 from tcstudio.ui import widgets
 from tcstudio.ui.file_buttons import download
@@ -17,7 +21,37 @@ from tcstudio.ui.sections.share import download_path
 from tcstudio.ui.session import Session
 from tcstudio.ui.view import View
 
-_TEXTURE = "texture"
+
+@dataclass(frozen=True)
+class _Shortcut:
+    """A button that runs with these settings. It shows where it `applies`, until they are in use."""
+
+    label: str
+    help: str
+    settings: dict[str, Any]
+    applies: Callable[[Case], bool]
+
+
+_SHORTCUTS = (
+    _Shortcut(
+        "Fill with texture",
+        "This picture has a wide hole. Continue edges and texture into it, which invents content.",
+        {"method": "texture"},
+        has_wide_hole,
+    ),
+    _Shortcut(
+        "Clean noise and stripes",
+        "Measure each band's noise, and remove it with the stripes, the dead lines and the stray values.",
+        {"method": "auto", "noise": "auto", "outliers": True},
+        lambda case: kind_of(case.scene) is Kind.CUBE,
+    ),
+    _Shortcut(
+        "Separate the background",
+        "For a fixed camera: split the clip into its background and what moves in front of it.",
+        {"method": "background"},
+        lambda case: kind_of(case.scene) is Kind.VIDEO,
+    ),
+)
 
 
 class RepairTools(View):
@@ -30,26 +64,32 @@ class RepairTools(View):
         self._sensitivity = widgets.Slider(
             "Sensitivity", help, action(marking.set_sensitivity), step=0.05, look="inline narrow"
         )
-        help = "This picture has a wide hole. Continue edges and texture into it, which invents content."
-        self._texture = widgets.button("Fill with texture", help, action(self._use_texture))
+        self._shortcuts = [
+            widgets.button(each.label, each.help, action(partial(self._run, each)), "flaw")
+            for each in _SHORTCUTS
+        ]
         help = "Save what is missing as a mask in which white means missing."
         self._mask = download(session, "Mask", help, lambda: partial(_write_mask, self.workspace.case))
         self.layout = widgets.row(
-            self._find, self._sensitivity.layout, self._mask, self._texture, look="tools"
+            self._find, self._sensitivity.layout, self._mask, *self._shortcuts, look="tools"
         )
 
     def refresh(self) -> None:
         workspace = self.workspace
-        case = workspace.case
-        self._find.visible = self._sensitivity.layout.visible = is_photo(case.scene.values.shape)
+        case, keywords = workspace.case, workspace.choice.keywords()
+        self._find.visible = self._sensitivity.layout.visible = can_find_flaws(case.scene)
         self._find.disabled = workspace.is_reading
         self._sensitivity.show(self.session.marking.sensitivity, 0, 1)
         self._mask.enabled = bool(case.missing_share)
-        can_switch = _TEXTURE in METHODS and workspace.choice.method.name != _TEXTURE
-        self._texture.visible = can_switch and has_wide_hole(case)
+        for shortcut, button in zip(_SHORTCUTS, self._shortcuts, strict=True):
+            is_in_use = all(keywords[name] == value for name, value in shortcut.settings.items())
+            button.visible = (
+                shortcut.settings["method"] in METHODS and not is_in_use and shortcut.applies(case)
+            )
 
-    def _use_texture(self) -> None:
-        self.workspace.use_method(_TEXTURE)
+    def _run(self, shortcut: _Shortcut) -> None:
+        self.workspace.use_method(shortcut.settings["method"])
+        self.workspace.change(**shortcut.settings)
         self.workspace.run()
 
 

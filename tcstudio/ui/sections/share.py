@@ -17,7 +17,7 @@ from tcstudio.display.pictures import Tone
 from tcstudio.display.progress import reading
 from tcstudio.experiment.export_script import as_python
 from tcstudio.experiment.recipe import Recipe
-from tcstudio.experiment.scenario import Case, Source
+from tcstudio.experiment.scenario import Case
 from tcstudio.io.saving import save_silently
 from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
@@ -128,14 +128,13 @@ def _open_recipe(space: Workspace, watch: Callable[[], None], files: Sequence[Pa
     if wanted.mask and not current.source.mask:
         raise InputError(f"This recipe was made with the mask {wanted.mask[0]}: add that mask file first.")
 
-    source = current.source
-    if wanted.sample or wanted.files:
-        source = replace(
-            wanted, files=source.files if wanted.files else (), mask=source.mask if wanted.mask else ()
-        )
-
-    def build(source: Source) -> Case:
-        return recipe.case(current.scene, source) if source is current.source else recipe.read_case(source)
+    source = replace(
+        wanted,
+        files=current.source.files if wanted.files else (),
+        mask=current.source.mask if wanted.mask else (),
+    )
+    if not wanted.sample and not wanted.files:  # it was made with data from Python
+        source = replace(source, given=current.source.given or current.scene)
 
     def repeat() -> None:
         space.is_demonstration = False
@@ -143,7 +142,7 @@ def _open_recipe(space: Workspace, watch: Callable[[], None], files: Sequence[Pa
         space.run(steering=recipe.steering)
         watch()
 
-    space.read(source, build, repeat)
+    space.read(source, recipe.read_case, repeat)
 
 
 def _write_metrics(job: Job | None, folder: Path) -> None:

@@ -12,7 +12,10 @@ from tcstudio import io
 from tcstudio.data.scene import Scene
 from tcstudio.display.panes import Pane
 from tcstudio.display.plots import Plot
+from tcstudio.experiment.scenario import Case
+from tcstudio.lab.data_kinds import Kind, kind_of
 from tcstudio.lab.labels import describe_model, describe_options
+from tcstudio.lab.marking import can_find_flaws
 from tcstudio.lab.opening import is_preview
 from tcstudio.ui import widgets
 from tcstudio.ui.charts import Charts
@@ -31,10 +34,12 @@ from tcstudio.ui.widgets import Note, notes_html
 
 _CHARTS = {"Progress": "progress", "Singular values": "spectra", "Inspect": "details"}
 _ARRANGEMENTS = {"Split": True, "Side by side": False}
-_NOTHING_MISSING = (
-    "Nothing is missing yet. Paint over the flaws, press Find flaws, or give a mask or a missing value. "
-    "If you just press Run, entries are removed at random as a trial."
-)
+_FIRST_STEPS = {
+    Kind.PHOTO: "Press Find flaws, or paint over them.",
+    Kind.CUBE: "Press Clean noise and stripes, or type what is bad under Real damage.",
+    Kind.VIDEO: "Press Separate the background, or paint over what should go.",
+}
+_ANY_FIRST_STEP = "Type what is bad under Real damage, or paint over it."
 
 
 class RunBar(View):
@@ -77,7 +82,9 @@ class RunNotes(View):
         if remark := self.session.marking.remark:
             yield Note(remark, "plain")
         elif workspace.has_nothing_to_do:
-            yield Note(_NOTHING_MISSING, "plain")
+            step = _FIRST_STEPS.get(kind_of(workspace.case.scene), _ANY_FIRST_STEP)
+            trial = "Run alone removes entries at random, as a trial."
+            yield Note(f"Nothing is missing yet. {step if workspace.case.is_own else ''} {trial}", "plain")
         if job is None:
             return
         yield from job_notes(job)
@@ -142,6 +149,8 @@ class RecoverTab(Tab):
         workspace, watching = self.workspace, self._watching
         case, job = workspace.case, workspace.job
         if case.scene is not self._scene:
+            if self._scene is None or _outline(self._scene) != _outline(case.scene):
+                self._arrange_for(case)
             self._scene = case.scene
             suffixes = list(io.output_suffixes(self._scene))
             self._format.param.update(options=suffixes, value=suffixes[0])
@@ -159,11 +168,22 @@ class RecoverTab(Tab):
         self._extras.visible = bool(extras)
         watching.is_split = is_bench and self._bench.arrangement.value
         self._notes.layout.css_classes = ["strip", "steady"] if is_bench else ["strip"]
+        if watching.is_inspecting and not self._chart_bar.visible and not can_find_flaws(case.scene):
+            self._bench.charts.value = True  # a click asks for the chart, but must not move a photo
         self._chart_bar.visible = self._charts.layout.visible = not is_bench or self._bench.charts.value
         watching.is_inspecting = watching.is_inspecting and self._chart_bar.visible
         self._kinds.value = self._kind = "details" if watching.is_inspecting else self._kind
         self._refresh_rewind()
         super().refresh()
+
+    def _arrange_for(self, case: Case) -> None:
+        """A photo gets all the room. One's own cube or series opens with the chart of a pixel."""
+        kind = kind_of(case.scene)
+        has_profiles = case.truth is None and kind in (Kind.CUBE, Kind.SERIES)
+        self._bench.arrangement.value = can_find_flaws(case.scene)
+        self._bench.charts.value = has_profiles
+        if has_profiles or self._kind == "details":
+            self._choose("details" if has_profiles else "progress")
 
     def _refresh_rewind(self) -> None:
         job, snapshot = self.workspace.job, self._watching.snapshot
@@ -185,6 +205,10 @@ class RecoverTab(Tab):
 
     def _plots(self) -> list[Plot]:
         return getattr(self._watching, self._kind)()
+
+
+def _outline(scene: Scene) -> tuple[str, tuple[int, ...]]:
+    return scene.name, scene.values.shape
 
 
 class ViewerTab(Tab):

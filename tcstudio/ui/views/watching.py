@@ -15,7 +15,7 @@ from tcstudio.display.spectra import spectrum_plots
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.lab.job import Job
 from tcstudio.lab.labels import describe_options
-from tcstudio.lab.marking import Marking, is_photo
+from tcstudio.lab.marking import Marking, can_find_flaws
 from tcstudio.lab.workspace import Workspace
 from tcstudio.ui.pictures import Gallery
 from tcstudio.ui.views.common import damaged_pane, truth_panes
@@ -80,8 +80,8 @@ class Watching:
             "undo": self._marking.can_undo,
             "redo": self._marking.can_redo,
             "clear": bool(case.strokes),
-            "first": workspace.has_nothing_to_do,
-            "finds": is_photo(case.scene.values.shape),
+            "first": workspace.has_nothing_to_do and can_find_flaws(case.scene),
+            "finds": can_find_flaws(case.scene),
         }
         extras = {
             "paint": paint,

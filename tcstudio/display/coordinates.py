@@ -1,0 +1,40 @@
+"""What a scene's bands and frames are called: wavelengths and dates, or else numbers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tcstudio.damage.strokes import clip_shape
+from tcstudio.data.scene import Scene
+from tcstudio.io.layout import BANDS, FRAMES, NAMES
+
+
+def wavelength_unit(scene: Scene) -> str:
+    """Files give wavelengths in micrometres or in nanometres, and their size tells which."""
+    return "µm" if scene.wavelengths and max(scene.wavelengths) < 100 else "nm"
+
+
+def frame_names(scene: Scene) -> list[str]:
+    """Each frame's date, with the time of day only if some frames need it. Empty if it has no times."""
+    if (times := _times(scene)) is None:
+        return []
+    if times.dtype.kind != "M":
+        return [f"{time:g}" for time in times]
+    unit = next((each for each in "Dm" if len(set(times.astype(f"M8[{each}]"))) == len(times)), "s")
+    return [str(time).replace("T", " ") for time in times.astype(f"M8[{unit}]")]
+
+
+def coordinates(scene: Scene, axis: str) -> tuple[np.ndarray, str]:
+    """The places along an axis, given by its name, and a label for them."""
+    if axis == BANDS and scene.wavelengths:
+        return np.array(scene.wavelengths), f"wavelength in {wavelength_unit(scene)}"
+    if axis == FRAMES and (times := _times(scene)) is not None:
+        if times.dtype.kind != "M":
+            return times.astype(float), "time"
+        return (times - times[0]) / np.timedelta64(1, "D"), f"days since {frame_names(scene)[0]}"
+    return np.arange(clip_shape(scene.values.shape)[NAMES.index(axis)]), axis.removesuffix("s")
+
+
+def _times(scene: Scene) -> np.ndarray | None:
+    times = getattr(scene, "times", None)
+    return None if times is None else np.asarray(times)
