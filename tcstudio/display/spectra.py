@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -78,6 +78,19 @@ def spectrum_plot(name: str, mode: int, truth: Scene | None, snapshot: Iterate |
         series.append(_ranked("recovered", colour, recovered))
         footnote = "this method does not shrink this unfolding"
     return Plot(name.capitalize(), help, series, "position", True, True, rules, footnote)
+
+
+def spectra_compared(
+    title: str, mode: int, truth: Scene | None, runs: Sequence[tuple[str, str, Iterate | None]]
+) -> Plot:
+    """The singular values of the original, and of each run given as its name, colour and snapshot."""
+    series = [
+        _ranked(name, colour, values)
+        for name, colour, data in [("original", INK, truth), *runs]
+        if data is not None and (values := spectrum(data, mode)) is not None
+    ]
+    help = "The singular values of this unfolding, less the mean, largest first."
+    return Plot(title, help, series, "position", True, True)
 
 
 def spectrum(data: Scene | Iterate, mode: int) -> np.ndarray | None:

@@ -24,6 +24,14 @@ _HELD_OUT = 0.05
 
 
 @dataclass(frozen=True)
+class PhaseRow:
+    """The line of a phase diagram's trial: whose diagram it is, and the tensor's CP rank."""
+
+    name: str
+    rank: int
+
+
+@dataclass(frozen=True)
 class Trial:
     """One run of a sweep: the point at `x` of a `line`."""
 
@@ -34,12 +42,12 @@ class Trial:
 
 @dataclass(frozen=True)
 class Point:
-    """`error` is the RMS error over the reference's standard deviation, and `rank` the modes' mean."""
+    """`error` is the RMS error over the reference's standard deviation, and `ranks` are by mode name."""
 
     line: Any
     x: float
     error: float
-    rank: float
+    ranks: Mapping[str, int]
 
 
 class Sweep(BackgroundTask):
@@ -52,8 +60,8 @@ class Sweep(BackgroundTask):
         super().__init__(work, session, "tcstudio-sweep", "crop or scale the data")
 
     def _work(self, trials: Sequence[Trial], executor: object) -> None:
-        for found in measured([trial.build for trial in trials], executor, self.turn.wait):
-            self.points = [Point(trials[n].line, trials[n].x, *pair) for n, pair in found.items()]
+        for found in measured([trial.build for trial in trials], executor, self.turn):
+            self.points = [Point(trials[n].line, trials[n].x, m.error, m.ranks) for n, m in found.items()]
 
 
 def strength_trials(case: Case, settings: Mapping[str, Any], penalties: Sequence[str]) -> list[Trial]:
@@ -76,15 +84,20 @@ def share_trials(case: Case, settings: Mapping[str, Any], penalties: Sequence[st
     return [Trial(name, x, partial(build, name, x)) for x in SHARES for name in penalties]
 
 
-def phase_trials(settings: Mapping[str, Any]) -> list[Trial]:
-    """Random tensors of each rank, without noise. The lines are the ranks."""
+def phase_trials(entrants: Mapping[str, Mapping[str, Any]]) -> list[Trial]:
+    """The same random tensors of each rank, without noise, for each of the named settings."""
 
-    def build(rank: int, share: float) -> Problem:
+    def build(settings: Mapping[str, Any], rank: int, share: float) -> Problem:
         random = np.random.default_rng([rank, round(1000 * share)])
         clean = np.einsum("ir,jr,kr->ijk", *(random.standard_normal((size, rank)) for size in PHASE_SHAPE))
         return prepare(clean, random.random(PHASE_SHAPE) < share, reference=clean, **settings)
 
-    return [Trial(rank, x, partial(build, rank, x)) for rank in PHASE_RANKS for x in PHASE_SHARES[::-1]]
+    return [
+        Trial(PhaseRow(name, rank), share, partial(build, settings, rank, share))
+        for rank in PHASE_RANKS
+        for share in PHASE_SHARES[::-1]
+        for name, settings in entrants.items()
+    ]
 
 
 def _with_held_out(case: Case, share: float, settings: Mapping[str, Any]) -> Problem:

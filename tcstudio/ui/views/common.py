@@ -8,6 +8,8 @@ from tcstudio.display.panes import Pane
 from tcstudio.display.progress import reading
 from tcstudio.experiment.scenario import Case, percent
 from tcstudio.lab.job import Job
+from tcstudio.ui import widgets
+from tcstudio.ui.assets import styles
 from tcstudio.ui.transfer import without_folders
 from tcstudio.ui.widgets import Note
 
@@ -32,3 +34,8 @@ def job_notes(job: Job, prefix: str = "") -> Iterator[Note]:
     if job.error:
         yield Note(prefix + without_folders(job.error), "error")
     yield from (Note(prefix + warning, "warning") for warning in job.warnings)
+
+
+def prose() -> widgets.HTML:
+    """A pane for running text and formulas. Escape whatever goes into it."""
+    return widgets.HTML(sizing_mode="stretch_width", margin=0, disable_math=True, stylesheets=styles("prose"))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,19 @@ import param
 from tcstudio.base.errors import InputError
 from tcstudio.base.spreadsheet import write_csv
 from tcstudio.display.plots import INK, Plot
-from tcstudio.display.progress import METRICS, latest, quality_metrics, race_plot, reading
+from tcstudio.display.progress import (
+    METRICS,
+    Columns,
+    history_series,
+    latest,
+    quality_metrics,
+    race_plot,
+    reading,
+)
+from tcstudio.display.spectra import spectra_compared
 from tcstudio.lab.job import Job
 from tcstudio.lab.url_state import to_query
 from tcstudio.methods.registry import METHODS
-from tcstudio.methods.settings import Settings
 from tcstudio.ui import widgets
 from tcstudio.ui.assets import script, styles
 from tcstudio.ui.charts import Charts
@@ -26,22 +35,19 @@ from tcstudio.ui.component import Answering
 from tcstudio.ui.file_buttons import download
 from tcstudio.ui.pictures import Gallery, Pictures
 from tcstudio.ui.sections.method import NoiseControls
-from tcstudio.ui.sections.run_controls import StatusLine, Transport, status_of
+from tcstudio.ui.sections.run_controls import Status, StatusLine, Transport, status_of
 from tcstudio.ui.session import Session
 from tcstudio.ui.view import Tab
+from tcstudio.ui.views import phases
 from tcstudio.ui.views.common import damaged_pane, job_notes, run_pane
+from tcstudio.ui.views.entrants import MOST_ENTRANTS, Entrant, EntrantRow
+from tcstudio.ui.views.sharing import share_menu
 from tcstudio.ui.widgets import Note, notes_html
 
-MOST_ENTRANTS = 4
 _BASELINE = "biharmonic"
 _FIRST_RACE = "auto,nort:lsp,nort:nuclear"
+_CHARTS = {"Quality": "quality", "Ranks": "ranks", "Singular values": "spectra", "Phase diagrams": "phases"}
 _AGAINST = {"By iteration": "iteration", "By solver time": "elapsed"}
-
-
-@dataclass(frozen=True)
-class Entrant:
-    method: str
-    penalty: str = ""
 
 
 class RunTable(Answering):
@@ -53,31 +59,6 @@ class RunTable(Answering):
     _stylesheets = styles("native", "tables")
 
 
-class _EntrantRow:
-    def __init__(self, session: Session, entrants: list[Entrant], index: int) -> None:
-        def choose(**changes: str) -> None:
-            entrants[index] = replace(entrants[index], **changes)
-
-        action, number = session.action, index + 1
-        on_method = action(lambda name: choose(method=name, penalty=""))
-        self._method = widgets.select(f"Method {number}", "The method.", [], on_method, "bare")
-        on_penalty = action(lambda name: choose(penalty=name))
-        self._penalty = widgets.select(
-            f"Penalty {number}", "What a singular value costs.", [], on_penalty, "bare"
-        )
-        remove = action(lambda: entrants.pop(index))
-        self._remove = widgets.button(f"Remove entrant {number}", "Leave it out.", remove, "cross", "bare")
-        self.layout = widgets.row(self._method, self._penalty, self._remove)
-
-    def show(self, entrant: Entrant, is_alone: bool) -> None:
-        penalties = list(METHODS[entrant.method].penalties)
-        self._method.param.update(options=list(METHODS), value=entrant.method)
-        self._penalty.visible = bool(penalties)
-        if penalties:
-            self._penalty.param.update(options=penalties, value=entrant.penalty or penalties[0])
-        self._remove.disabled = is_alone
-
-
 class CompareTab(Tab):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -85,13 +66,17 @@ class CompareTab(Tab):
         self._entrants: list[Entrant] = []
         self._racing: list[Job] = []
         self._ticked: list[Job] = []
+        self._raced: list[dict[str, Any]] = []  # the settings of the entrants in `_racing`
+        self._kind = "quality"
         self.follow({"race": _FIRST_RACE})
 
-        self._rows = [_EntrantRow(session, self._entrants, index) for index in range(MOST_ENTRANTS)]
+        self._rows = [EntrantRow(session, self._entrants, index) for index in range(MOST_ENTRANTS)]
         self._list = widgets.column()
         add = action(lambda: self._entrants.append(Entrant("lfnr")))
         self._add = widgets.button("Add entrant", "Race up to four at once.", add)
-        about = Note(f"Each runs at its defaults, with {_BASELINE} interpolation as the baseline.")
+        about = Note(
+            f"Without a strength or λ, each finds its own. The baseline is {_BASELINE} interpolation."
+        )
         noise = self.add(NoiseControls(session))
         self.sidebar = widgets.section(
             "Entrants", self._list, self._add, noise.layout, widgets.html(notes_html([about]))
@@ -105,62 +90,80 @@ class CompareTab(Tab):
         on_row = action(self._on_row)
         self._table = RunTable(lambda row: on_row(row["name"], row["gesture"]), sizing_mode="stretch_width")
         self._notes = widgets.html(look="strip")
-        self._chart_choice = widgets.row(self._against, self._export, look="toolbar")
+        self._kinds = widgets.tabs("Charts", "What the charts show.", _CHARTS, action(self._choose_charts))
+        self._chart_choice = widgets.row(self._kinds, self._against, self._export, look="toolbar")
+        self._phases = self.add(phases.PhaseDiagrams(session, self._phase_entrants))
+        self._transport = self.add(
+            Transport(session, lambda: self._racing, self.run, self._has_other_entrants)
+        )
+        run = widgets.button("Run", "Draw the entrants' phase diagrams.", action(self.run), "play", "primary")
+        stop = widgets.button(
+            "Stop", "End now, and keep the cells so far.", action(self._phases.stop), "stop"
+        )
+        self._phase_buttons = widgets.row(run, stop, look="compact")
         self._charts = self.add(Charts(session, self._plots))
         toolbar = widgets.row(
-            self.add(Transport(session, lambda: self._racing, self.run)).layout,
-            self.add(StatusLine(session, lambda: status_of(self._racing))).layout,
+            self._transport.layout,
+            self._phase_buttons,
+            self.add(StatusLine(session, self._status)).layout,
             self._swipe,
+            share_menu(self, "compare"),
             look="toolbar",
         )
-        pictures = self.add(Pictures(session, self._gallery))
+        self._pictures = self.add(Pictures(session, self._gallery))
         self.layout = widgets.column(
             toolbar,
-            pictures.layout,
+            self._pictures.layout,
             self._notes,
             self._table,
             self._chart_choice,
             self._charts.layout,
+            self._phases.layout,
             look="fill",
         )
 
     @property
     def jobs(self) -> Sequence[Job]:
+        if self._kind == "phases":
+            return []
         shown = self._shown
         return [*shown, *(job for job in self._racing if job not in shown and self._is_current(job))]
 
     def query(self) -> str:
-        race = ",".join(f"{each.method}:{each.penalty}".rstrip(":") for each in self._entrants)
-        return to_query(self.workspace.case, self.workspace.settings, race=race)
+        race, charts = ",".join(map(str, self._entrants)), None if self._kind == "quality" else self._kind
+        return to_query(self.workspace.case, self.workspace.settings, race=race, charts=charts)
 
     def follow(self, query: Mapping[str, str]) -> None:
+        self._choose_charts(query.get("charts", self._kind))
         if "race" not in query:
             return
-        entrants = [Entrant(*entrant.split(":", 1)) for entrant in query["race"].split(",")]
+        entrants = [Entrant.parse(text).checked(self.workspace.modes) for text in query["race"].split(",")]
         if len(entrants) > MOST_ENTRANTS:
             raise InputError(f"A race has at most {MOST_ENTRANTS} entrants.")
-        for each in entrants:
-            Settings.checked({"method": each.method, "penalty": each.penalty or None}, self.workspace.modes)
         self._entrants[:] = entrants
 
     def run(self, paused: bool = False) -> None:
-        workspace = self.workspace
-        if active := [job for job in self._racing if job.is_active]:
+        """Go on with the race, or begin anew if its entrants have changed."""
+        workspace, active = self.workspace, [job for job in self._racing if job.is_active]
+        if self._kind == "phases":
+            self._phases.run()
+            return
+        if active and not self._has_other_entrants():
             for job in active:
                 job.step() if paused else job.resume()
             return
         if workspace.is_reading:
             return
+        for job in active:
+            job.stop()
         workspace.ensure_work()
-        self._ticked = [
-            workspace.start(
-                {**workspace.settings_for(each.method), "penalty": each.penalty or None}, paused=paused
-            )
-            for each in self._entrants
-        ]
+        self._raced = self._settings()
+        self._ticked = [workspace.start(settings, paused=paused) for settings in self._raced]
+        for job, entrant in zip(self._ticked, self._entrants, strict=True):
+            job.name = f"{job.name.partition(' ')[0]} {entrant.name}"
         self._racing = list(self._ticked)
         baselines = [job for job in workspace.jobs if job.settings.get("method") == _BASELINE]
-        if not any(self._is_current(job) and (job.outcome or not job.is_over) for job in baselines):
+        if not any(self._is_current(job) and (job.is_active or not job.was_stopped) for job in baselines):
             self._racing.append(workspace.start(workspace.settings_for(_BASELINE), paused=paused, colour=INK))
 
     def refresh(self) -> None:
@@ -170,14 +173,57 @@ class CompareTab(Tab):
             row.show(entrant, len(self._entrants) == 1)
         widgets.set_objects(self._list, [row.layout for row in self._rows[: len(self._entrants)]])
         self._add.visible = len(self._entrants) < MOST_ENTRANTS
-        self._swipe.disabled = not self._ticked
-        self._chart_choice.visible = self._charts.layout.visible = not self._is_swiping
+        is_phases = self._kind == "phases"
+        self._kinds.value = self._kind
+        self._swipe.param.update(disabled=not self._ticked, visible=not is_phases)
+        self._chart_choice.visible = is_phases or not self._is_swiping
+        self._charts.layout.visible = not is_phases and not self._is_swiping
+        self._against.visible = self._kind in ("quality", "ranks")
+        self._phases.layout.visible = self._phase_buttons.visible = is_phases
+        self._pictures.layout.visible = self._transport.layout.visible = self._export.visible = not is_phases
         notes = [note for job in self._racing for note in job_notes(job, f"{job.name}: ")]
         notes += [] if jobs else [Note("Press Run to race the entrants on this damage.", "plain")]
+        if is_phases:
+            self._phases.refresh()
+            error = self._phases.sweep and self._phases.sweep.error
+            about = f"{phases.ABOUT} Entrants with a penalty take part, without their λ."
+            notes = [Note(about, "plain"), *([Note(error, "error")] if error else [])]
         self._notes.param.update(object=notes_html(notes), visible=bool(notes))
         self._export.enabled = bool(jobs)
-        self._table.param.update(described=json.dumps(self._described_table()), visible=bool(jobs))
+        self._table.param.update(
+            described=json.dumps(self._described_table()), visible=bool(jobs) and not is_phases
+        )
         super().refresh()
+
+    def still(self) -> list[str | Plot]:
+        if not self._table.visible:
+            return super().still()
+        table = self._described_table()
+        lines = [
+            table["columns"],
+            *([row["name"], *(text for text, _ in row["cells"])] for row in table["rows"]),
+        ]
+        rows = "".join("<tr>" + "".join(f"<td>{escape(text)}" for text in line) for line in lines)
+        return [*super().still(), f"<table>{rows}</table>"]
+
+    def _choose_charts(self, kind: str) -> None:
+        if kind not in _CHARTS.values():
+            raise InputError(f"There are no charts {kind!r}. Choose from: {', '.join(_CHARTS.values())}.")
+        self._kind = kind
+
+    def _status(self) -> Status:
+        return phases.sweep_status(self._phases.sweep) if self._kind == "phases" else status_of(self._racing)
+
+    def _settings(self) -> list[dict[str, Any]]:
+        return [self.workspace.settings_for(each.method) | each.settings for each in self._entrants]
+
+    def _has_other_entrants(self) -> bool:
+        return self._raced != self._settings()
+
+    def _phase_entrants(self) -> dict[str, dict[str, Any]]:
+        """Lambda is in the units of the user's data, so it means nothing for the random tensors."""
+        entrants = (replace(each, value=None) if each.weight == "lam" else each for each in self._entrants)
+        return {each.name: each.settings for each in entrants if METHODS[each.method].penalties}
 
     @property
     def _shown(self) -> list[Job]:
@@ -191,15 +237,29 @@ class CompareTab(Tab):
         return job.case is self.workspace.case and job in self.workspace.jobs
 
     def _gallery(self) -> Gallery:
-        case = self.workspace.case
-        return Gallery(
-            case.scene, [damaged_pane(case), *map(run_pane, self._shown)], {"swipe": self._is_swiping}
-        )
+        case, wanted = self.workspace.case, self._settings()
+        stale = [job for job, made in zip(self._racing, self._raced, strict=False) if made not in wanted]
+        panes = [replace(run_pane(job), label=job.label, stale=job in stale) for job in self._shown]
+        extras = {"swipe": self._is_swiping, "labelled": bool(stale)}
+        return Gallery(case.scene, [damaged_pane(case), *panes], extras)
 
     def _plots(self) -> list[Plot]:
-        metrics = (*quality_metrics(self.workspace.case.truth is not None), "change")
+        case, against, modes = self.workspace.case, self._against.value, self.workspace.modes
+        modes = modes[:1] if len(modes) == 2 else modes  # a matrix has one set of singular values
+        if self._kind == "spectra":
+            runs = [(job.name, job.colour, job.latest) for job in self._shown]
+            plots = [spectra_compared(name.capitalize(), n, case.truth, runs) for n, name in enumerate(modes)]
+            return [
+                replace(plot, named=False, footnote="position; grey: the original" if case.truth else "")
+                for plot in plots
+            ]
         curves = [(job.name, job.colour, job.history.columns()) for job in self._shown]
-        return [replace(race_plot(metric, curves, self._against.value), named=False) for metric in metrics]
+        if self._kind == "ranks":
+            plots = [_rank_plot(mode, curves, against) for mode in modes]
+        else:
+            metrics = (*quality_metrics(case.truth is not None), "change")
+            plots = [race_plot(metric, curves, against) for metric in metrics]
+        return [replace(plot, named=False) for plot in plots]
 
     def _described_table(self) -> dict[str, Any]:
         def sortable(value: Any) -> Any:
@@ -233,6 +293,16 @@ class CompareTab(Tab):
             [job.name, *(value for _, value in _cells(job, metrics))] for job in list(self.workspace.jobs)
         )
         write_csv(folder / "comparison.csv", _headings(metrics), rows)
+
+
+def _rank_plot(mode: str, runs: Sequence[tuple[str, str, Columns]], against: str) -> Plot:
+    lines = [
+        history_series(history, f"{mode} rank", name, colour, against)
+        for name, colour, history in runs
+        if f"{mode} rank" in history
+    ]
+    across = "solver time in seconds" if against == "elapsed" else against
+    return Plot(f"Rank of {mode}", "How many singular values of this unfolding are left.", lines, across)
 
 
 def _headings(metrics: tuple[str, ...]) -> list[str]:

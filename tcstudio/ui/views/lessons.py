@@ -1,126 +1,209 @@
-"""Lessons: a few sentences, one control and a real computation each."""
+"""The tab that shows a lesson."""
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
+from functools import partial
+from html import escape
 from typing import Any
+from urllib.parse import urlencode
+
+import panel as pn
 
 from tcstudio.base.errors import InputError
+from tcstudio.display.factors import Layer, components_of, layer_panes, layer_plots, usual_unfolding
+from tcstudio.display.formulas import prose_html
 from tcstudio.display.panes import Pane
-from tcstudio.display.plots import RUN_COLOURS
+from tcstudio.display.plots import RUN_COLOURS, Plot
 from tcstudio.lab.job import Job
-from tcstudio.lab.lessons import LESSONS, Experiment
+from tcstudio.lab.shared_runs import Watcher
 from tcstudio.ui import widgets
 from tcstudio.ui.charts import Charts
+from tcstudio.ui.lessons.built_in import find_lesson, lessons
+from tcstudio.ui.lessons.charts import CHARTS
+from tcstudio.ui.lessons.controls import Control
+from tcstudio.ui.lessons.lesson import Experiment, Lesson
 from tcstudio.ui.pictures import Gallery, Pictures
 from tcstudio.ui.sections.run_controls import StatusLine, status_of
-from tcstudio.ui.session import Session
+from tcstudio.ui.session import Session, is_served
 from tcstudio.ui.view import Tab
-from tcstudio.ui.views.common import damaged_pane, job_notes, run_pane
-from tcstudio.ui.widgets import Note, notes_html
+from tcstudio.ui.views.common import damaged_pane, job_notes, prose, run_pane
+from tcstudio.ui.views.sharing import share_menu
+from tcstudio.ui.widgets import notes_html, parse_number
+
+_CONTROL = "control."
+_LAYERS = 3
 
 
 class LessonsTab(Tab):
-    """With `only`, that lesson and no list of the others."""
+    """With `only`, a `Lesson` or the name of one, it shows that and no list of the others."""
 
     shows_data = False
 
-    def __init__(self, session: Session, only: str | None = None) -> None:
+    def __init__(self, session: Session, only: Lesson | str | None = None) -> None:
         super().__init__(session)
-        self._jobs: list[Job] = []
-        self._text, self._errors = widgets.html(), widgets.html()
-        self._status = self.add(StatusLine(session, lambda: status_of(self._jobs)))
-        self._stop = widgets.button(
-            "Stop", "End now, and keep the results so far.", session.action(self.stop), "stop"
-        )
+        self._watcher = Watcher()
+        self._choose(next(iter(lessons())) if only is None else only)
+        if only is not None and is_served():
+            self._follow_address()
+
+        self._text, self._errors = prose(), widgets.html()
+        self._status = self.add(StatusLine(session, lambda: status_of(self.jobs)))
+        help = "End now, and keep the results so far."
+        self._stop = widgets.button("Stop", help, session.action(self.stop), "stop")
+        self._share = share_menu(self, "lessons", linked=only is not None)
         self._toolbar = widgets.row(look="toolbar")
-        pictures = self.add(Pictures(session, self._gallery))
-        charts = self.add(Charts(session, lambda: self.lesson.plots(self._experiment(), self._jobs)))
+        self._pictures = self.add(Pictures(session, self._gallery)).layout
+        self._charts = self.add(Charts(session, self._plots)).layout
         self.layout = widgets.column(
-            self._text, self._toolbar, self._errors, pictures.layout, charts.layout, look="fill"
+            self._text, self._toolbar, self._errors, self._pictures, self._charts, look="fill"
         )
-        titles = {lesson.title: name for name, lesson in LESSONS.items()}
-        help = "Each is a real computation of a few seconds."
-        self._list = widgets.tabs("Lesson", help, titles, session.action(self._choose), "upright")
-        self.sidebar = None if only else widgets.section("Lessons", self._list)
-        self._choose(next(iter(LESSONS)) if only is None else only)
+        self._list = None
+        if only is None:
+            titles = {lesson.title: name for name, lesson in lessons().items()}
+            help = "Each is a real computation of a few seconds."
+            self._list = widgets.tabs("Lesson", help, titles, session.action(self._choose), "upright")
+            self.sidebar = widgets.section("Lessons", self._list)
 
     @property
     def jobs(self) -> Sequence[Job]:
-        return self._jobs
+        return self._watcher.jobs
 
     @property
     def is_busy(self) -> bool:
-        return any(not job.is_over for job in self._jobs)
+        return any(not job.is_over for job in self.jobs)
 
     def run(self, paused: bool = False) -> None:
-        self._turn(self._value)
+        for job in self.jobs:
+            job.step() if paused and job.state == "paused" else job.resume()
+        self._start()
 
     def stop(self) -> None:
-        for job in self._jobs:
-            job.stop()
+        self._watcher.stop()
 
     def query(self) -> str:
-        return f"lesson={self.lesson.name}"
+        changed = {
+            _CONTROL + name: control.spell(self._values[name])
+            for name, control in self.lesson.controls.items()
+            if self._values[name] != control.first
+        }
+        return urlencode(({"lesson": self._name} if self._name else {}) | changed)
 
     def follow(self, query: Mapping[str, str]) -> None:
         if "lesson" in query:
             self._choose(query["lesson"])
+        values = {
+            name: control.check(text if control.choices else parse_number(text))
+            for name, control in self.lesson.controls.items()
+            if (text := query.get(_CONTROL + name)) is not None
+        }
+        if values:
+            self._set_up(self.lesson, self._values | values)
 
     def refresh(self) -> None:
-        lesson, dial = self.lesson, self.lesson.dial
-        self._experiment()
-        self._list.value = lesson.name
-        self._text.object = notes_html([Note(lesson.title, "title"), Note(lesson.text, "prose")])
-        if isinstance(self._dial, widgets.Slider):
-            self._dial.show(self._value, dial.low, dial.high)
-        control = self._dial.layout if isinstance(self._dial, widgets.Slider) else self._dial
-        widgets.set_objects(self._toolbar, [control, self._status.layout, self._stop])
-        self._status.layout.visible = bool(self._jobs)
-        self._stop.param.update(visible=bool(self._jobs), disabled=not self.is_busy)
-        errors = [
-            note for job in self._jobs for note in job_notes(job, f"{job.name}: ") if note.tone == "error"
+        if not self._has_started:  # the runs begin when the lesson is first looked at
+            self._start()
+        if self._list is not None:
+            self._list.value = self._name
+        self._text.object = f"<h2>{escape(self.lesson.title)}</h2>{prose_html(self._experiment.text)}"
+        controls = []
+        for name, widget in self._widgets.items():
+            control, value = self.lesson.controls[name], self._values[name]
+            if isinstance(widget, widgets.Slider):
+                widget.show(value, control.low, control.high)
+            else:
+                widget.value = control.spell(value)
+            controls.append(widget.layout if isinstance(widget, widgets.Slider) else widget)
+        widgets.set_objects(self._toolbar, [*controls, self._status.layout, self._stop, self._share])
+        self._status.layout.visible = bool(self.jobs)
+        self._stop.param.update(visible=bool(self.jobs), disabled=not self._watcher.can_stop)
+        notes = [
+            note for job in self.jobs for note in job_notes(job, f"{job.name}: ") if note.tone == "error"
         ]
-        self._errors.param.update(object=notes_html(errors), visible=bool(errors))
+        self._errors.param.update(object=notes_html(notes), visible=bool(notes))
+        views = self._experiment.views
+        self._pictures.visible = any(isinstance(v, Pane) or v in ("pictures", "factors") for v in views)
+        self._charts.visible = any(not isinstance(v, Pane) and v != "pictures" for v in views)
         super().refresh()
 
-    def _choose(self, name: str) -> None:
-        if name not in tuple(LESSONS):
-            raise InputError(f"There is no lesson {name!r}. Choose from: {', '.join(LESSONS)}.")
-        self.lesson = LESSONS[name]
-        dial, turn = self.lesson.dial, self.session.action(self._turn)
-        self._dial: Any = (
-            widgets.tabs(dial.label, dial.help, {label: key for key, label in dial.choices.items()}, turn)
-            if dial.choices
-            else widgets.Slider(dial.label, dial.help, turn, step=dial.step, unit=dial.unit, look="inline")
+    def still(self) -> list[str | Plot]:
+        values = (
+            f"{control.label}: {control.spell(self._values[name])} {control.unit}".strip()
+            for name, control in self.lesson.controls.items()
         )
-        self._turn(dial.first)
+        return [self._text.object, f"<p>{escape(', '.join(values))}</p>", *super().still()]
 
-    def _turn(self, value: Any) -> None:
-        dial = self.lesson.dial
-        if not dial.choices:
-            if not isinstance(value, int | float) or value != value:
-                raise InputError(f"{dial.label} must be a number.")
-            value = min(max(value, dial.low), dial.high)
-            value = round(value) if dial.step else value
-        self.stop()
-        self._value, self._jobs = value, []
-        self._started: Experiment | None = None
+    def _follow_address(self) -> None:
+        arguments = pn.state.session_args.items()
+        try:
+            self.follow({k: v[-1].decode(errors="replace") for k, v in arguments if k.startswith(_CONTROL)})
+        except InputError as error:
+            self.workspace.error = f"The link could not be followed. {error}"
 
-    def _experiment(self) -> Experiment:
-        """It begins when it is first looked at."""
-        if self._started is None:
-            self._started = experiment = self.lesson.set_up(self._value)
-            self._jobs = [
-                Job(experiment.case, settings, name=name, colour=colour, session=self.workspace)
-                for (name, settings), colour in zip(experiment.runs.items(), RUN_COLOURS, strict=False)
-            ]
-        return self._started
+    def _choose(self, chosen: Any) -> None:
+        lesson = chosen if isinstance(chosen, Lesson) else find_lesson(chosen)
+        self._set_up(lesson, {name: control.first for name, control in lesson.controls.items()})
+        self._name = "" if lesson is chosen else chosen
+        self._widgets = {name: self._widget(name, control) for name, control in lesson.controls.items()}
+
+    def _widget(self, name: str, control: Control) -> Any:
+        move = self.session.action(partial(self._move, name))
+        if not control.choices:
+            return widgets.Slider(
+                control.label, control.help, move, step=control.step, unit=control.unit, look="inline"
+            )
+        if len(control.choices) > 4 or len(self.lesson.controls) > 1:
+            return widgets.select(control.label, control.help, list(control.choices), move, "compact")
+        return widgets.tabs(control.label, control.help, list(control.choices), move)
+
+    def _move(self, name: str, value: Any) -> None:
+        self._set_up(self.lesson, self._values | {name: self.lesson.controls[name].check(value)})
+
+    def _set_up(self, lesson: Lesson, values: dict[str, Any]) -> None:
+        """If the lesson cannot be set up with these values, nothing changes."""
+        try:
+            experiment = lesson(**values)
+        except InputError:
+            raise
+        except Exception as error:
+            logging.getLogger(__name__).exception("A lesson's function failed")
+            raise InputError(f"The lesson fails with that value: {type(error).__name__}: {error}") from error
+        self._experiment: Experiment = experiment
+        self.lesson, self._values, self._has_started = lesson, values, False
+        self._layers: list[Layer] | None = None
+
+    def _start(self) -> None:
+        runs, self._has_started, self._layers = self._experiment.runs, True, None
+        self._watcher.watch(self._experiment.case, runs, dict(zip(runs, RUN_COLOURS, strict=False)))
+
+    def _leading_layers(self) -> list[Layer]:
+        """Of the first run, once it has ended."""
+        if self._layers is None and self.jobs and self.jobs[0].is_over and (model := self.jobs[0].model):
+            components = components_of(model.factors, usual_unfolding(model.factors))
+            self._layers = [Layer.of(each) for each in components[:_LAYERS]]
+            self._layer_panes = layer_panes(self._layers)
+        return self._layers or []
 
     def _gallery(self) -> Gallery:
-        experiment = self._experiment()
-        damaged = [damaged_pane(experiment.case)] if self._jobs else []
-        original = Pane("Original", experiment.case.scene.values)
-        return Gallery(
-            experiment.case.scene, [original, *damaged, *experiment.panes, *map(run_pane, self._jobs)]
-        )
+        case, panes = self._experiment.case, []
+        for view in self._experiment.views:
+            if isinstance(view, Pane):
+                panes.append(view)
+            elif view == "pictures":
+                panes += [Pane("Original", case.scene.values)] if case.truth or not self.jobs else []
+                panes += [damaged_pane(case), *map(run_pane, self.jobs)] if self.jobs else []
+            elif view == "factors" and self._leading_layers():
+                panes += self._layer_panes
+        return Gallery(case.scene, panes or [Pane("Components", None, hint="When the run has ended")])
+
+    def _plots(self) -> list[Plot]:
+        case, plots = self._experiment.case, []
+        for view in self._experiment.views:
+            if isinstance(view, Plot):
+                plots.append(view)
+            elif view == "factors":
+                plots += layer_plots(self._leading_layers(), case.scene.wavelengths)
+            elif isinstance(view, str) and view in CHARTS:
+                plots += CHARTS[view](case, self.jobs)
+        return plots

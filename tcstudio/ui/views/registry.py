@@ -18,8 +18,9 @@ from tcstudio.ui.session import Session
 from tcstudio.ui.shell import Framed
 from tcstudio.ui.view import Tab, View
 from tcstudio.ui.views.compare import CompareTab
+from tcstudio.ui.views.factors import FactorsTab, FactorsView
 from tcstudio.ui.views.lessons import LessonsTab
-from tcstudio.ui.views.penalty import PenaltyTab, penalty_view
+from tcstudio.ui.views.penalty import PenaltyTab, PenaltyView
 from tcstudio.ui.views.recover import RecoverTab, RunBar, RunNotes, ViewerTab
 from tcstudio.ui.views.sweep import SweepTab
 from tcstudio.ui.views.watching import Watching
@@ -56,6 +57,8 @@ TABS: dict[str, Callable[[Session], Tab]] = {
     "recover": RecoverTab,
     "compare": CompareTab,
     "sweep": SweepTab,
+    "penalty": PenaltyTab,
+    "factors": FactorsTab,
     "lessons": LessonsTab,
 }
 PARTS: dict[str, Callable[[Session], Tab]] = {
@@ -69,7 +72,8 @@ VIEWS: dict[str, Callable[[Session], View]] = {
     "ranks": _charts(Watching.ranks),
     "metrics": _charts(Watching.metrics),
     "singular-values": _charts(Watching.spectra),
-    "penalty": penalty_view,
+    "factors": FactorsView,
+    "penalty": PenaltyView,
     "controls": Controls,
 }
 

@@ -1,0 +1,63 @@
+"""The charts that a lesson can ask for by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tcstudio.display.penalties import run_plots, shrinkage_plots
+from tcstudio.display.plots import Plot, Rule, Series
+from tcstudio.display.progress import quality_metrics, race_plot
+from tcstudio.display.spectra import spectra_compared, spectrum
+from tcstudio.experiment.scenario import Case
+from tcstudio.lab.job import Job
+
+_LEADING = 20
+_LARGE = 0.1  # of the largest singular value
+
+
+def _history(column: str, case: Case, jobs: Sequence[Job]) -> list[Plot]:
+    return [race_plot(column, [(job.name, job.colour, job.history.columns()) for job in jobs])]
+
+
+def _metrics(case: Case, jobs: Sequence[Job]) -> list[Plot]:
+    return [plot for name in quality_metrics(case.truth is not None) for plot in _history(name, case, jobs)]
+
+
+def _penalty(case: Case, jobs: Sequence[Job]) -> list[Plot]:
+    return run_plots([(job.name, job.colour, job.latest) for job in jobs]) or shrinkage_plots([])
+
+
+def _singular_values(case: Case, jobs: Sequence[Job]) -> list[Plot]:
+    runs = [(job.name, job.colour, job.latest) for job in jobs]
+    plot = spectra_compared("Singular values", 0, case.truth, runs)
+    lines = [replace(s, x=s.x[:_LEADING], y=s.y[:_LEADING], style="joined dots") for s in plot.series]
+    help = f"The {_LEADING} largest of the unfolding along the rows."
+    return [replace(plot, help=help, series=lines, log_x=False, log_y=False)]
+
+
+def _bias(case: Case, jobs: Sequence[Job]) -> list[Plot]:
+    lines = []
+    if case.truth is not None and (true := spectrum(case.truth, 0)) is not None:
+        rank = min(_LEADING, int(np.sum(true > _LARGE * true[0])))
+        for job in jobs:
+            if job.latest and (ours := spectrum(job.latest, 0)) is not None:
+                shares = 100 * ours[:rank] / true[:rank]
+                lines.append(
+                    Series(job.name, job.colour, np.arange(1, rank + 1), shares, style="joined dots")
+                )
+    help = "Each large singular value of the recovery as a percentage of the true one."
+    return [Plot("% of the true singular value", help, lines, "position", rules=[Rule("unbiased", "y", 100)])]
+
+
+CHARTS: dict[str, Callable[[Case, Sequence[Job]], list[Plot]]] = {
+    "ranks": partial(_history, "rows rank"),
+    "metrics": _metrics,
+    "singular-values": _singular_values,
+    "penalty": _penalty,
+    "bias": _bias,
+    **{column: partial(_history, column) for column in ("psnr", "ssim", "objective", "change")},
+}
