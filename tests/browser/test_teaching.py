@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import tcstudio
-from tcstudio.lab.lessons import LESSONS
+from tcstudio.ui.lessons.built_in import lessons
 from tests.browser.driving import ENDLESS
 
 NOISY = "sample=low-rank&damage.missing_entries=0.7&damage.noise=0.02&noise=0.02"
@@ -143,7 +143,7 @@ def test_each_lesson_opens_with_one_click_and_answers_its_control(visit):
     studio = visit("lesson=low-rank")
     studio.type("Rank", 3)
     assert np.linalg.matrix_rank(studio.pixels("Photo, rank 3")[..., 0], tol=2000) <= 5
-    for lesson in list(LESSONS.values())[1:]:
+    for lesson in list(lessons().values())[1:]:
         studio.press(lesson.title)
         expect(studio.text(lesson.text)).to_be_visible()
         names = list(lesson.set_up(lesson.dial.first).runs)

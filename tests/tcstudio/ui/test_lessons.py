@@ -5,12 +5,11 @@ import pytest
 
 import tcstudio
 from tcstudio.lab import synthetic as generated
-from tcstudio.lab.lessons import LESSONS
+from tcstudio.ui.lessons.built_in import find_lesson
 
 
-def outcomes(name, value=None):
-    lesson = LESSONS[name]
-    experiment = lesson.set_up(lesson.dial.first if value is None else value)
+def outcomes(name, **controls):
+    experiment = find_lesson(name)(**controls)
     case = experiment.case
     return {
         run: tcstudio.recover(case.damaged, reference=case.scene, **settings)
@@ -23,10 +22,10 @@ def psnr(result):
 
 
 def test_a_photo_is_nearly_low_rank_and_its_shuffled_pixels_are_not():
-    experiment = LESSONS["low-rank"].set_up(20)
+    experiment = find_lesson("low-rank")(rank=20)
     photo, (cut_photo, shuffled, cut_shuffled) = (
         experiment.case.scene.values,
-        (p.subject for p in experiment.panes),
+        (p.subject for p in experiment.views[1:4]),
     )
     assert np.array_equal(np.sort(photo, axis=None), np.sort(shuffled, axis=None))
     assert np.linalg.matrix_rank(cut_photo - photo.mean(), tol=1) == 20
@@ -38,7 +37,7 @@ def test_the_nuclear_norm_is_biased_and_more_so_with_noise():
     true = np.linalg.svdvals(generated.matrix().values)[:5]
     biases = []
     for noise in 5, 25, 50:
-        runs = outcomes("bias", noise)
+        runs = outcomes("bias", noise=noise)
         lost = {name: true - np.linalg.svdvals(result.values)[:5] for name, result in runs.items()}
         assert np.all(lost["nuclear"] > 0) and lost["nuclear"].std() < 0.25 * lost["nuclear"].mean()
         for name in "lsp", "mcp":
@@ -49,22 +48,21 @@ def test_the_nuclear_norm_is_biased_and_more_so_with_noise():
 
 
 def test_too_weak_and_too_strong_both_lose():
-    dial = LESSONS["strength"].dial
-    (weak, derived), (strong, _) = (outcomes("strength", value).values() for value in (dial.first, dial.high))
+    (weak, derived), (strong, _) = (outcomes("strength", strength=value).values() for value in (0.2, 50))
     assert weak.ranks[0] > 15 and derived.ranks[0] == 5 and strong.ranks[0] < 5
     assert psnr(derived) > max(psnr(weak), psnr(strong))
 
 
 @pytest.mark.parametrize("kind", generated.KINDS)
 def test_the_matching_kind_of_rank_wins(kind):
-    runs = outcomes("ranks", kind)
+    runs = outcomes("ranks", data=kind)
     assert max(runs, key=lambda name: psnr(runs[name])) == kind
 
 
 def test_momentum_saves_iterations_and_more_so_with_few_entries():
-    dial, savings = LESSONS["momentum"].dial, []
-    for observed in dial.first, dial.high:
-        quick, plain = outcomes("momentum", observed).values()
+    savings = []
+    for observed in 12, 40:
+        quick, plain = outcomes("momentum", observed=observed).values()
         assert psnr(quick) > psnr(plain) - 0.5
         savings.append(len(plain.history["psnr"]) / len(quick.history["psnr"]))
     assert savings[0] > 1.7 and savings[0] > savings[1] > 1
@@ -72,8 +70,8 @@ def test_momentum_saves_iterations_and_more_so_with_few_entries():
 
 @pytest.mark.parametrize("share", [2, 8, 20])
 def test_a_robust_loss_finds_the_outliers(share):
-    robust, square = outcomes("outliers", share).values()
-    case = LESSONS["outliers"].set_up(share).case
+    robust, square = outcomes("outliers", outliers=share).values()
+    case = find_lesson("outliers")(outliers=share).case
     gross = np.abs(case.damaged.values - case.scene.values) > 10 * case.damage.noise
     assert np.mean(robust.sparse[gross] != 0) > 0.95
     assert psnr(robust) > psnr(square) + 10
@@ -82,8 +80,8 @@ def test_a_robust_loss_finds_the_outliers(share):
 @pytest.mark.parametrize("share", [5, 20, 50])
 def test_smoothness_fills_the_rows_that_low_rank_leaves_flat(share):
     with pytest.warns(tcstudio.RecoveryWarning):
-        low_rank, smooth = outcomes("smoothness", share).values()
-    case = LESSONS["smoothness"].set_up(share).case
+        low_rank, smooth = outcomes("smoothness", lost=share).values()
+    case = find_lesson("smoothness")(lost=share).case
     lost = np.isnan(case.damaged.values).all(axis=(1, 2))
     assert low_rank.values[lost].std() < 0.4 * case.scene.values[lost].std()
     assert psnr(smooth) > psnr(low_rank) + 5
