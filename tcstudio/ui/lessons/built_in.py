@@ -180,7 +180,7 @@ def _momentum() -> Lesson:
     text = r"""
         An iteration takes a gradient step towards the observed entries, and then thresholds the singular
         values. With few entries observed, each moves only a little, and much the same way as the last.
-        **Momentum** starts the next step further along that move, at $X_t + \beta_t (X_t - X_{t-1})$ with
+        **Momentum** carries on along that move: the next step starts at $X_t + \beta_t (X_t - X_{t-1})$ with
         $\beta_t$ rising towards 1, and starts afresh when the objective would rise. It reaches the same
         quality in about half the iterations here, and saves less as more entries are observed.
     """

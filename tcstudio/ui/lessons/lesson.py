@@ -84,6 +84,7 @@ class Lesson(pn.viewable.Viewer):
     ...     views=["pictures", "penalty", "ranks"],
     ... )
     >>> studio = tcstudio.Studio(lesson=lesson)
+    >>> studio.run()
     >>> studio.wait().ranks  # of the first run
     (5, 5, 5)
     """
