@@ -14,7 +14,7 @@ from tcstudio.solvers.core.penalties import Regulariser
 
 _GRID = np.linspace(1, 0, 241)
 _REACH = 6  # the axis ends at this many thresholds, where the usual penalties have taken their shape
-_ACROSS = "singular value σ"
+_ACROSS = "singular value"
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,9 +62,9 @@ class Lesson(pn.viewable.Viewer):
         By name: a list of choices, or for a slider a tuple (low, high) or (low, high, first). If all its
         numbers are ints, so are the slider's values.
     views : sequence, optional
-        Any of "pictures", "factors", "ranks", "metrics", "singular-values", "penalty", "bias", "psnr", "ssim",
-        "objective" and "change". A function adds views of your own: it returns arrays by title, each a
-        picture in the data's shape or a curve with one axis.
+        Any of "pictures", "factors", "ranks", "metrics", "singular-values", "penalty", "bias", "psnr",
+        "ssim", "objective" and "change". A function adds views of your own: it returns arrays by title,
+        each a picture in the data's shape or a curve with one axis.
 
     Raises
     ------

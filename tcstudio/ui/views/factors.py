@@ -104,9 +104,9 @@ class FactorsView(View):
     def _decomposed(self) -> _Decomposed | None:
         job, shown = self.workspace.job, self._shown
         snapshot = job.latest if job else None
-        if shown and shown.job is job and job is not None:
-            if shown.snapshot is snapshot or (job.state == "running" and time.monotonic() < shown.due):
-                return shown
+        is_early = shown and job and job.state == "running" and time.monotonic() < shown.due
+        if shown and shown.job is job and (shown.snapshot is snapshot or is_early):
+            return shown
         self._shown = self._rebuilt = None
         if job is None or snapshot is None or (model := snapshot.model) is None:
             return None
