@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-installs lint dev
+.PHONY: run test test-installs lint docs dev
 
 run: $(VENV)/.installed
 	$(BIN)/tcstudio $(ARGS)
@@ -18,6 +18,10 @@ lint: dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
+
+docs: dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs docs/_build
+	@echo "The manual is at docs/_build/index.html"
 
 dev: $(VENV)/.installed-dev
 

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from tcstudio.classifier import LowRankClassifier
     from tcstudio.ui import Studio
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Damage",

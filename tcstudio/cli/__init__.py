@@ -27,7 +27,7 @@ COMMANDS = {
     "complete": "Predict the entries that a long table of labels and values lacks.",
     "info": "Say what a file holds and how it would be read.",
 }
-_STUDIO = "Low-rank recovery of photos, hyperspectral cubes and video. With no command, open the studio."
+_STUDIO = "Tensor completion, inpainting and denoising. With no command, open the studio."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -58,15 +58,22 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _dispatch(words: list[str]) -> int:
     if words and words[0] in COMMANDS:
         name, *words = words
-        parser = _Parser(f"tcstudio {name}", COMMANDS[name])
     else:
         _check_not_a_misspelt_command(words)
-        name, parser = "studio", _Parser("tcstudio", _STUDIO)
+        name = "studio"
+    return import_module(f"{__name__}.{name}").run(parser_for(name).parse_all(words))
+
+
+def parser_for(name: str) -> _Parser:
+    """The parser of one of `COMMANDS`, or of "studio"."""
+    if name in COMMANDS:
+        parser = _Parser(f"tcstudio {name}", COMMANDS[name])
+    else:
+        parser = _Parser("tcstudio", _STUDIO)
         listing = "".join(f"\n  {command:<10}{purpose}" for command, purpose in COMMANDS.items())
         parser.epilog = f"commands, each with its own --help:{listing}"
-    command = import_module(f"{__name__}.{name}")
-    command.add_arguments(parser)
-    return command.run(parser.parse_all(words))
+    import_module(f"{__name__}.{name}").add_arguments(parser)
+    return parser
 
 
 class _Parser(argparse.ArgumentParser):

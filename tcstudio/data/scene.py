@@ -60,6 +60,22 @@ class Scene:
     times: tuple[Any, ...] | None = None
     labelled: Any = None
 
+    def to_xarray(self) -> Any:
+        """The values as an xarray object, with whatever coordinates and attributes their source had.
+
+        Returns
+        -------
+        DataArray or Dataset
+
+        Examples
+        --------
+        >>> Scene(np.zeros((4, 6, 3))).to_xarray().dims
+        ('rows', 'columns', 'bands')
+        """
+        from tcstudio.io.exporting import to_xarray
+
+        return to_xarray(self)
+
     def __repr__(self) -> str:
         shape = np.shape(self.values)
         axes = " x ".join(f"{size} {name}" for size, name in zip(shape, mode_names(len(shape)), strict=True))

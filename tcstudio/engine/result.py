@@ -15,7 +15,6 @@ from tcstudio.data.indexing import check_indices, flat_positions
 from tcstudio.data.scene import Scene
 from tcstudio.engine.parts import part_scene, scene_with
 from tcstudio.engine.snapshot import Iterate
-from tcstudio.io.exporting import to_xarray
 from tcstudio.io.saving import inputs_of, save
 
 if TYPE_CHECKING:
@@ -149,7 +148,7 @@ class Result:
         >>> filled.dims, filled.units, float(filled[4, 4])
         (('y', 'x'), 'm', 2.0)
         """
-        return to_xarray(self._part(part))
+        return self._part(part).to_xarray()
 
     def plot(self, name: str = "pictures") -> Any:
         """A figure of the run, for a notebook or a slide.
