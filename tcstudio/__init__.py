@@ -31,6 +31,7 @@ from tcstudio.solvers.core.penalties import Penalty
 if TYPE_CHECKING:
     from tcstudio.classifier import LowRankClassifier
     from tcstudio.ui import Studio
+    from tcstudio.ui.lessons.lesson import Lesson
 
 __version__ = "0.2.0"
 
@@ -38,6 +39,7 @@ __all__ = [
     "Damage",
     "Entries",
     "InputError",
+    "Lesson",
     "LowRankClassifier",
     "Penalty",
     "RecoveryWarning",
@@ -58,7 +60,11 @@ __all__ = [
 ]
 
 # Panel and scikit-learn take seconds to import, so only those who use them pay for it.
-_LATE = {"LowRankClassifier": "tcstudio.classifier", "Studio": "tcstudio.ui"}
+_LATE = {
+    "Lesson": "tcstudio.ui.lessons.lesson",
+    "LowRankClassifier": "tcstudio.classifier",
+    "Studio": "tcstudio.ui",
+}
 
 
 def __getattr__(name: str) -> Any:
