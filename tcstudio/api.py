@@ -106,7 +106,13 @@ def recover(
     """
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a snapshot, not {callback!r}.")
-    settings = {"method": method, "penalty": penalty, "noise": noise, "outliers": outliers, "seed": seed}
+    settings: dict[str, Any] = {
+        "method": method,
+        "penalty": penalty,
+        "noise": noise,
+        "outliers": outliers,
+        "seed": seed,
+    }
     settings |= {"leave_empty": leave_empty, "uncertainty": uncertainty, "bounds": bounds}
     problem = prepare(scene, observed, reference=reference, **settings, **options)
     run = Run(choose_plan(problem, tile, executor))

@@ -43,11 +43,9 @@ def marked(scene: Scene, arguments: Namespace) -> Scene:
     origin, within = scene.origin, None
     if arguments.within is not None:
         strokes = io.load(arguments.within)
-        within = Mask.fitted(strokes, origin.layout, origin.window, invert=False, classes=None).missing
-        within, origin = (
-            within.any(axis=(0, 3)),
-            replace(origin, inputs=origin.inputs + strokes.origin.inputs),
-        )
+        drawn = Mask.fitted(strokes, origin.layout, origin.window, invert=False, classes=None).missing
+        within = np.asarray(drawn.any(axis=(0, 3)))
+        origin = replace(origin, inputs=origin.inputs + strokes.origin.inputs)
     flaws = find_damage(scene, within, 0.5 if arguments.sensitivity is None else arguments.sensitivity)
     values = np.array(scene.values)
     values[flaws] = np.nan

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from tcstudio.io.layout import BANDS, COLUMNS, FRAMES, ROWS, Layout
 from tcstudio.io.piecewise import Box, Piecewise
 from tcstudio.io.stored import is_real
 from tcstudio.io.wording import spell_list
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _HELD_ENTRIES = 4_000_000  # chunked data up to this size is read at once
 _PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
@@ -52,6 +49,7 @@ class Labelled:
 
     Attributes
     ----------
+    source : DataArray or Dataset
     variables : tuple
         The Dataset's names for them, or none for a DataArray. They are stacked along a last axis.
     dimensions : tuple
@@ -62,7 +60,7 @@ class Labelled:
         What a scene's values are, if not the data itself: no packing or range applies to them.
     """
 
-    source: xr.DataArray | xr.Dataset
+    source: Any
     variables: tuple[Hashable, ...]
     dimensions: tuple[Hashable, ...]
     layout: Layout
@@ -146,8 +144,7 @@ class Labelled:
             arrays[name] = _derived(array, self.quantity) if self.quantity else _encodable(array, original)
         if not self.variables:
             return arrays[None]
-        dataset: Any = self.source
-        return (dataset[list(self.variables)] if self.quantity else dataset).assign(arrays)
+        return (self.source[list(self.variables)] if self.quantity else self.source).assign(arrays)
 
     def write_netcdf(self, values: Any, path: Path) -> None:
         restored = self.restore(values)
@@ -163,7 +160,7 @@ class Labelled:
                 theirs = set(existing.variables)
         except (OSError, ValueError):
             return
-        source: Any = self.source
+        source = self.source
         ours = {*source.coords, *(source.data_vars if self.variables else [source.name or "recovered"])}
         if lost := sorted(map(repr, theirs - ours)):
             raise InputError(f"{path.name} would lose {spell_list(lost)}: choose another name.")

@@ -68,7 +68,7 @@ def _times(coordinate: Variable) -> tuple[Any, ...] | None:
         return None
     units, calendar = _text(coordinate, "units"), _text(coordinate, "calendar") or "standard"
     try:
-        dates = num2date(numbers, units, calendar, only_use_cftime_datetimes=False)
+        dates: Any = num2date(numbers, units, calendar, only_use_cftime_datetimes=False)
     except (ValueError, TypeError, OverflowError):
         return tuple(numbers.tolist())
     return tuple(np.array(dates, "datetime64[s]") if isinstance(dates[0], datetime) else dates)

@@ -66,7 +66,7 @@ def test_the_commands_use_a_scheduler(client, damaged, tmp_path, monkeypatch):
 
 
 def test_a_sweep_gives_the_same_points_on_the_cluster(client):
-    trials = sweeps.phase_trials({"method": "nort", "max_iter": 5})[:3]
+    trials = sweeps.phase_trials({"nort": {"method": "nort", "max_iter": 5}})[:3]
     local, remote = (sweeps.Sweep(trials, object(), executor) for executor in (None, client))
     for sweep in local, remote:
         sweep._thread.join()
