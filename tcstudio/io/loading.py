@@ -260,7 +260,8 @@ class Reading:
                 opacity = kept_clip_opacity(stored.frame_alpha, self.window)
             origin = replace(origin, meta=replace(meta, opacity=opacity))
         notes = self.notes + notes + (self.mask.notes if self.mask else ())
-        return Scene(values, self.name, meta.value_range, meta.wavelengths, meta.frame_rate, notes, origin)
+        described = meta.value_range, meta.wavelengths, meta.frame_rate
+        return Scene(values, self.name, *described, notes, origin, meta.times)
 
 
 def with_extent(scene: Scene, values: np.ndarray) -> Scene:
@@ -333,6 +334,7 @@ def _follow(stored: Stored, layout: Layout, window: Window) -> Metadata:
     if meta.wavelengths and BANDS in layout.axes and len(meta.wavelengths) == layout.size(BANDS):
         wavelengths = meta.wavelengths[window.slice_of(BANDS)]
     frame_rate = meta.frame_rate / window.frames.step if meta.frame_rate and FRAMES in layout.axes else None
+    is_dated = layout.axes == stored.axes and layout.axes.count(FRAMES) == 1
     georeference = None
     if meta.georeference and all(layout.axes.index(name) == stored.axes.index(name) for name in PLANE):
         georeference = meta.georeference.moved(window.placement(ROWS), window.placement(COLUMNS))
@@ -347,6 +349,7 @@ def _follow(stored: Stored, layout: Layout, window: Window) -> Metadata:
         value_range=value_range,
         wavelengths=wavelengths,
         frame_rate=frame_rate,
+        times=meta.times[window.slice_of(FRAMES)] if meta.times and is_dated else None,
         georeference=georeference,
         timeline=meta.timeline.part(window.frames) if meta.timeline and layout.axes == stored.axes else None,
     )

@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 import os
 import shutil
+import tempfile
+import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -102,6 +104,29 @@ class Checkpoint(Tiles):
         for path in sorted(self.folder.iterdir(), key=lambda path: path.name == _MANIFEST):
             if path.name not in kept:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+class ScratchTiles(Tiles):
+    """The finished tiles of data that is not in memory, in a temporary folder that lasts as long as this."""
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__()
+        self._grid = grid
+        self._kept: Checkpoint | None = None
+
+    def keep(self, place: Place, values: np.ndarray, remark: str) -> None:
+        if self._kept is None:
+            with _writing(Path(tempfile.gettempdir())):
+                folder = Path(tempfile.mkdtemp(prefix="tcstudio-"))
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            self._kept = Checkpoint(folder, self._grid, {}, {}, overwrite=True)
+        self._kept.keep(place, values, remark)
+        self.remarks[place] = remark
+
+    def __getitem__(self, place: Place) -> np.ndarray:
+        if self._kept is None:
+            raise KeyError(place)
+        return self._kept[place]
 
 
 def begun_grid(folder: Path, shape: Shape) -> Grid | None:

@@ -10,6 +10,7 @@ import numpy as np
 from tcstudio.base.threads import thread_map
 from tcstudio.data.scaling import Scaling
 from tcstudio.data.scene import Scene
+from tcstudio.engine.geometry import Geometry
 from tcstudio.engine.piece import Piece
 from tcstudio.methods.settings import Settings
 from tcstudio.solvers.core.observations import Observations
@@ -28,20 +29,24 @@ class Outcome:
     outliers : ndarray of bool or None
     strength : float or None
         The best of those tried, if it was tuned.
+    uncertainty : ndarray or None
     """
 
     values: np.ndarray
     interpolated: bool = False
     outliers: np.ndarray | None = None
     strength: float | None = None
+    uncertainty: np.ndarray | None = None
 
 
-def recover_tile(values: np.ndarray, settings: Settings, scaling: Scaling, abandoned: Abandoned) -> Outcome:
+def recover_tile(
+    values: np.ndarray, settings: Settings, scaling: Scaling, geometry: Geometry, abandoned: Abandoned
+) -> Outcome:
     """Recover a tile in the scaling of the whole."""
     level = np.fmin.reduce(values, axis=None)
     if level == np.fmax.reduce(values, axis=None) and not settings.is_exact:
         return Outcome(np.full_like(values, level))
-    piece = Piece.of(Scene(values), None, settings, scaling)
+    piece = Piece.of(Scene(values), None, settings, scaling, geometry)
     with thread_map() as parallel_map, closing(piece.solve(None, parallel_map)) as steps:
         for last in steps:  # noqa: B007
             abandoned.check()
@@ -50,6 +55,7 @@ def recover_tile(values: np.ndarray, settings: Settings, scaling: Scaling, aband
         bool(piece.unfillable_slices()),
         None if last.sparse is None else piece.data.scatter(last.sparse != 0),
         min(last.validation, key=lambda pair: pair[1])[0] if last.validation else None,
+        piece.uncertainty(last),
     )
     if not outcome.interpolated:
         return outcome

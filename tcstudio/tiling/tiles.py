@@ -21,6 +21,7 @@ from tcstudio.engine.plan import Plan
 from tcstudio.engine.problem import Problem, piecewise
 from tcstudio.io.piecewise import Box, Piecewise
 from tcstudio.solvers.core.step import Step, Steps
+from tcstudio.tiling.checkpoint import ScratchTiles
 from tcstudio.tiling.executors import Abandoned, completed, result_of
 from tcstudio.tiling.grid import Grid, Place
 from tcstudio.tiling.measures import TiledReference
@@ -60,7 +61,7 @@ class TilePlan(Plan):
     ) -> None:
         super().__init__(problem)
         self.grid, self._executor, self._report = grid, executor, report
-        self.data, self.tiles = problem.values, Tiles()
+        self.data, self._geometry = problem.values, problem.geometry
         truth, scene = problem.reference, problem.scene
         assert scene is not None
         if executor is None:
@@ -76,6 +77,9 @@ class TilePlan(Plan):
             nominal = truth.value_range or scene.value_range
             self._truth = TiledReference(piecewise(truth), grid, nominal, partial(report, "comparing"))
         in_memory = not isinstance(scene.values, Piecewise)
+        new_tiles = Tiles if in_memory else partial(ScratchTiles, grid)
+        self.tiles: Tiles = new_tiles()
+        self._deviations = new_tiles() if self.settings.uncertainty else None
         self.survey = Survey.of(
             self.data, grid, "the data" if in_memory else scene.name, partial(report, "measuring")
         )
@@ -84,7 +88,7 @@ class TilePlan(Plan):
 
     @property
     def missing(self) -> int:
-        return self.data.size - sum(self.survey.observed.values())
+        return self.data.size - sum(self.survey.observed.values()) - self._geometry.outside(self.grid.shape)
 
     def keywords(self) -> dict[str, Any]:
         return {**super().keywords(), "tile": self.grid.tile}
@@ -95,6 +99,8 @@ class TilePlan(Plan):
             for place, outcome in outcomes:
                 if self._outliers is not None and outcome.outliers is not None:
                     self._outliers[self.grid.box(place)] |= outcome.outliers
+                if self._deviations is not None and outcome.uncertainty is not None:
+                    self._deviations.keep(place, outcome.uncertainty, "")
                 reported = len(self.tiles)
                 yield self._step()
         if reported < len(self.grid.places):  # the last tiles needed no solver
@@ -114,13 +120,30 @@ class TilePlan(Plan):
 
     def assembled(self) -> Piecewise:
         """The finished tiles, blended, and NaN where there is none."""
-        return mosaic(self.grid, self.tiles, self.data.dtype)
+        return self._geometry.emptied_piecewise(mosaic(self.grid, self.tiles, self.data.dtype))
+
+    def lazy_values(self, step: Step) -> Piecewise | None:
+        return self.assembled() if isinstance(self.tiles, ScratchTiles) and step.progress == 1 else None
+
+    def uncertainty(self, step: Step) -> np.ndarray | None:
+        """In a tile with nothing observed, a value is as uncertain as the data is spread."""
+        if self._deviations is None:
+            return None
+        blended = np.asarray(mosaic(self.grid, self._deviations, self.data.dtype))
+        unsolved = np.where(np.isnan(np.asarray(self.data)), self._tile_scaling.spread, 0)
+        return self._geometry.emptied(np.where(np.isnan(blended), unsolved, blended).astype(blended.dtype))
 
     def _step(self) -> Step:
         blended = mosaic(self.grid, self.tiles, self.data.dtype, among=set(self.tiles))
         story = f"Recovered in {spell_grid(self.grid)}, blended where they overlap."
         progress = len(self.tiles) / len(self.grid.places)
-        return Step(_Overlay(blended, self.data), math.nan, math.nan, progress, explanation=story)
+        return Step(
+            _Overlay(self._geometry.emptied_piecewise(blended), self.data),
+            math.nan,
+            math.nan,
+            progress,
+            explanation=story,
+        )
 
     def _finish(self, tiles: Tiles) -> Generator[tuple[Place, Outcome], None, None]:
         """Recover the tiles that `tiles` lacks, and yield each once it is kept there."""
@@ -135,13 +158,15 @@ class TilePlan(Plan):
             for place in todo:
                 waiting()
                 values = self._read(place)
-                gaps = np.isnan(values)
-                if gaps.all():
+                gaps, domain = np.isnan(values), self._geometry.cut(self.grid.box(place)).domain
+                if domain is not None and not domain.any():
+                    tiles.keep(place, values, "")
+                elif gaps.all():
                     empty.append(place)
                 elif self.settings.changes_only_gaps and not gaps.any():
                     tiles.keep(place, values, "")
                 else:
-                    yield place, partial(recover_tile, values, self.settings, self._tile_scaling)
+                    yield place, self._task(place, values)
 
         with closing(self._outcomes(tasks(), waiting)) as outcomes:
             for place, outcome in outcomes:
@@ -149,9 +174,10 @@ class TilePlan(Plan):
                 yield place, outcome
         for place in self._from_the_edges_inwards(empty, tiles):
             waiting()
-            outcome = Outcome(
-                interpolated(np.asarray(self.assembled()[self.grid.box(place)]), self._tile_scaling)
-            )
+            around = np.asarray(self.assembled()[self.grid.box(place)])
+            if np.isnan(around).all():  # an island, whose neighbours hold only what stays empty
+                around[...] = self._tile_scaling.centre
+            outcome = Outcome(interpolated(around, self._tile_scaling))
             tiles.keep(place, outcome.values, _EMPTY)
             yield place, outcome
 
@@ -164,7 +190,14 @@ class TilePlan(Plan):
                 where += "; ..." * (len(places) > _MOST_NAMED)
                 which = f"{len(places):,} of the {len(self.grid.places):,} tiles ({where})"
                 messages.append(message.format(which=which, method=self.settings.method.name))
-        return tuple(messages)
+        return (*self.problem.warnings, *messages)
+
+    def _task(self, place: Place, values: np.ndarray) -> Callable[[Abandoned], Outcome]:
+        settings, geometry = (
+            replace(self.settings, leave_empty=None),
+            self._geometry.cut(self.grid.box(place)),
+        )
+        return partial(recover_tile, values, settings, self._tile_scaling, geometry)
 
     def _read(self, place: Place) -> np.ndarray:
         return np.asarray(self.data[self.grid.box(place)])
@@ -179,10 +212,7 @@ class TilePlan(Plan):
             self.settings = replace(self.settings, noise=statistics.median(levels))
         if self.settings.options.get("strength") == "auto":
             places, found = self.survey.typical_places(_TUNING_TILES), list[float | None]()
-            tasks = (
-                (at, partial(recover_tile, self._read(at), self.settings, self._tile_scaling))
-                for at in places
-            )
+            tasks = ((at, self._task(at, self._read(at))) for at in places)
             outcomes = self._outcomes(tasks, lambda: self._report("tuning", len(found) / len(places)))
             found.extend(outcome.strength for _, outcome in outcomes)
             strength = statistics.median_low([best for best in found if best] or [1.0])
