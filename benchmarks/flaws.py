@@ -21,7 +21,7 @@ from skimage import data
 import tcstudio
 from benchmarks import repair
 from benchmarks.measuring import machine
-from tcstudio.damage.finding import find_damage
+from tcstudio import find_damage
 
 TUNED_ON = {
     "coffee": 9,

@@ -36,7 +36,6 @@ def find_damage(
         faint ones, and only that part of the photo is searched. Cover each flaw's whole width.
     sensitivity : float
         From 0, for the clearest flaws only, to 1, which also takes faint ones and some real detail.
-        A higher value accepts every flaw that a lower one does.
 
     Returns
     -------

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from .filters import box_mean, opening, slope
+
 WIDEST = 13  # in pixels: a region that holds a square of this side is background
 EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
 _OPACITY_LEVELS = (0.1, 0.2, 0.33, 0.48, 0.64, 0.78)
@@ -30,6 +32,11 @@ class Regions:
     width: np.ndarray
     opacity: np.ndarray  # the step across the outline, as a share of the way to white
     unevenness: np.ndarray  # how the opacity varies along the outline, over its mean
+    ground: np.ndarray  # the brightness of the scene just outside
+    fullness: np.ndarray  # the mean opacity inside, over the geometric mean of the level and `opacity`
+    mottling: np.ndarray  # how the brightness inside varies along the outline, over the step
+    glow: np.ndarray  # how much the scene still rises or falls outside, over the step
+    fraying: np.ndarray  # how `sharpness` varies along the outline
     sharpness: np.ndarray  # the share of the step that is taken within two pixels
     roughness: np.ndarray  # the gradient of the scene just outside, over the step
     clutter: np.ndarray  # the opacity of other detail in the neighbourhood, over the region's own
@@ -41,12 +48,12 @@ def find_regions(plane: np.ndarray, focus: np.ndarray | None = None) -> Iterator
     A flaw on a plain ground comes out whole at a low level, and one in texture comes free at a high one.
     With `focus`, only regions that reach into it are measured.
     """
-    background = ndimage.grey_opening(plane, size=WIDEST)
+    background = opening(plane, WIDEST)
     headroom = np.maximum(1 - background, _LEAST_HEADROOM)
     opacity = (plane - background) / headroom
-    around = ndimage.uniform_filter(opacity, _CLUTTER_WINDOW)
-    slopes = np.gradient(ndimage.uniform_filter(plane, 3))
-    steepness = np.sqrt(sum(slope**2 for slope in np.gradient(plane)))
+    around = box_mean(opacity, _CLUTTER_WINDOW)
+    slopes = np.gradient(box_mean(plane, 3))
+    steepness = slope(plane)
     for level in _OPACITY_LEVELS:
         above = opacity > level
         labels, count = ndimage.label(above, EIGHT_NEIGHBOURS)
@@ -70,19 +77,26 @@ def find_regions(plane: np.ndarray, focus: np.ndarray | None = None) -> Iterator
         outline[np.unique(owner, return_index=True)[1]] = True
         along = _Outline(pixels[outline], owner[outline], slopes)
 
-        profile = along.sample(plane, slice(7))
+        profile = along.sample(plane)
         inner, outer = profile[:3].max(0), (profile[4] + profile[5] + profile[6]) / 3
         step = inner - outer
         seen = step / np.maximum(1 - outer, _LEAST_HEADROOM)
         contrast, mean_opacity = np.maximum(along.mean(step), 1e-3), np.maximum(along.mean(seen), 1e-3)
+        fall = (profile[:4] - profile[2:6]).max(0)
+        glow = np.abs(along.mean(profile[4] - profile[6])) + np.abs(along.mean(profile[5] - profile[7]))
         yield Regions(
             pixels=pixels,
             owner=owner,
             area=area[keep],
             width=2 * area[keep] / along.length,
             opacity=mean_opacity,
-            unevenness=np.sqrt(along.mean((seen - mean_opacity[along.owner]) ** 2)) / mean_opacity,
-            sharpness=along.mean((profile[:4] - profile[2:6]).max(0)) / contrast,
+            unevenness=along.deviation(seen) / mean_opacity,
+            ground=along.mean(outer),
+            fullness=(mass / area)[keep] / np.sqrt(level * mean_opacity),
+            mottling=along.deviation(inner) / contrast,
+            glow=glow / contrast,
+            fraying=along.deviation(fall) / contrast,
+            sharpness=along.mean(fall) / contrast,
             roughness=along.mean(along.sample(steepness, slice(5, None)).mean(0)) / contrast,
             clutter=clutter[keep],
         )
@@ -104,7 +118,7 @@ class _Outline:
     def __init__(self, pixels: np.ndarray, owner: np.ndarray, slopes: tuple[np.ndarray, ...]) -> None:
         height, width = slopes[0].shape
         rows, cols = np.divmod(pixels, width)
-        down, right = (slope.ravel()[pixels] for slope in slopes)
+        down, right = (part.ravel()[pixels] for part in slopes)
         angle = np.arctan2(-down, -right)
         rows = (rows + np.rint(_PROFILE[:, None] * np.sin(angle)).astype(np.intp)).clip(0, height - 1)
         cols = (cols + np.rint(_PROFILE[:, None] * np.cos(angle)).astype(np.intp)).clip(0, width - 1)
@@ -118,3 +132,7 @@ class _Outline:
     def mean(self, values: np.ndarray) -> np.ndarray:
         """The mean over each region's rays."""
         return np.bincount(self.owner, values) / self.length
+
+    def deviation(self, values: np.ndarray) -> np.ndarray:
+        """The standard deviation over each region's rays."""
+        return np.sqrt(self.mean((values - self.mean(values)[self.owner]) ** 2))

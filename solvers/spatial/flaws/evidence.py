@@ -7,9 +7,11 @@ from scipy import ndimage
 
 from .candidates import Regions
 
-_USUAL_DENSITY = 240e-6  # flawed regions of one opacity in a pixel, at which `log_odds` needs no correction
-LEAST_SHIFT, MOST_SHIFT = -3.5, 3.0
-_OPACITY_BINS = 25
+# Flawed regions in a pixel and a unit of opacity, at which `log_odds` needs no correction.
+_USUAL_DENSITY = 2.9e-3
+LEAST_SHIFT, MOST_SHIFT = -3.5, 2.0
+_OPACITY_BINS = 50
+_ALIKE = 0.03  # the standard deviation of the opacities that count as one
 _ROUNDS = 6
 _CAUTION = 1.5  # in log odds: keeps a texture of doubtful regions from vouching for itself
 
@@ -19,23 +21,28 @@ def log_odds(regions: Regions) -> np.ndarray:
 
     A flaw lies on the scene and has nothing to do with it. So it is equally opaque all around, whatever it
     covers, it has a crisp outline, and no edges or similar details gather near it. A highlight sits on an
-    edge, fades out on one side, or comes with others.
+    edge, fades out on one side, or comes with others. The weights come from a logistic regression on
+    outlines of real film dust, laid over photos at many sizes and opacities.
     """
-    size = 1.5 * np.log(np.minimum(regions.area, 16)) - np.maximum(regions.width - 4.5, 0)
     return (
-        size
-        + 0.5 * np.log(regions.opacity)
-        - 1.8 * np.log(regions.unevenness + 0.05)
-        - 1.2 * np.log(regions.roughness + 0.01)
-        - 1.1 * np.log(regions.clutter + 0.02)
-        - 6 * np.abs(regions.sharpness - regions.sharpness.clip(0.8, 1))
-        - 11.7
+        2.6 * np.log(np.minimum(regions.area, 16))
+        - 0.45 * np.maximum(regions.width - 4.5, 0)
+        + 3.2 * regions.ground
+        + 4.5 * np.log(regions.fullness)
+        - 3.4 * regions.unevenness
+        - 1.9 * np.log(regions.mottling + 0.03)
+        - 1.5 * np.log(regions.fraying + 0.03)
+        - 6.3 * np.maximum(0.8 - regions.sharpness, 0)
+        - 2.8 * np.minimum(regions.glow, 1)
+        - 0.5 * np.log(regions.roughness + 0.01)
+        - 1.3 * np.log(regions.clutter + 0.02)
+        - 17.8
     )
 
 
 def stake(regions: Regions) -> np.ndarray:
     """The further log odds asked of a large region, since erasing one by mistake does most harm."""
-    return 0.6 * np.log(regions.area.clip(30, 200) / 30) + 0.5
+    return 0.3 * np.log(regions.area.clip(30, 200) / 30) + 1.0
 
 
 def outshone(levels: list[Regions], odds: list[np.ndarray], size: int) -> list[np.ndarray]:
@@ -63,11 +70,11 @@ def prior_shift(
     region counts for, and those that are `certain` count whatever their odds.
     """
     bins = np.minimum(opacity * _OPACITY_BINS, _OPACITY_BINS - 1).astype(int)
-    width = 0.07 * _OPACITY_BINS
+    width = _ALIKE * _OPACITY_BINS
     shift = np.full(len(odds), -1.0)
     for _ in range(_ROUNDS):
         chance = np.where(certain, 1, 0.5 + 0.5 * np.tanh((odds + np.minimum(shift, 0) - _CAUTION) / 2))
         counts = np.bincount(bins, weight * chance, _OPACITY_BINS).astype(float)
-        alike = ndimage.gaussian_filter1d(counts, width, mode="constant") * width * np.sqrt(2 * np.pi)
+        alike = ndimage.gaussian_filter1d(counts, width, mode="constant") * _OPACITY_BINS
         shift = np.log(alike[bins] / area / _USUAL_DENSITY + 1e-9).clip(LEAST_SHIFT, MOST_SHIFT)
     return shift

@@ -9,7 +9,8 @@ from .candidates import EIGHT_NEIGHBOURS
 
 MOST_RINGS = 8
 _FAINTEST = 0.004  # of the way from black to white: one level of an 8-bit picture
-_SIGNIFICANCE = 0.5
+_SIGNIFICANCE = 1.1
+_FADING = 0.75  # spilt light fades faster than this from ring to ring, and the scene's own shading does not
 
 
 def with_fringe(plane: np.ndarray, flaws: np.ndarray) -> np.ndarray:
@@ -33,6 +34,7 @@ def with_fringe(plane: np.ndarray, flaws: np.ndarray) -> np.ndarray:
     ring = next_ring(np.flatnonzero(marked))
     marked[ring] = True
     ring = next_ring(ring)
+    last = np.full(count + 1, np.inf)
     for _ in range(MOST_RINGS - 1):
         outward = owner[ring + steps] == 0
         ways = outward.sum(0)
@@ -41,7 +43,8 @@ def with_fringe(plane: np.ndarray, flaws: np.ndarray) -> np.ndarray:
         length = np.maximum(np.bincount(flaw, ways > 0, count + 1), 1)
         mean = np.bincount(flaw, drop, count + 1) / length
         variance = np.maximum(np.bincount(flaw, drop**2, count + 1) / length - mean**2, 0)
-        ring = ring[(mean > np.maximum(_SIGNIFICANCE * np.sqrt(variance), _FAINTEST))[flaw]]
+        spilt = (mean > np.maximum(_SIGNIFICANCE * np.sqrt(variance), _FAINTEST)) & (mean < _FADING * last)
+        ring, last = ring[spilt[flaw]], mean
         if not len(ring):
             break
         marked[ring] = True

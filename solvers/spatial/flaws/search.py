@@ -12,6 +12,7 @@ from ...core.step import ParallelMap
 from .candidates import Regions, find_regions
 from .cracks import Lines, crack_shift, find_lines
 from .evidence import MOST_SHIFT, log_odds, outshone, prior_shift, stake
+from .filters import dilation
 from .fringe import MOST_RINGS, with_fringe
 from .strokes import Strokes, aim
 from .windows import Photo, Window, bounding_box, reduced, windows
@@ -19,12 +20,13 @@ from .windows import Photo, Window, bounding_box, reduced, windows
 _SIDE, _SIDE_IN_STROKES, _MARGIN = 640, 256, 28  # of a window, in its own pixels
 _REDUCTIONS = (1, 2, 4, 8)
 _LEAST_REDUCED_SIDE = 500  # unaided, wide flaws are sought only in large photos: in small ones they are eyes
-_LEAST_REDUCED_WIDTH = 4.5  # a narrower region is left to the finer scale
+_LEAST_REDUCED_WIDTH, _LEAST_REDUCED_CRACK = 4.5, 2.0  # a narrower region is left to the finer scale
 _LEAST_REDUCED_DEPTH = 5  # a narrower stroke cannot hold a flaw of that scale
+_MOST_ON_THE_BORDER = 24  # pixels: what runs farther along it is the margin of the print
 _SENSITIVITY_SPAN = 10.0  # in log odds, from sensitivity 0 to 1
 _STROKE_BONUS = 1.0  # in log odds: under a stroke, a missed flaw annoys more than a lost detail
-_BEST_IN_STROKE = 6.0  # how far below the threshold a stroke's best region is still taken
-_CRACK_IN_STROKE = -2.0  # in log odds
+_BEST_IN_STROKE = 5.0  # how far below the threshold a stroke's best region is still taken
+_CRACK_IN_STROKE, _COARSE_IN_STROKE = 1.0, 3.0  # in log odds: these yield to what is outlined more exactly
 
 _LIGHT, _DARK, _CRACK = range(3)
 # A candidate's `weight` is what it adds to the count of flaws, or to the length of cracks. Its `penalty`
@@ -112,13 +114,15 @@ def _gather(
     shape = tuple(-(-(span.stop - span.start) // reduction) for span in window.box)
     core = np.zeros(shape, bool)
     core[tuple(slice(span.start // reduction, -(-span.stop // reduction)) for span in window.inner)] = True
-    focus = core
+    focus, border = core, np.ones(shape, bool)
+    border[1:-1, 1:-1] = False
     if strokes:
         depth = strokes.depth(window.box, reduction)
         if reduction > 1 and depth.max() < _LEAST_REDUCED_DEPTH:
             return []
-        focus = core & (depth > 0)
+        focus, deepest = core & (depth > 0), dilation(depth, 21)
     planes = [reduced(plane, reduction) for plane in photo.planes(window.box)]
+    coarse = _COARSE_IN_STROKE * (reduction > 1)
     found = []
 
     def note(kind: int, regions: Regions | Lines, **fields: np.ndarray | float) -> None:
@@ -132,8 +136,10 @@ def _gather(
         if strokes:
             records["stroke"] = strokes.under(regions, depth, window.box, reduction)
             keep &= records["stroke"] > 0
-        if reduction > 1 and kind != _CRACK:
-            keep &= regions.width >= _LEAST_REDUCED_WIDTH
+        else:
+            keep &= np.bincount(regions.owner, border.ravel()[regions.pixels]) <= _MOST_ON_THE_BORDER
+        if reduction > 1:
+            keep &= regions.width >= (_LEAST_REDUCED_CRACK if kind == _CRACK else _LEAST_REDUCED_WIDTH)
         if keep.any():
             kept = keep[regions.owner] & in_core
             pixels = regions.pixels[kept].astype(np.int32)
@@ -142,13 +148,13 @@ def _gather(
 
     for kind, plane in zip((_LIGHT, _DARK), planes, strict=True):
         levels = list(find_regions(plane, focus))
-        odds = [log_odds(regions) + (aim(regions, depth) if strokes else 0) for regions in levels]
+        odds = [log_odds(regions) + (aim(regions, depth, deepest) if strokes else 0) for regions in levels]
         for regions, own, penalty in zip(levels, odds, outshone(levels, odds, core.size), strict=True):
-            doubt = penalty + (0 if strokes else stake(regions))
+            doubt = penalty + (coarse if strokes else stake(regions))
             note(kind, regions, odds=own, penalty=doubt, opacity=regions.opacity, weight=1)
     if lines := find_lines((planes[0] + 1 - planes[1]) / 2):
-        own = lines.odds + (aim(lines, depth) + _CRACK_IN_STROKE if strokes else 0)
-        note(_CRACK, lines, odds=own, opacity=lines.height, weight=lines.length)
+        own = lines.odds + (aim(lines, depth, deepest) if strokes else 0)
+        note(_CRACK, lines, odds=own, penalty=_CRACK_IN_STROKE + coarse if strokes else 0, opacity=lines.opacity, weight=lines.length)
     return found
 
 
@@ -171,7 +177,8 @@ def _choose(records: np.ndarray, photo: Photo, strokes: Strokes | None, threshol
             shift = prior_shift(some["odds"], some["opacity"], some["weight"], best[alike], area)
             # A cracked print has lost flakes too.
             odds[alike] += np.maximum(shift, min(cracked, 0)) if kind == _LIGHT else shift
-    return (odds > threshold) | (best & (records["odds"] > threshold - _BEST_IN_STROKE))
+    served = np.isin(records["stroke"], records["stroke"][odds > 0])
+    return (odds > threshold) | (best & (records["odds"] > threshold - np.where(served, 0, _BEST_IN_STROKE)))
 
 
 def _best_in_strokes(records: np.ndarray) -> np.ndarray:

@@ -40,11 +40,14 @@ class Strokes:
         return stroke
 
 
-def aim(regions: Regions | Lines, depth: np.ndarray) -> np.ndarray:
-    """What each region's place adds to its log odds: more if a stroke follows it, less at a stroke's rim."""
+def aim(regions: Regions | Lines, depth: np.ndarray, deepest: np.ndarray) -> np.ndarray:
+    """What each region's place adds to its log odds: more if a stroke follows it, less at a stroke's rim.
+
+    `deepest` is the greatest `depth` near each pixel, which tells a narrow stroke from a wide one's rim.
+    """
     depths = depth.ravel()[regions.pixels]
     inside = np.maximum(np.bincount(regions.owner, depths > 0), 1)
-    enough = np.minimum(_RIM, 0.6 * ndimage.maximum_filter(depth, 21).ravel()[regions.pixels])
+    enough = np.minimum(_RIM, 0.6 * deepest.ravel()[regions.pixels])
     centred = np.bincount(regions.owner, np.minimum(depths / np.maximum(enough, 1), 1)) / inside
     covered = inside / regions.area
     followed = np.log(np.maximum(inside / regions.width / _RIM / 2, 1)) * (centred * covered) ** 4

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 Box = tuple[slice, slice]
-_MONOCHROME = 0.012  # the most by which colours of one brightness differ, from black to white being 1
+_MONOCHROME = 0.015  # the most by which colours of one brightness differ, from black to white being 1
 _SAMPLE_SIDE = 300  # about this many rows and columns are read to learn the photo's black and white
 
 
@@ -115,7 +115,7 @@ class Photo:
         shade, tint = (32 * grey[:, 0]).astype(int), colours - grey
         count = np.maximum(np.bincount(shade), 1)
         usual = np.stack([np.bincount(shade, band) / count for band in tint.T], 1)
-        return bool(np.abs(tint - usual[shade]).mean() < _MONOCHROME)
+        return bool(np.sqrt(np.mean((tint - usual[shade]) ** 2)) < _MONOCHROME)
 
     def known(self, box: Box) -> np.ndarray:
         """The pixels that have a value in some band."""
