@@ -9,7 +9,7 @@ from __future__ import annotations
 import argparse
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -35,7 +35,7 @@ TUNED_ON = {
     "RainDrops": 1,
     "Wood": 5,
 }
-UNSEEN = {"brick": 8, "Aqua": 9, "LadyBird": 1, "GreenMeadow": 5, "TwoWings": 2, "Elephants": 8}
+UNSEEN = {"gravel": 8, "Aqua": 9, "LadyBird": 1, "GreenMeadow": 5, "TwoWings": 2, "Elephants": 8}
 """The number of each photo's film mask. No constant of the method was chosen on the photos in UNSEEN."""
 
 WIDTH = 640  # wider photos are reduced to this
@@ -71,18 +71,20 @@ def photo(name: str) -> np.ndarray:
     return np.asarray(large.resize((WIDTH, WIDTH * large.height // large.width), Image.Resampling.LANCZOS))
 
 
-def opacity(number: int, shape: tuple[int, ...]) -> np.ndarray:
-    """A part of a film mask at half its size, blurred as a scanner would."""
+def opacity(number: int, shape: tuple[int, ...], full_size: bool = False) -> np.ndarray:
+    """A part of a film mask at half its size or its own, blurred as a scanner would."""
+    if full_size:
+        return 0.9 * ndimage.gaussian_filter(repair.film_mask(number, shape).astype(np.float32), 1)
     flaws = np.asarray(repair.film_scan(number).reduce(2)) / 255
     return 0.9 * ndimage.gaussian_filter(flaws[200 : 200 + shape[0], 300 : 300 + shape[1]], 0.6)
 
 
-def dust(masks: dict[str, int], shade: float = 250.0) -> Iterator[Sequence[str]]:
+def dust(masks: dict[str, int], shade: float = 250.0, full_size: bool = False) -> Iterator[Sequence[str]]:
     yield ["photo", "as damaged", "unaided", "gain", "whole strokes", "within them", "gain", "clean, marked"]
     table = []
     for name, number in masks.items():
-        truth = photo(name)
-        case = Dusty(truth, opacity(number, truth.shape), shade)
+        truth = repair.photo(name) if full_size else photo(name)
+        case = Dusty(truth, opacity(number, truth.shape, full_size), shade)
         before, unaided = case.psnr(), case.psnr(find_damage(case.damaged))
         whole, within = case.psnr(case.strokes), case.psnr(find_damage(case.damaged, case.strokes))
         table.append([before, unaided, unaided - before, whole, within, within - whole])
@@ -117,10 +119,11 @@ def speed() -> Iterator[Sequence[str]]:
 
 
 def main() -> None:
-    tables = {
+    tables: dict[str, Callable[[], Iterator[Sequence[str]]]] = {
         "tuning": partial(dust, TUNED_ON),
         "unseen": partial(dust, UNSEEN),
         "dark": partial(dust, UNSEEN, shade=5.0),
+        "large": partial(dust, {"Dune": 9, "Blinds": 8, "RainDrops": 5, "LadyBird": 9}, full_size=True),
         "speed": speed,
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

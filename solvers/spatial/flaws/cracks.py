@@ -38,8 +38,11 @@ class Lines:
     odds: np.ndarray  # the log odds of being a crack, in a photo that has others
 
 
-def find_lines(plane: np.ndarray) -> Lines | None:
-    """The thin light lines that stand out from the texture and the edges around them."""
+def find_lines(plane: np.ndarray, smooth_too: bool = False) -> Lines | None:
+    """The thin light lines that stand out from the texture and the edges around them.
+
+    With `smooth_too` a line need hardly be ragged: under a stroke, a smooth one is a hair or a scratch.
+    """
     ground = opening(plane, _WIDEST)
     height = plane - ground
     # Grain on a clipped black is a scatter of lone pixels, which a slight blur turns into plain texture.
@@ -78,7 +81,7 @@ def find_lines(plane: np.ndarray) -> Lines | None:
     odds = (
         1.5 * np.log(np.minimum(length, 100) / 25)
         + 6 * np.log(np.minimum(mean(salience), 5.5) / 3.8)
-        - 12 * np.maximum(0.55 - ragged, 0)
+        - (4 if smooth_too else 12) * np.maximum(0.55 - ragged, 0)
         - 10 * np.maximum(shapeless - 0.35, 0)
         - 2.5 * np.log(np.maximum(busy, 0.03) / 0.1)
     )

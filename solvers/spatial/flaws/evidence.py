@@ -8,10 +8,11 @@ from scipy import ndimage
 from .candidates import Regions
 
 # Flawed regions in a pixel and a unit of opacity, at which `log_odds` needs no correction.
-_USUAL_DENSITY = 2.9e-3
+_USUAL_DENSITY = 2.3e-3
 LEAST_SHIFT, MOST_SHIFT = -3.5, 2.0
 _OPACITY_BINS = 50
 _ALIKE = 0.03  # the standard deviation of the opacities that count as one
+_BLURRED_BINS, _BLURRED_SHARE = 5, 0.3  # blur makes this share of flaws, the thin ones, this much fainter
 _ROUNDS = 6
 _CAUTION = 1.5  # in log odds: keeps a texture of doubtful regions from vouching for itself
 
@@ -22,21 +23,21 @@ def log_odds(regions: Regions) -> np.ndarray:
     A flaw lies on the scene and has nothing to do with it. So it is equally opaque all around, whatever it
     covers, it has a crisp outline, and no edges or similar details gather near it. A highlight sits on an
     edge, fades out on one side, or comes with others. The weights come from a logistic regression on
-    outlines of real film dust, laid over photos at many sizes and opacities.
+    outlines of real film dust and drawn hairs, laid over photos at many sizes and opacities.
     """
     return (
-        2.6 * np.log(np.minimum(regions.area, 16))
-        - 0.45 * np.maximum(regions.width - 4.5, 0)
-        + 3.2 * regions.ground
-        + 4.5 * np.log(regions.fullness)
-        - 3.4 * regions.unevenness
-        - 1.9 * np.log(regions.mottling + 0.03)
-        - 1.5 * np.log(regions.fraying + 0.03)
-        - 6.3 * np.maximum(0.8 - regions.sharpness, 0)
+        2.3 * np.log(np.minimum(regions.area, 16))
+        - 0.3 * np.maximum(regions.width - 4.5, 0)
+        + 3.4 * regions.ground
+        + 3.9 * np.log(regions.fullness)
+        - 4.2 * regions.unevenness
+        - 1.45 * np.log(regions.mottling + 0.03)
+        - 1.35 * np.log(regions.fraying + 0.03)
+        - 8.5 * np.maximum(0.8 - regions.sharpness, 0)
         - 2.8 * np.minimum(regions.glow, 1)
-        - 0.5 * np.log(regions.roughness + 0.01)
-        - 1.3 * np.log(regions.clutter + 0.02)
-        - 17.8
+        - 0.55 * np.log(regions.roughness + 0.01)
+        - 1.55 * np.log(regions.clutter + 0.02)
+        - 15.6
     )
 
 
@@ -76,5 +77,6 @@ def prior_shift(
         chance = np.where(certain, 1, 0.5 + 0.5 * np.tanh((odds + np.minimum(shift, 0) - _CAUTION) / 2))
         counts = np.bincount(bins, weight * chance, _OPACITY_BINS).astype(float)
         alike = ndimage.gaussian_filter1d(counts, width, mode="constant") * _OPACITY_BINS
+        alike[:-_BLURRED_BINS] = np.maximum(alike[:-_BLURRED_BINS], _BLURRED_SHARE * alike[_BLURRED_BINS:])
         shift = np.log(alike[bins] / area / _USUAL_DENSITY + 1e-9).clip(LEAST_SHIFT, MOST_SHIFT)
     return shift

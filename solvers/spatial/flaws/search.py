@@ -23,8 +23,9 @@ _LEAST_REDUCED_SIDE = 500  # unaided, wide flaws are sought only in large photos
 _LEAST_REDUCED_WIDTH, _LEAST_REDUCED_CRACK = 4.5, 2.0  # a narrower region is left to the finer scale
 _LEAST_REDUCED_DEPTH = 5  # a narrower stroke cannot hold a flaw of that scale
 _MOST_ON_THE_BORDER = 24  # pixels: what runs farther along it is the margin of the print
+_CLEAN_PRIOR = 150_000  # pixels assumed clean, so that a few spots do not make a small photo dusty
 _SENSITIVITY_SPAN = 10.0  # in log odds, from sensitivity 0 to 1
-_STROKE_BONUS = 1.0  # in log odds: under a stroke, a missed flaw annoys more than a lost detail
+_STROKE_BONUS = 0.5  # in log odds: under a stroke, a missed flaw annoys more than a lost detail
 _BEST_IN_STROKE = 5.0  # how far below the threshold a stroke's best region is still taken
 _CRACK_IN_STROKE, _COARSE_IN_STROKE = 1.0, 3.0  # in log odds: these yield to what is outlined more exactly
 
@@ -152,15 +153,17 @@ def _gather(
         for regions, own, penalty in zip(levels, odds, outshone(levels, odds, core.size), strict=True):
             doubt = penalty + (coarse if strokes else stake(regions))
             note(kind, regions, odds=own, penalty=doubt, opacity=regions.opacity, weight=1)
-    if lines := find_lines((planes[0] + 1 - planes[1]) / 2):
+    if lines := find_lines((planes[0] + 1 - planes[1]) / 2, smooth_too=strokes is not None):
         own = lines.odds + (aim(lines, depth, deepest) if strokes else 0)
-        note(_CRACK, lines, odds=own, penalty=_CRACK_IN_STROKE + coarse if strokes else 0, opacity=lines.opacity, weight=lines.length)
+        reluctance = _CRACK_IN_STROKE + coarse if strokes else 0
+        note(_CRACK, lines, odds=own, penalty=reluctance, opacity=lines.opacity, weight=lines.length)
     return found
 
 
 def _choose(records: np.ndarray, photo: Photo, strokes: Strokes | None, threshold: float) -> np.ndarray:
     """Which candidates are flaws. Each kind has a density of its own at each scale."""
     area = strokes.area if strokes else photo.shape[0] * photo.shape[1]
+    unseen = 0 if strokes else _CLEAN_PRIOR
     odds = records["odds"] - records["penalty"]
     best = _best_in_strokes(records)
     for reduction in np.unique(records["reduction"]).tolist():
@@ -174,7 +177,7 @@ def _choose(records: np.ndarray, photo: Photo, strokes: Strokes | None, threshol
         for kind in (_LIGHT, _DARK):
             alike = at_scale & (records["kind"] == kind)
             some = records[alike]
-            shift = prior_shift(some["odds"], some["opacity"], some["weight"], best[alike], area)
+            shift = prior_shift(some["odds"], some["opacity"], some["weight"], best[alike], area + unseen)
             # A cracked print has lost flakes too.
             odds[alike] += np.maximum(shift, min(cracked, 0)) if kind == _LIGHT else shift
     served = np.isin(records["stroke"], records["stroke"][odds > 0])

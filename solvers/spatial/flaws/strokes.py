@@ -47,8 +47,10 @@ def aim(regions: Regions | Lines, depth: np.ndarray, deepest: np.ndarray) -> np.
     """
     depths = depth.ravel()[regions.pixels]
     inside = np.maximum(np.bincount(regions.owner, depths > 0), 1)
-    enough = np.minimum(_RIM, 0.6 * deepest.ravel()[regions.pixels])
+    middle = 0.6 * deepest.ravel()[regions.pixels]
+    enough = np.minimum(_RIM, middle)
     centred = np.bincount(regions.owner, np.minimum(depths / np.maximum(enough, 1), 1)) / inside
     covered = inside / regions.area
-    followed = np.log(np.maximum(inside / regions.width / _RIM / 2, 1)) * (centred * covered) ** 4
+    across = 2 * np.maximum(np.bincount(regions.owner, middle) / regions.area, _RIM)
+    followed = np.log(np.maximum(inside / regions.width / across, 1)) * (centred * covered) ** 4
     return _FOLLOWED * followed - _AT_THE_RIM * (1 - centred) - _RUNNING_OUT * (1 - covered)

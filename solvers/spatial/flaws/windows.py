@@ -68,8 +68,8 @@ def reduced(plane: np.ndarray, factor: int) -> np.ndarray:
     if factor == 1:
         return plane
     plane = np.pad(plane, [(0, -size % factor) for size in plane.shape], mode="edge")
-    rows = sum((plane[start::factor] for start in range(factor)), np.float32(0))
-    return sum((rows[:, start::factor] for start in range(factor)), np.float32(0)) / factor**2
+    rows = np.add.reduce([plane[start::factor] for start in range(factor)], dtype=np.float32)
+    return np.add.reduce([rows[:, start::factor] for start in range(factor)]) / np.float32(factor**2)
 
 
 class Photo:

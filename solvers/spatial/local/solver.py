@@ -105,7 +105,7 @@ class _LocalField:
         self._picture, self._strength, self._parallel_map = picture, strength, parallel_map
         self._pixels = picture.reshape(-1, picture.shape[2])
         self._pixels[gaps] = np.nan
-        self._unknown = np.zeros(picture.shape[:2], bool)
+        self._unknown: np.ndarray = np.zeros(picture.shape[:2], bool)
         self._unknown.put(gaps, True)
         self._flaws = components(gaps, picture.shape[1])
         beside = (gaps[:, None] + np.array([-1, 1, -picture.shape[1], picture.shape[1]])).reshape(-1)
