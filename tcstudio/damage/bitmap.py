@@ -30,8 +30,7 @@ class Bitmap(Stroke):
     def of(cls, mask: np.ndarray) -> Bitmap:
         """The stroke that paints the true pixels of a plane. There must be some."""
         rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() for axis in (1, 0))
-        packed = np.packbits(mask[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1])
-        bits = base64.b64encode(zlib.compress(packed.tobytes())).decode()
+        bits = deflated(mask[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1])
         corners = (rows[0], columns[0]), (rows[-1], columns[-1])
         return cls(BITMAP, corners, (mask.shape[0], mask.shape[1]), bits=bits)
 
@@ -57,21 +56,9 @@ class Bitmap(Stroke):
     def packed(self) -> np.ndarray:
         """The bits, eight to a byte. Raises InputError unless they fill the rectangle."""
         (top, left), (bottom, right) = self.points[0], self.points[-1]
-        pixels = math.prod(self._shape)
-        if (
-            0 <= top <= bottom < self.canvas[0]
-            and 0 <= left <= right < self.canvas[1]
-            and pixels <= _MAX_PIXELS
-        ):
-            length = -(-pixels // 8)
-            try:
-                packed = zlib.decompressobj().decompress(
-                    base64.b64decode(self.bits, validate=True), length + 1
-                )
-            except (binascii.Error, zlib.error, TypeError, ValueError):
-                packed = b""
-            if len(packed) == length:
-                return np.frombuffer(packed, np.uint8)
+        is_inside = 0 <= top <= bottom < self.canvas[0] and 0 <= left <= right < self.canvas[1]
+        if is_inside and (packed := inflated(self.bits, math.prod(self._shape))) is not None:
+            return packed
         raise InputError("A stroke's 'bits' do not fit its 'points': find the flaws again.")
 
     @property
@@ -82,6 +69,23 @@ class Bitmap(Stroke):
     @cached_property
     def _frame(self) -> Stroke:
         return Stroke("rectangle", self.points, self.canvas)
+
+
+def deflated(mask: np.ndarray) -> str:
+    """A bit for each entry, deflated, in base 64."""
+    return base64.b64encode(zlib.compress(np.packbits(mask).tobytes())).decode()
+
+
+def inflated(bits: Any, count: int) -> np.ndarray | None:
+    """The bits of `deflated`, eight to a byte; None unless there are `count` of them."""
+    if count > _MAX_PIXELS:
+        return None
+    length = -(-count // 8)
+    try:
+        packed = zlib.decompressobj().decompress(base64.b64decode(bits, validate=True), length + 1)
+    except (binascii.Error, zlib.error, TypeError, ValueError):
+        return None
+    return np.frombuffer(packed, np.uint8) if len(packed) == length else None
 
 
 def parse_stroke(given: Any) -> Stroke:

@@ -16,10 +16,10 @@ def wavelength_unit(scene: Scene) -> str:
 
 def frame_names(scene: Scene) -> list[str]:
     """Each frame's date, with the time of day only if some frames need it. Empty if it has no times."""
-    if (times := _times(scene)) is None:
+    if (times := _times(scene)) is None or scene.values.ndim < 4:
         return []
     if times.dtype.kind != "M":
-        return [f"{time:g}" for time in times]
+        return [str(time).removesuffix(" 00:00:00") for time in times]
     unit = next((each for each in "Dm" if len(set(times.astype(f"M8[{each}]"))) == len(times)), "s")
     return [str(time).replace("T", " ") for time in times.astype(f"M8[{unit}]")]
 
@@ -29,12 +29,14 @@ def coordinates(scene: Scene, axis: str) -> tuple[np.ndarray, str]:
     if axis == BANDS and scene.wavelengths:
         return np.array(scene.wavelengths), f"wavelength in {wavelength_unit(scene)}"
     if axis == FRAMES and (times := _times(scene)) is not None:
-        if times.dtype.kind != "M":
+        if times.dtype.kind in "iuf":
             return times.astype(float), "time"
-        return (times - times[0]) / np.timedelta64(1, "D"), f"days since {frame_names(scene)[0]}"
+        return (times - times[0]).astype("m8[s]") / np.timedelta64(
+            1, "D"
+        ), f"days since {frame_names(scene)[0]}"
     return np.arange(clip_shape(scene.values.shape)[NAMES.index(axis)]), axis.removesuffix("s")
 
 
 def _times(scene: Scene) -> np.ndarray | None:
-    times = getattr(scene, "times", None)
-    return None if times is None else np.asarray(times)
+    """cftime's dates, of calendars that NumPy lacks, stay objects."""
+    return None if scene.times is None else np.asarray(scene.times)

@@ -47,7 +47,7 @@ def _profile(case: Case, snapshot: Iterate | None, entry: Entry, axis: int, colo
     if axis == _FRAMES and shape[_BANDS] > 1:
         place += f", band {entry.band}"
     help = "The values at the marked pixel; click a picture to choose another."
-    return Plot(title, help, series, x_label, footnote=f"{x_label}, at {place}")
+    return Plot(title, help, series, x_label, footnote=f"{x_label}, at {place}", is_thinned=False)
 
 
 def error_plots(case: Case, snapshot: Iterate | None) -> list[Plot]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
+from tcstudio.display.noise import has_band_noise, noise_plots
 from tcstudio.display.plots import RUN_COLOURS, Plot
 from tcstudio.display.progress import progress_plots, rank_plot
 from tcstudio.display.report import result_panes
@@ -19,7 +20,7 @@ from tcstudio.display.spectra import penalty_plots, spectrum_plots
 if TYPE_CHECKING:
     from tcstudio.engine.result import Result
 
-NAMES = ("pictures", "ranks", "metrics", "singular-values", "factors", "penalty")
+NAMES = ("pictures", "ranks", "metrics", "singular-values", "factors", "penalty", "noise")
 _PICTURE_WIDTH, _MOST_PIXELS = 300, 1200
 _FONT_SIZES = {"title": "13pt", "labels": "11pt", "ticks": "10pt", "legend": "10pt"}
 
@@ -91,6 +92,12 @@ def _plots(result: Result, name: str) -> Sequence[Plot]:
         strength = keywords["strength"] if isinstance(keywords.get("strength"), float) else 1.0
         return penalty_plots({label: (keywords["penalty"], RUN_COLOURS[0])}, strength)
     scene, truth = _scene(result, name), plan.problem.reference
+    if name == "noise":
+        if not has_band_noise(last):
+            raise InputError(
+                "This result has no noise level for each band: recover a cube with noise='auto'."
+            )
+        return noise_plots(scene, last)
     return spectrum_plots(scene, truth if isinstance(truth, Scene) else None, last)
 
 
@@ -102,7 +109,7 @@ def _pictures(result: Result) -> list[Any]:
     height = min(max(round(_PICTURE_WIDTH * rows / columns), 60), 3 * _PICTURE_WIDTH)
     pictures = []
     for pane in panes:
-        scale = f", 0 to {top}" if (top := pane.scale(cut, tone)) else ""
+        scale = f", {bar.low} to {bar.high}" if (bar := pane.colour_bar(cut, tone)) else ""
         picture = _holoviews().RGB(pane.pixels(cut, tone), bounds=(0, 0, columns, rows), label=pane.title)
         size = {"frame_width": _PICTURE_WIDTH, "frame_height": height, "fontsize": _FONT_SIZES}
         pictures.append(

@@ -5,14 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import reduce
 from typing import ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tcstudio.display.pictures import ERROR_SPAN, Cut, Tone, heat, natural
+from tcstudio.damage.strokes import clip_shape
+from tcstudio.display.pictures import ERROR_SPAN, HEAT, ColourBar, Cut, Tone, heat
 from tcstudio.engine.plan import WholePlan
 from tcstudio.engine.snapshot import Iterate
+from tcstudio.methods.settings import Settings
 
 _PAINT = np.array([255, 30, 130, 255])
+_SAMPLED = 100_000  # entries
+_built: WeakKeyDictionary[Iterate, dict[str, np.ndarray | None]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +41,10 @@ class Pane:
 
     def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
         assert self.subject is not None
-        return natural(cut.of(self.subject), *tone.limits(cut.bands))
+        return tone.pixels(cut.of(self.subject), cut.bands)
 
-    def scale(self, cut: Cut, tone: Tone) -> str:
-        """The value of the brightest colour, for a pane that needs a colour bar."""
-        return ""
+    def colour_bar(self, cut: Cut, tone: Tone) -> ColourBar | None:
+        return tone.colour_bar(cut.bands)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,13 +56,16 @@ class MarkedPane(Pane):
     def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
         assert self.subject is not None
         values = cut.of(self.unpainted)
-        pixels = natural(values, *tone.limits(cut.bands))
+        pixels = tone.pixels(values, cut.bands)
         if self.subject is not self.unpainted:
             marked = reduce(
                 np.logical_or, np.moveaxis(np.isnan(cut.of(self.subject)) & ~np.isnan(values), -1, 0)
             )
             pixels[marked] = (pixels[marked] + _PAINT) // 2
         return pixels
+
+    def colour_bar(self, cut: Cut, tone: Tone) -> None:
+        """Its caption needs the room, and the recovery beside it has the same."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,8 +79,8 @@ class ErrorPane(Pane):
         assert self.subject is not None
         return heat((cut.of(self.subject) - cut.of(self.reference)) / self._brightest(cut, tone))
 
-    def scale(self, cut: Cut, tone: Tone) -> str:
-        return f"{float(f'{self._brightest(cut, tone):.3g}'):g}"
+    def colour_bar(self, cut: Cut, tone: Tone) -> ColourBar:
+        return ColourBar.of(0, self._brightest(cut, tone), HEAT)
 
     def _brightest(self, cut: Cut, tone: Tone) -> float:
         return ERROR_SPAN * float(tone.limits(cut.bands)[1].mean())
@@ -95,4 +102,61 @@ class SparsePane(Pane):
             wanted = cut.positions(data.shape)
             nearest = np.minimum(np.searchsorted(data.positions, wanted), data.count - 1)
             found = (data.positions[nearest] == wanted) & (sparse[nearest] != 0)
-        return natural(np.where(found.any(axis=-1, keepdims=True), values, np.nan), *tone.limits(cut.bands))
+        elif sparse is not None and (errors := _part(self.subject, "gross_errors")) is not None:
+            found = cut.of(errors) != 0
+        return tone.pixels(np.where(found.any(axis=-1, keepdims=True), values, np.nan), cut.bands)
+
+    def colour_bar(self, cut: Cut, tone: Tone) -> None:
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class UncertaintyPane(Pane):
+    """The standard deviation of each entry's error, on one scale for all frames."""
+
+    is_derived = True
+
+    def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
+        return heat(cut.of(self._deviations) / self._brightest(cut))
+
+    def colour_bar(self, cut: Cut, tone: Tone) -> ColourBar:
+        return ColourBar.of(0, self._brightest(cut), HEAT)
+
+    @property
+    def _deviations(self) -> np.ndarray:
+        assert isinstance(self.subject, Iterate)
+        deviations = _part(self.subject, "uncertainty")
+        assert deviations is not None
+        return deviations
+
+    def _brightest(self, cut: Cut) -> float:
+        pixels = self._deviations.reshape(-1, clip_shape(self._deviations.shape)[-1])
+        sample = pixels[:: (len(pixels) // _SAMPLED) | 1, cut.bands]
+        return float(np.percentile(sample[sample > 0], 99)) if (sample > 0).any() else 1.0
+
+
+def finding_panes(settings: Settings, snapshot: Iterate | None, damaged: np.ndarray) -> list[Pane]:
+    """What a run with these settings finds besides the recovery."""
+    panes: list[Pane] = []
+    if settings.method.name == "background":
+        panes.append(SparsePane("Foreground", snapshot, hint="What moves", damaged=damaged))
+    elif settings.outliers and settings.noise and damaged.ndim == 3 and damaged.shape[-1] > 4:
+        panes.append(ErrorPane("Removed", snapshot, hint="The noise and the flaws", reference=damaged))
+    elif settings.outliers:
+        panes.append(SparsePane("Outliers", snapshot, hint="The stray values found", damaged=damaged))
+    if settings.uncertainty:
+        known = snapshot if snapshot and _part(snapshot, "uncertainty") is not None else None
+        panes.append(UncertaintyPane("Uncertainty", known, hint="Known once the run has ended"))
+    return panes
+
+
+def recovery_title(settings: Settings) -> str:
+    return "Background" if settings.method.name == "background" else "Recovered"
+
+
+def _part(snapshot: Iterate, name: str) -> np.ndarray | None:
+    """What the plan's method of this name builds for the snapshot, which is kept for as long as that is."""
+    parts = _built.setdefault(snapshot, {})
+    if name not in parts:
+        parts[name] = getattr(snapshot.plan, name)(snapshot.step)
+    return parts[name]

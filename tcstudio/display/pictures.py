@@ -6,7 +6,7 @@ import base64
 import io
 import math
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, cached_property, reduce
 
 import numpy as np
 from PIL import Image, ImageColor
@@ -14,6 +14,7 @@ from PIL import Image, ImageColor
 from tcstudio.damage.strokes import clip_shape
 from tcstudio.data.scene import Scene
 from tcstudio.engine.snapshot import Iterate
+from tcstudio.experiment.data_kinds import Kind, kind_of
 
 ERROR_SPAN = 0.1
 """The error that gets the brightest colour, as a share of the displayed range."""
@@ -21,10 +22,9 @@ ERROR_SPAN = 0.1
 HEAT = ("#000004", "#210c4a", "#57106e", "#8a226a", "#bc3754", "#e45a31", "#f98e09", "#f9cb35", "#fcffa4")
 """Evenly spaced colours of the inferno colour map."""
 
-_STOPS = np.array([(*ImageColor.getrgb(colour), 255) for colour in HEAT])
-_HEAT = np.stack([np.interp(range(256), np.linspace(0, 255, len(HEAT)), c) for c in _STOPS.T], 1).astype(
-    np.uint8
-)
+VIRIDIS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")
+"""The same for the colour map of measurements."""
+
 _DENSE_BELOW = 2**22  # entries; a larger estimate is evaluated only where it is shown
 _TONE_SAMPLES = 50_000
 _NEAR_INFRARED, _VISIBLE = (860, 650, 550), (630, 540, 460)  # nanometres for red, green and blue
@@ -57,6 +57,21 @@ class Cut:
         )
 
 
+@dataclass(frozen=True)
+class ColourBar:
+    """The values of the first and the last of evenly spaced colours, as text."""
+
+    low: str
+    high: str
+    colours: tuple[str, ...]
+
+    @classmethod
+    def of(cls, low: float, high: float, colours: tuple[str, ...]) -> ColourBar:
+        """With enough digits to tell the ends apart."""
+        digits = min(3 + max(int(math.log10(max(abs(low), abs(high)) / (high - low))), 0), 9)
+        return cls(*(f"{float(f'{end:.{digits}g}'):.9g}" for end in (low, high)), colours)
+
+
 class Tone:
     """Which values are black and white. All panes share one, so that they can be compared."""
 
@@ -67,13 +82,33 @@ class Tone:
 
     @property
     def is_colour(self) -> bool:
-        return self._clip.shape[-1] == 3 and self._scene.wavelengths is None
+        return (
+            self._clip.shape[-1] == 3 and self._scene.wavelengths is None and not _has_variables(self._scene)
+        )
+
+    @cached_property
+    def is_measured(self) -> bool:
+        """Whether one band is shown in a colour map with a colour bar, rather than in grey."""
+        return kind_of(self._scene) in (Kind.MAP, Kind.SERIES)
+
+    def pixels(self, values: np.ndarray, bands: tuple[int, ...]) -> np.ndarray:
+        """RGBA for the (rows, columns, bands) values of these bands."""
+        low, span = self.limits(bands)
+        if self.is_measured and len(bands) == 1:
+            return _mapped((values[..., 0] - float(low[0])) / float(span[0]), VIRIDIS)
+        return natural(values, low, span)
+
+    def colour_bar(self, bands: tuple[int, ...]) -> ColourBar | None:
+        if not self.is_measured or len(bands) > 1:
+            return None
+        (low,), (span,) = self.limits(bands)
+        return ColourBar.of(low, low + span, VIRIDIS)
 
     @property
     def colour_bands(self) -> tuple[int, ...]:
         """The bands to show as red, green and blue; only one if there are too few."""
         count = self._clip.shape[-1]
-        if count < 3:
+        if count < 3 or _has_variables(self._scene):
             return (0,)
         if self.is_colour or (count == 4 and self._scene.value_range and not self._scene.wavelengths):
             return (0, 1, 2)
@@ -108,6 +143,11 @@ class Tone:
         return self._limits[band]
 
 
+def _has_variables(scene: Scene) -> bool:
+    """Whether its bands are the variables of a Dataset, each in units of its own."""
+    return bool(scene.labelled and scene.labelled.variables)
+
+
 def _sample(values: np.ndarray) -> np.ndarray:
     """Some of the finite values, the same ones each time."""
     picks = np.random.default_rng(0).integers(values.size, size=_TONE_SAMPLES)
@@ -130,10 +170,22 @@ def natural(values: np.ndarray, low: np.ndarray, span: np.ndarray) -> np.ndarray
 def heat(sizes: np.ndarray) -> np.ndarray:
     """RGBA for (rows, columns, bands) errors, brightest where their root mean square reaches one."""
     squares = np.square(np.clip(sizes, -2, 2))
-    size = np.sqrt(reduce(np.add, np.moveaxis(squares, -1, 0)) / sizes.shape[-1])
-    pixels = _HEAT.take(_levels(size), axis=0)
-    pixels[np.isnan(size)] = 0
+    return _mapped(np.sqrt(reduce(np.add, np.moveaxis(squares, -1, 0)) / sizes.shape[-1]), HEAT)
+
+
+def _mapped(shares: np.ndarray, colours: tuple[str, ...]) -> np.ndarray:
+    pixels = _palette(colours).take(_levels(shares), axis=0)
+    pixels[np.isnan(shares)] = 0
     return pixels
+
+
+@cache
+def _palette(colours: tuple[str, ...]) -> np.ndarray:
+    stops, places = (
+        np.array([(*ImageColor.getrgb(each), 255) for each in colours]),
+        np.linspace(0, 255, len(colours)),
+    )
+    return np.stack([np.interp(range(256), places, channel) for channel in stops.T], 1).astype(np.uint8)
 
 
 def _levels(shares: np.ndarray) -> np.ndarray:

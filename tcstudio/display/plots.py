@@ -15,7 +15,7 @@ INK, GRID = "#7d8796", "#7d879630"
 RUN_COLOURS = ("#4f7cf0", "#e0558f", "#4ca83d", "#d98a00", "#22a7d6", "#8f6bd9", "#d9483b", "#a07d5a")
 MODE_COLOURS = {"rows": "#e8703a", "columns": "#17a398", "bands": "#a368e0", "frames": "#c79a12"}
 
-_MOST_POINTS = 250
+_MOST_POINTS, _MOST_SINGLE_POINTS = 250, 5000
 _DECADES = 7  # a spectrum leaves out what lies further below its top, which is rounding error
 
 
@@ -110,6 +110,7 @@ class Plot:
     footnote: str = ""
     named: bool = True  # whether the lines need a legend
     wide: bool = False  # whether it asks for more room than its neighbours
+    is_thinned: bool = True  # false where one point may matter, as in a spectrum
 
     @property
     def legend(self) -> list[dict[str, str]]:
@@ -129,9 +130,9 @@ class Plot:
     def points(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         """Those that can be drawn, thinned to what a small chart can show."""
         kept = np.flatnonzero(np.isfinite(series.x) & np.isfinite(series.y))
-        if len(kept) > _MOST_POINTS:
+        if len(kept) > (most := _MOST_POINTS if self.is_thinned else _MOST_SINGLE_POINTS):
             spacing = np.geomspace if self.log_x else np.linspace
-            kept = kept[np.unique(np.rint(spacing(1, len(kept), _MOST_POINTS)).astype(int)) - 1]
+            kept = kept[np.unique(np.rint(spacing(1, len(kept), most)).astype(int)) - 1]
         return series.x[kept].astype(float), series.y[kept].astype(float)
 
     def visible_points(self, series: Series) -> tuple[np.ndarray, np.ndarray]:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tcstudio.data.scene import Scene
-from tcstudio.display.panes import ErrorPane, Pane, SparsePane
+from tcstudio.display.panes import ErrorPane, Pane, finding_panes, recovery_title
 from tcstudio.display.pictures import Tone, png_base64
 from tcstudio.display.plots import INK, RUN_COLOURS, Plot
 from tcstudio.display.progress import progress_plots
@@ -64,13 +64,13 @@ def result_panes(result: Result) -> tuple[list[Pane], Tone]:
     damaged, reference = last.plan.problem.scene, last.plan.reference
     assert damaged is not None
     observed = np.asarray(last.plan.problem.values)
-    panes = [Pane("Damaged", observed), Pane("Recovered", last)]
-    if last.step.sparse is not None:
-        panes.append(SparsePane("Sparse part", last, damaged=observed))
+    settings = last.plan.settings
+    panes = [Pane("Damaged", observed), Pane(recovery_title(settings), last)]
+    panes += [pane for pane in finding_panes(settings, last, observed) if pane.subject is not None]
     if reference is not None and reference.positions is None:
         error = ErrorPane("Error", last, reference=reference.values)
         panes = [Pane("Original", reference.values), *panes, error]
-    return panes, Tone(Scene(last.values, value_range=damaged.value_range, wavelengths=damaged.wavelengths))
+    return panes, Tone(replace(damaged, values=last.values))
 
 
 def _pictures(result: Result) -> str:
@@ -92,7 +92,9 @@ def _picture(pane: Pane, tone: Tone) -> str:
     cut = tone.overview(_SIDE)
     smoothing = "pixelated" if len(cut.columns) < 200 else "auto"
     look = f"width: 100%; background: {INK}; image-rendering: {smoothing}"
-    caption = f"0 to {top}" if (top := pane.scale(cut, tone)) else pane.caption
+    caption = " ".join(
+        [pane.caption, f"{bar.low} to {bar.high}" if (bar := pane.colour_bar(cut, tone)) else ""]
+    )
     url = f"data:image/png;base64,{png_base64(pane.pixels(cut, tone))}"
     image = f'<img alt="{escape(pane.title)}" style="{look}" src="{url}">'
     words = f"<b>{escape(pane.title)}</b> {escape(caption)}"

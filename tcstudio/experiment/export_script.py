@@ -16,6 +16,7 @@ import numpy as np
 from tcstudio.damage.strokes import painted
 from tcstudio.experiment.recipe import Recipe
 from tcstudio.experiment.scenario import Case
+from tcstudio.experiment.stored_settings import has_mask, to_stored
 
 _GIVEN = "# `scene` is the data that you passed to Studio."
 
@@ -23,7 +24,7 @@ _GIVEN = "# `scene` is the data that you passed to Studio."
 def as_python(recipe: Recipe, case: Case) -> str:
     """A script that leaves the same recovery in `result`."""
     imports = "import tcstudio"
-    if recipe.steering.changes:
+    if recipe.steering.changes or has_mask(recipe.settings):
         body = _by_replay(recipe)
     else:
         body = _by_recover(recipe, case)
@@ -36,7 +37,7 @@ def _by_replay(recipe: Recipe) -> list[str]:
     stored = pprint.pformat(json.loads(recipe.to_json()), width=100, sort_dicts=False, compact=True)
     given = recipe.source.sample is None and not recipe.source.files
     return [
-        "# Options were changed during this run, and a recipe says when.",
+        "# A recipe holds what keywords cannot: a mask, or options that were changed during the run.",
         f"recipe = {stored}",
         *([_GIVEN] if given else []),
         f"result = tcstudio.replay(recipe{', scene' if given else ''})",
@@ -67,7 +68,7 @@ def _by_recover(recipe: Recipe, case: Case) -> list[str]:
             f"\n\ndef stop(snapshot):\n    if snapshot.iteration == {last}:\n        raise StopIteration\n\n"
         )
         arguments.append("callback=stop")
-    given = {name: value for name, value in recipe.settings.items() if value is not None}
+    given = {name: value for name, value in to_stored(recipe.settings).items() if value is not None}
     return [*lines, _call("result = tcstudio.recover", arguments, given)]
 
 

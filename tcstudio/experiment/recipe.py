@@ -12,18 +12,22 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tcstudio.base.errors import InputError, RecoveryWarning
 from tcstudio.damage.bitmap import Bitmap, parse_stroke
 from tcstudio.damage.spec import DAMAGE_FIELDS, Damage
 from tcstudio.damage.strokes import Stroke
 from tcstudio.data.entries import Entries, real_array
 from tcstudio.data.scene import Scene, mode_names
-from tcstudio.data.validation import Data, as_scene
+from tcstudio.data.validation import Data
+from tcstudio.engine.problem import scene_of
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.recipe_checks import check_keys, check_values, entry, file_names, read_json
 from tcstudio.experiment.scenario import READING, Case, Source, checksum, damage_settings
+from tcstudio.experiment.stored_settings import from_stored, has_mask, setting_names, to_stored
 from tcstudio.methods.registry import METHODS, PENALTIES
 from tcstudio.methods.settings import Settings
 from tcstudio.tiling.planning import choose_plan
@@ -31,7 +35,6 @@ from tcstudio.tiling.planning import choose_plan
 FORMAT, VERSION = "tcstudio recipe", 1
 VERSION_WITH_BITMAPS = 2  # written only when needed, so that older releases read all other recipes
 _KEYS = ("format", "version", "source", "damage", "painting", "settings", "changes", "stop_after")
-_COMMON_SETTINGS = ("method", "penalty", "shape", "noise", "outliers", "seed")
 _FIXED_OPTIONS = ("modes", "affinity")  # a solver's state is built on these, so a run cannot change them
 _SOURCE_KEYS = ("sample", "files", "mask", "reading", "sha256")
 
@@ -85,7 +88,7 @@ class Recipe:
     @classmethod
     def of(cls, case: Case, settings: Mapping[str, Any], steering: Steering | None = None) -> Recipe:
         try:
-            json.dumps(settings)
+            json.dumps(to_stored(settings))
         except TypeError:
             raise InputError(
                 "A penalty or graph of your own cannot be written down: use studio.result.settings in Python."
@@ -101,15 +104,14 @@ class Recipe:
             "reading": dict(self.source.reading),
             "sha256": self.sha256,
         }
+        has_bits = has_mask(self.settings) or any(isinstance(each, Bitmap) for each in self.strokes)
         return {
             "format": FORMAT,
-            "version": VERSION_WITH_BITMAPS
-            if any(isinstance(each, Bitmap) for each in self.strokes)
-            else VERSION,
+            "version": VERSION_WITH_BITMAPS if has_bits else VERSION,
             "source": {key: value for key, value in source.items() if value},
             "damage": damage_settings(self.damage),
             "painting": [asdict(stroke) for stroke in self.strokes],
-            "settings": dict(self.settings),
+            "settings": to_stored(self.settings),
             "changes": [{"after": at, "options": dict(new)} for at, new in self.steering.changes.items()],
             "stop_after": self.steering.stop_after,
         }
@@ -143,15 +145,14 @@ class Recipe:
         entry(reading, "bad", str)
         check_keys(damage, DAMAGE_FIELDS, "The recipe's damage")
         _check_plugins(settings)
-        options = (name for method in METHODS.values() for name in method.options)
-        check_keys(settings, dict.fromkeys([*_COMMON_SETTINGS, *options]), "The recipe, in its settings,")
+        check_keys(settings, setting_names(), "The recipe, in its settings,")
         files, mask = file_names(source, "files"), file_names(source, "mask")
         return cls(
             Source(entry(source, "sample", str) or None, files, reading, mask),
             entry(source, "sha256", str) or None,
             Damage(**damage),
             tuple(map(parse_stroke, entry(stored, "painting", list))),
-            settings,
+            from_stored(settings),
             Steering.parse(stored),
         )
 
@@ -193,8 +194,8 @@ class Recipe:
         if isinstance(data, Entries):
             raise InputError("A recipe applies to an array or a file, not to Entries.")
         if data is not None and not isinstance(data, str | os.PathLike):
-            scene = as_scene(data)
-            given = Source(given=replace(scene, values=real_array(scene.values, "the data")))
+            scene = scene_of(data)
+            given = Source(given=replace(scene, values=real_array(np.asanyarray(scene.values), "the data")))
             # An array that stands in for a file has been read already, with whatever was marked in it.
             return self.read_case(given if source.files else replace(given, reading=source.reading))
         if data is not None:

@@ -18,7 +18,7 @@ from tcstudio.damage.strokes import Stroke, painted
 from tcstudio.data.scene import Scene
 from tcstudio.engine.problem import Problem, prepare
 from tcstudio.io.bad_entries import mark_bad
-from tcstudio.io.samples import sample
+from tcstudio.io.samples import DAMAGED, sample
 
 WINDOW = ("crop", "scale", "frames", "bands")
 READING = (
@@ -32,9 +32,6 @@ READING = (
     "bad",
 )
 """The keywords of `load` that name no file."""
-
-FLAWED_SAMPLES: Mapping[str, Mapping[str, Any]] = {"dusty": {}}
-"""The samples that come with flaws of their own and no clean original, and the settings that suit them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +88,7 @@ class Case:
     @property
     def is_own(self) -> bool:
         """Whether it is the user's data, or a sample that stands for such data."""
-        return self.source.sample is None or self.source.sample in FLAWED_SAMPLES
+        return self.source.sample is None or self.source.sample in DAMAGED
 
     @property
     def truth(self) -> Scene | None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from tcstudio.base.errors import InputError
 from tcstudio.methods.registry import METHODS
 from tcstudio.methods.settings import Settings
@@ -25,7 +27,7 @@ def describe_settings(settings: Mapping[str, Any], modes: tuple[str, ...]) -> st
     """Such as "nort, scad, strength 2": the method, its penalty, and whatever is not at its default."""
     plain = {name: settings[name] for name in ("method", "penalty") if name in settings}
     defaults, given = _complete(plain, modes), _complete(settings, modes)
-    changed = {name: value for name, value in given.items() if not _is_same(value, defaults.get(name))}
+    changed = {name: value for name, value in given.items() if not is_same(value, defaults.get(name))}
     return ", ".join(filter(None, (run_name(settings), describe_options(changed))))
 
 
@@ -43,7 +45,7 @@ def describe_model(lam: Any, theta: Any) -> str:
 def are_same(one: Mapping[str, Any], other: Mapping[str, Any], modes: tuple[str, ...]) -> bool:
     """Whether two sets of keywords make the same run."""
     one, other = _complete(one, modes), _complete(other, modes)
-    return one.keys() == other.keys() and all(_is_same(one[name], other[name]) for name in one)
+    return one.keys() == other.keys() and all(is_same(one[name], other[name]) for name in one)
 
 
 def _complete(settings: Mapping[str, Any], modes: tuple[str, ...]) -> Mapping[str, Any]:
@@ -53,13 +55,20 @@ def _complete(settings: Mapping[str, Any], modes: tuple[str, ...]) -> Mapping[st
         return settings
 
 
-def _is_same(one: Any, other: Any) -> bool:
+def is_same(one: Any, other: Any) -> bool:
+    """Plain values and masks are compared, and other objects, which may have changed, are not."""
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return one is other or np.array_equal(one, other)
     return one is other or (isinstance(one, str | float | int | tuple) and one == other)
 
 
 def _spell(value: Any) -> str:
     if isinstance(value, bool) or value is None:
         return {True: "on", False: "off", None: "default"}[value]
+    if isinstance(value, np.ndarray):
+        return "mask"
+    if isinstance(value, list | tuple) and len(value) > 4:
+        return "for each band"
     if isinstance(value, list | tuple):
         return " ".join(map(_spell, value))
     return f"{value:.4g}" if isinstance(value, float) else str(value) if isinstance(value, str | int) else ""

@@ -14,13 +14,14 @@ from tcstudio.damage.bitmap import Bitmap
 from tcstudio.damage.finding import find_damage
 from tcstudio.damage.strokes import Stroke, painted
 from tcstudio.data.scene import Scene
+from tcstudio.experiment.data_kinds import is_photo
 from tcstudio.experiment.scenario import Case, Source, percent
-from tcstudio.lab.data_kinds import Kind, kind_of
 from tcstudio.lab.workspace import Workspace
 from tcstudio.methods import texture
 
 Strokes = tuple[Stroke, ...]
 
+_SEARCHING = "Looking for flaws"
 _MOST_FOUND = 0.2  # of the picture; more is surely its own detail
 _MOST_MISSING = 0.3  # of a photo; with more there is too little texture to continue
 _has_wide_hole: WeakKeyDictionary[Case, bool] = WeakKeyDictionary()
@@ -73,13 +74,15 @@ class Marking:
     def find(self) -> None:
         """Search the whole picture on another thread. The marks replace those of the last search."""
         workspace = self._workspace
+        if workspace.activity not in ("", _SEARCHING):
+            raise InputError("The file is still being read: wait for that.")
         case, found = workspace.case, list[np.ndarray]()
 
         def search(source: Source) -> Case:
             found.append(find_damage(case.scene, sensitivity=self.sensitivity))
             return case
 
-        workspace.read(case.source, search, partial(self._take, found), "Looking for flaws", shows=False)
+        workspace.read(case.source, search, partial(self._take, found), _SEARCHING, shows=False)
 
     def set_sensitivity(self, value: object) -> None:
         """If the picture has been searched, search it again."""
@@ -136,17 +139,11 @@ class Marking:
             self._scene, self._past, self._future, self.remark = scene, [], [], ""
 
 
-def can_find_flaws(scene: Scene) -> bool:
-    """Whether it is a photo, or may be one: a map without gaps could be a photo in floating point."""
-    kind = kind_of(scene)
-    return kind is Kind.PHOTO or (kind is Kind.MAP and not np.isnan(scene.values[::4, ::4]).any())
-
-
 def has_wide_hole(case: Case) -> bool:
     """Whether a photo has a gap in which any honest fill is a visible blur."""
     if case not in _has_wide_hole:
-        is_photo = can_find_flaws(case.scene) and 0 < case.missing_share < _MOST_MISSING
-        _has_wide_hole[case] = is_photo and texture.has_wide_hole(np.isnan(case.damaged.values))
+        can_help = is_photo(case.scene) and 0 < case.missing_share < _MOST_MISSING
+        _has_wide_hole[case] = can_help and texture.has_wide_hole(np.isnan(case.damaged.values))
     return _has_wide_hole[case]
 
 

@@ -15,12 +15,22 @@ from tcstudio.engine.plan import Plan
 from tcstudio.engine.problem import Problem
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.scenario import Case
+from tcstudio.methods.settings import Settings
 from tcstudio.solvers.core.step import CONVERGED, DenseEstimate, Step, Steps
 from tcstudio.tiling.planning import choose_plan
 
 _REACH = 8  # an earlier fill this near to new paint leant on the pixels under it, and is redone
 _MARGIN = 64
 _LEAST_ENTRIES = 600_000  # of a window: enough to learn from, and to be solved only around its gaps
+
+
+def can_mend(settings: Settings, scene: Scene) -> bool:
+    """Whether a window around a stroke is all that these settings need."""
+    is_local = settings.method.fills_slices and settings.method.scaled and settings.changes_only_gaps
+    needs_the_whole = (
+        settings.uncertainty or settings.leave_empty is not None or scene.times or scene.labelled
+    )
+    return is_local and not needs_the_whole
 
 
 class MendingPlan(Plan):

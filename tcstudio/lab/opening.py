@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +15,23 @@ from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import DAMAGE_KINDS, Damage
 from tcstudio.data.entries import Entries, real_array
 from tcstudio.data.scene import Scene
-from tcstudio.data.validation import as_scene, broadcast_observed
+from tcstudio.data.validation import broadcast_observed
+from tcstudio.engine.geometry import empty_places
+from tcstudio.engine.problem import piecewise, scene_of
+from tcstudio.experiment.data_kinds import is_one_picture
 from tcstudio.experiment.scenario import Case, Source
+from tcstudio.io.labelled import is_labelled
+from tcstudio.io.layout import CUBE, PLANE, VIDEO
+from tcstudio.io.piecewise import Piecewise
 from tcstudio.io.samples import SAMPLES, sample
-from tcstudio.lab.data_kinds import is_one_picture
+from tcstudio.methods.settings import NEVER_OBSERVED
 
 TRIAL_DAMAGE = Damage(missing_entries=0.6)
+SAMPLE_SETTINGS = {"cloudy-sea": {"leave_empty": NEVER_OBSERVED}}
+"""What suits the samples that bring their own damage."""
+
 _MOST_ENTRIES = 20_000_000
+_MOST_HELD = 200_000_000  # entries of a chunked array
 
 
 def first_look(source: Source) -> Case:
@@ -73,16 +84,44 @@ def case_of(
     """The studio outlives the call, so it keeps copies that the caller cannot change."""
     scene = _copied(data, "the data")
     if observed is not None:
-        np.copyto(scene.values, np.nan, where=~broadcast_observed(observed, scene.values.shape))
+        np.copyto(
+            scene.values,
+            np.nan,
+            where=~broadcast_observed(_like(scene, observed, "observed"), scene.values.shape),
+        )
     is_sample = scene.name in SAMPLES and np.array_equal(
         scene.values, sample(scene.name).values, equal_nan=True
     )
-    truth = None if reference is None else _copied(reference, "the reference")
+    truth = None if reference is None else _copied(_like(scene, reference, "The reference"), "the reference")
     return Case(scene, Source(scene.name) if is_sample else Source(given=scene), reference=truth)
 
 
 def _copied(data: Scene | ArrayLike, name: str) -> Scene:
     if isinstance(data, Entries):
         raise InputError("The studio shows pictures, cubes and video: for Entries use tcstudio.recover.")
-    scene = as_scene(data, name)
-    return replace(scene, values=np.array(real_array(scene.values, name), order="C"))
+    scene = scene_of(data, name)
+    if isinstance(values := scene.values, Piecewise):
+        if math.prod(values.shape) > _MOST_HELD:
+            raise InputError(
+                "The studio holds its data in memory, and this is too large: select a part of it, "
+                "or use tcstudio.recover, which works in tiles."
+            )
+        values = np.asarray(values)
+    return replace(scene, values=np.array(real_array(values, name), order="C"))
+
+
+def checked_empty(leave_empty: Any, scene: Scene) -> Any:
+    """`leave_empty` as NEVER_OBSERVED, or else as an array of its own that broadcasts to the scene."""
+    axes = {2: PLANE, 3: CUBE, 4: VIDEO}[scene.values.ndim]
+    places = empty_places(_like(scene, leave_empty, "leave_empty"), scene, piecewise(scene), axes)
+    return leave_empty if isinstance(leave_empty, str) and leave_empty == NEVER_OBSERVED else np.array(places)
+
+
+def _like(scene: Scene, other: Any, name: str) -> Any:
+    """A mask or a reference that goes with an xarray object, with its axes in the order of the scene's."""
+    labelled = scene.labelled
+    if labelled is None or isinstance(other, str | os.PathLike | Scene):
+        return other
+    if not is_labelled(other) and np.shape(other) != labelled.layout.shape:
+        return other
+    return labelled.layout.to_scene(np.broadcast_to(labelled.aligned(other, name), labelled.layout.shape))

@@ -11,6 +11,7 @@ from urllib.parse import urlencode
 from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import Damage
 from tcstudio.experiment.scenario import Case, Source, damage_settings
+from tcstudio.experiment.stored_settings import from_stored, setting_names, to_stored
 from tcstudio.lab.opening import TRIAL_DAMAGE
 from tcstudio.methods.registry import METHODS
 
@@ -19,7 +20,6 @@ DEMONSTRATION = {"sample": "low-rank", "damage.missing_entries": "0.9", "method"
 
 _DEFAULT_SAMPLE = "astronaut"
 _DAMAGE = "damage."
-_SETTINGS = {"method", "penalty", "shape", "noise", "outliers", "seed"}
 
 
 def to_query(case: Case, settings: Mapping[str, Any], **more: Any) -> str:
@@ -29,9 +29,11 @@ def to_query(case: Case, settings: Mapping[str, Any], **more: Any) -> str:
     damage = {_DAMAGE + name: value for name, value in damage_settings(case.damage).items()}
     if not damage and not case.is_own:
         damage = {_DAMAGE + "missing_entries": 0}  # a link that names no damage gets the trial's
-    values = {"sample": case.source.sample, **case.source.reading, **damage, **settings, **more}
+    values = {"sample": case.source.sample, **case.source.reading, **damage, **to_stored(settings), **more}
     plain = {
-        name: value for name, value in values.items() if isinstance(value, str | int | float | list | tuple)
+        name: value
+        for name, value in values.items()
+        if isinstance(value, str | int | float | list | tuple) or name == "leave_empty"
     }
     return urlencode({k: v if isinstance(v, str) else json.dumps(v) for k, v in plain.items()}, safe=",:")
 
@@ -39,7 +41,7 @@ def to_query(case: Case, settings: Mapping[str, Any], **more: Any) -> str:
 def from_query(query: Mapping[str, str]) -> tuple[Case, dict[str, Any]]:
     """The case and the settings. Other keys, such as those that mail programs add, are left alone."""
     known = _setting_names()
-    settings = {name: _parse(text) for name, text in query.items() if name in known}
+    settings = from_stored({name: _parse(text) for name, text in query.items() if name in known})
     damage = {
         name.removeprefix(_DAMAGE): _parse(text) for name, text in query.items() if name.startswith(_DAMAGE)
     }
@@ -60,7 +62,7 @@ def is_bare(query: Mapping[str, str]) -> bool:
 
 def _setting_names() -> set[str]:
     options = (option for method in METHODS.values() for option in method.options.values())
-    return _SETTINGS | {option.name for option in options if option.kind != "object"}
+    return set(setting_names()) - {option.name for option in options if option.kind == "object"}
 
 
 def _parse(text: str) -> Any:

@@ -17,15 +17,15 @@ from tcstudio.damage.spec import Damage
 from tcstudio.damage.strokes import Stroke
 from tcstudio.data.scene import mode_names
 from tcstudio.display.plots import RUN_COLOURS
+from tcstudio.experiment.data_kinds import methods_for
 from tcstudio.experiment.recipe import Steering
-from tcstudio.experiment.scenario import FLAWED_SAMPLES, Case, Source
+from tcstudio.experiment.scenario import Case, Source
 from tcstudio.lab.choices import displaced_by, told_of
-from tcstudio.lab.data_kinds import methods_for
 from tcstudio.lab.full_file import FullFile
 from tcstudio.lab.job import Job
 from tcstudio.lab.labels import are_same, run_name
-from tcstudio.lab.mending import MendingPlan
-from tcstudio.lab.opening import TRIAL_DAMAGE, sample_case
+from tcstudio.lab.mending import MendingPlan, can_mend
+from tcstudio.lab.opening import SAMPLE_SETTINGS, TRIAL_DAMAGE, checked_empty, sample_case
 from tcstudio.methods.registry import METHODS
 from tcstudio.methods.settings import Settings
 from tcstudio.solvers.selection.grid_search import lowest_point
@@ -35,7 +35,7 @@ KEPT_BYTES = 600_000_000
 
 _MOST_RUNS = 30
 _STEERABLE = ("strength", "shape", "lam", "theta")
-_ABOUT_THE_DATA = ("noise", "outliers", "seed")
+_ABOUT_THE_DATA = ("noise", "outliers", "seed", "leave_empty", "uncertainty", "bounds")
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,7 @@ class Workspace:
         self._unpainted: Case | None = None
         self._tuning: Job | None = None
         self._numbers = count(1)
+        self.settings: dict[str, Any] = {}
         self.use(settings)
 
     @property
@@ -123,12 +124,15 @@ class Workspace:
 
     @property
     def has_nothing_to_do(self) -> bool:
-        cleans = not self.choice.changes_only_gaps and not self.choice.is_exact
+        choice = self.choice
+        cleans = choice.noise or choice.outliers or choice.method.name == "background"
         return not (self.case.missing_share or self.case.is_damaged_on_purpose or cleans)
 
     def use(self, settings: Mapping[str, Any]) -> None:
         """Replace all the settings, if they can be used."""
         given = {name: value for name, value in settings.items() if value is not None}
+        if "leave_empty" in given and given["leave_empty"] is not self.settings.get("leave_empty"):
+            given["leave_empty"] = checked_empty(given["leave_empty"], self.case.scene)
         self.choice = Settings.checked(given, self.modes)
         self.settings = given
 
@@ -178,6 +182,8 @@ class Workspace:
         kept = {name: self.settings[name] for name in _ABOUT_THE_DATA if name in self.settings}
         if not METHODS[method].robust:
             kept.pop("outliers", None)
+        if not METHODS[method].takes("uncertainty"):
+            kept.pop("uncertainty", None)
         return {"method": method, **kept}
 
     def show(self, case: Case) -> None:
@@ -191,7 +197,11 @@ class Workspace:
             self.is_demonstration = False
             self.use(self.settings_for("auto"))
         other_axes = case.scene.values.ndim != self.case.scene.values.ndim
+        is_other_data = (case.scene.name, shape) != (self.case.scene.name, self.case.scene.values.shape)
         self.case, self.error = case, ""
+        if is_other_data:
+            levels = {"noise": None} if isinstance(self.choice.noise, tuple) else {}
+            self.change(leave_empty=None, bounds=None, **levels)
         if other_axes:
             options = self.choice.method.options.values()
             self.change(**{option.name: None for option in options if option.kind in ("modes", "object")})
@@ -202,11 +212,12 @@ class Workspace:
         is_complete = job is not None and job.outcome is not None and not job.was_stopped and not job.error
         earlier = job if is_complete else self.earlier
         unpainted = self._unpainted if before.missing_share else before
-        is_local = (
-            self.choice.method.fills_slices and self.choice.method.scaled and self.choice.changes_only_gaps
-        )
         self.show(before.but(strokes=strokes))
-        if self.case.truth is not None or not is_local or not self.case.missing_share:
+        if (
+            self.case.truth is not None
+            or not can_mend(self.choice, before.scene)
+            or not self.case.missing_share
+        ):
             return
         self._unpainted = unpainted
         if earlier is not None and not self.is_stale(earlier):
@@ -229,8 +240,8 @@ class Workspace:
         """A clean sample gets the same trial damage, and a flawed one the settings that suit it."""
         was_own = self.case.is_own
         self.show(sample_case(name, self.case))
-        if name in FLAWED_SAMPLES:
-            self.use(FLAWED_SAMPLES[name])
+        if self.case.is_own:
+            self.use(SAMPLE_SETTINGS.get(name, {}))
         else:
             self.change(noise=None, **{"outliers": None} if was_own else {})
             self._follow_damage(Damage())

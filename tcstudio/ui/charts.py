@@ -31,9 +31,9 @@ _DOT, _HOVER_TARGET = 5.0, 9.0
 _FONT = "system-ui, sans-serif"
 _TICK_FORMAT = """
     const units = [[1e9, "G"], [1e6, "M"], [1e3, "k"]];
-    const [size, letter] = units.find(([size]) => Math.abs(tick) >= size) ?? [1, ""];
+    const [size, letter] = units.find(([size]) => Math.abs(tick) >= Math.max(size, 1e4)) ?? [1, ""];
     const number = Number((tick / size).toPrecision(6));
-    const isExtreme = number && (Math.abs(number) < 1e-3 || Math.abs(number) >= 1e3);
+    const isExtreme = number && (Math.abs(number) < 1e-3 || Math.abs(number) >= 1e4);
     return (isExtreme ? number.toExponential() : number) + letter;
 """
 

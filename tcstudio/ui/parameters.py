@@ -16,7 +16,20 @@ from tcstudio.lab.workspace import Workspace
 from tcstudio.methods.registry import METHODS
 from tcstudio.ui.session import Session
 
-INPUTS = ("scene", "damage", "method", "penalty", "strength", "shape", "lam", "theta", "noise", "outliers")
+INPUTS = (
+    "scene",
+    "damage",
+    "method",
+    "penalty",
+    "strength",
+    "shape",
+    "lam",
+    "theta",
+    "noise",
+    "outliers",
+    "leave_empty",
+    "uncertainty",
+)
 OUTPUTS = ("snapshot", "result", "running")
 
 
@@ -179,7 +192,8 @@ def checked_damage(damage: Any) -> Damage | None:
 
 
 def _inputs(workspace: Workspace) -> dict[str, Any]:
-    values = {"scene": workspace.case.scene, "damage": workspace.case.damage, **workspace.choice.keywords()}
+    case = workspace.case
+    values = {"scene": case.scene, "damage": case.damage, "uncertainty": False, **workspace.choice.keywords()}
     return {name: values.get(name) for name in INPUTS}
 
 

@@ -9,7 +9,7 @@ import json
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from itertools import count
 from typing import Any
 
@@ -19,7 +19,7 @@ from tcstudio.damage.strokes import clip_shape
 from tcstudio.data.scene import Scene
 from tcstudio.display.coordinates import frame_names, wavelength_unit
 from tcstudio.display.panes import Pane
-from tcstudio.display.pictures import HEAT, Cut, Tone
+from tcstudio.display.pictures import Cut, Tone
 from tcstudio.display.plots import Plot
 from tcstudio.display.report import pictures_html
 from tcstudio.ui.assets import script, styles
@@ -154,7 +154,7 @@ class Pictures(View):
                 "stamp": stamp,
                 "key": key,
                 "rgba": pane.pixels(cut, self._tone).tobytes(),
-                "scale": pane.scale(cut, self._tone),
+                "bar": (bar := pane.colour_bar(cut, self._tone)) and asdict(bar),
                 **place,
             }
             for stamp, pane in self._panes.items()
@@ -174,10 +174,10 @@ def _stage(scene: Scene, tone: Tone) -> dict[str, Any]:
         "isColour": tone.is_colour,
         "colourBands": tone.colour_bands,
         "wavelengths": [float(length) for length in scene.wavelengths or ()],
+        "variables": [str(name) for name in scene.labelled.variables] if scene.labelled else [],
         "wavelengthUnit": wavelength_unit(scene),
         "times": frame_names(scene),
         "frameRate": scene.frame_rate or _FRAME_RATE,
-        "heat": HEAT,
     }
 
 

@@ -16,19 +16,17 @@ from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import Damage
 from tcstudio.data.scene import Scene
 from tcstudio.engine.result import Result
-from tcstudio.experiment.scenario import Case
 from tcstudio.lab.compiling import compile_in_background
 from tcstudio.lab.job import Job
-from tcstudio.lab.opening import case_of
-from tcstudio.lab.url_state import DEMONSTRATION, from_query, is_bare
 from tcstudio.lab.workspace import Workspace
 from tcstudio.tiling.executors import check_executor
 from tcstudio.ui.notebook import load_scripts_if_in_notebook
 from tcstudio.ui.page import Page, framed_page, tab_alone
 from tcstudio.ui.parameters import INPUTS, Anything, Choice, Flag, Link, Number, Output, checked_damage
 from tcstudio.ui.release_memory import tidy_soon
-from tcstudio.ui.session import Session, is_served
+from tcstudio.ui.session import is_served
 from tcstudio.ui.shell import Framed
+from tcstudio.ui.starting import from_address, from_arguments
 from tcstudio.ui.view import Tab
 from tcstudio.ui.views.registry import framed_view
 
@@ -43,8 +41,9 @@ class Studio(pn.viewable.Viewer):
 
     Parameters
     ----------
-    scene : Scene or array, optional
-        NaN marks what is missing. By default a sample, already damaged.
+    scene : Scene, array or xarray object, optional
+        NaN marks what is missing. By default a sample, already damaged. Named dimensions are put in a
+        scene's order, and `result.to_xarray()` restores them.
     observed : array of bool, optional
         True where an entry is known, as for `recover`.
     damage : Damage, optional
@@ -53,8 +52,9 @@ class Studio(pn.viewable.Viewer):
         The clean data, for metrics only.
     part : str, optional
         Show only "viewer", "penalty", "compare" or "sweep".
-    lesson : str, optional
-        Show only one: "low-rank", "bias", "strength", "ranks", "momentum", "outliers" or "smoothness".
+    lesson : str or Lesson, optional
+        Show only this one. The built-in ones are "low-rank", "bias", "strength", "ranks", "momentum",
+        "outliers", "smoothness", "background" and "cube".
     executor : concurrent.futures.Executor or Dask client, optional
         What runs sweeps and the tiles of a large file. By default, threads of this process.
     **settings
@@ -64,7 +64,7 @@ class Studio(pn.viewable.Viewer):
     ----------
     scene, damage
         Changing either stops the run.
-    method, penalty, strength, shape, lam, theta, noise, outliers
+    method, penalty, strength, shape, lam, theta, noise, outliers, leave_empty, uncertainty
         As for `recover`. They read None where the method has no such setting, or finds the value itself.
         A run under way follows `strength`, `shape`, `lam` and `theta`.
     snapshot : Snapshot or None
@@ -100,6 +100,8 @@ class Studio(pn.viewable.Viewer):
     theta = Number(None, allow_refs=True, doc="The penalty's theta, which goes with lam.")
     noise = Number(0.0, allow_refs=True, doc="The noise's standard deviation, or 'auto'.")
     outliers = Flag(False, allow_refs=True, doc="Whether to look for grossly wrong entries.")
+    leave_empty = Anything(allow_refs=True, doc="What must not be filled: 'never-observed', or a mask.")
+    uncertainty = Flag(False, allow_refs=True, doc="Whether to estimate the error of each entry.")
 
     snapshot = Output(constant=True, precedence=-1, doc="The latest iteration of the run in sight.")
     result = Output(constant=True, precedence=-1, doc="Its outcome, once it has ended or been stopped.")
@@ -130,11 +132,12 @@ class Studio(pn.viewable.Viewer):
         self._page: Framed | None = None
         self._is_publishing_soon = False
         if all(each is None for each in (scene, damage, part, lesson)) and not settings:
-            self._session, self._tab = _follow_address(executor)
+            self._session, self._tab = from_address(executor)
         else:
-            self._session = Session(_workspace(scene, observed, reference, damage, settings, executor))
+            self._session = from_arguments(scene, observed, reference, damage, settings, executor)
             if part is not None or lesson is not None:
                 self._tab = tab_alone(self._session, part, lesson)
+            if part is not None:
                 self._framed_page()
 
         self.link = Link(self, self._session, self._outputs)
@@ -251,7 +254,7 @@ class Studio(pn.viewable.Viewer):
         Parameters
         ----------
         name : str
-            "pictures", "ranks", "metrics", "singular-values", "factors", "penalty" or "controls".
+            "pictures", "ranks", "metrics", "singular-values", "factors", "penalty", "noise" or "controls".
 
         Returns
         -------
@@ -326,6 +329,7 @@ class Studio(pn.viewable.Viewer):
         with self._session.lock:
             self._check_open()
             if self._tab:
+                self._framed_page()
                 self._tab.run(paused)
             else:
                 self._session.workspace.proceed(paused)
@@ -366,35 +370,3 @@ class Studio(pn.viewable.Viewer):
 def _stop(workspace: weakref.ref[Workspace]) -> None:
     if (alive := workspace()) is not None:
         alive.stop_everything()
-
-
-def _workspace(
-    scene: Any, observed: Any, reference: Any, damage: Damage | None, settings: dict[str, Any], executor: Any
-) -> Workspace:
-    if scene is None:
-        case = from_query({})[0]
-    else:
-        case = scene if isinstance(scene, Case) else case_of(scene, observed, reference)
-    workspace = Workspace(case, settings, executor)
-    if damage is not None:
-        workspace.damage(**vars(damage))
-        workspace.use({**workspace.settings, **settings})
-    return workspace
-
-
-def _follow_address(executor: Any) -> tuple[Session, Page | None]:
-    """What the page's address asks for. With a bad address, the usual start and the reason."""
-
-    def open_at(query: dict[str, str]) -> tuple[Session, Page | None]:
-        workspace = Workspace(*from_query(DEMONSTRATION if is_bare(query) else query), executor)
-        workspace.is_demonstration = is_bare(query)
-        session = Session(workspace)
-        return session, Page(session, query) if is_served() else None
-
-    query = {name: values[-1].decode(errors="replace") for name, values in pn.state.session_args.items()}
-    try:
-        return open_at(query)
-    except InputError as error:
-        session, page = open_at({})
-        session.workspace.error = f"The link could not be followed. {error}"
-        return session, page

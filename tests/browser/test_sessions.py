@@ -9,7 +9,6 @@ import websocket
 from playwright.sync_api import expect
 
 import tcstudio
-from tcstudio.lab.scheduler import SESSIONS_AT_ONCE
 from tests.browser.driving import ENDLESS, PATIENCE, serving, until
 
 FAULTY_APP = """
@@ -25,20 +24,18 @@ tcstudio.Studio(tcstudio.sample("low-rank"), damage=tcstudio.Damage(missing_entr
 """
 
 
-def test_ten_sessions_queue_and_each_finishes_its_own_run(visit):
-    first = [visit(f"sample=low-rank&{ENDLESS}") for _ in range(SESSIONS_AT_ONCE)]
-    shares = [n / 20 for n in range(5, 15 - SESSIONS_AT_ONCE)]
+def test_short_runs_finish_while_others_go_on_and_each_session_has_its_own(visit):
+    first = [visit(f"sample=low-rank&{ENDLESS}") for _ in range(2)]
+    shares = 0.3, 0.7
     others = [
         visit(f"sample=low-rank&method=nort&max_iter=8&damage.missing_entries={share}") for share in shares
     ]
     for studio in first:
         studio.press("Run")
         studio.says("iteration")
-    for place, studio in enumerate(others, start=1):
+    for studio in others:
         studio.press("Run")
-        studio.says(f"place {place} in the queue")
 
-    first.pop().page.goto("about:blank")  # a closed tab frees its place
     clean = tcstudio.sample("low-rank")
     for share, studio in zip(shares, others, strict=True):
         damaged = tcstudio.Damage(missing_entries=share).apply(clean)

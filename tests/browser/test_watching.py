@@ -220,7 +220,7 @@ def test_tune_plots_the_validation_curve_and_keeps_its_lowest_point(visit):
     assert 0.5 < float(chosen) / strengths[errors.argmin()] < 2
 
 
-def test_a_robust_run_splits_a_video_into_background_and_foreground(visit, tmp_path):
+def test_a_robust_run_shows_the_outliers_of_a_video(visit, tmp_path):
     clip = np.broadcast_to(np.add.outer(np.arange(24.0), np.arange(32.0))[..., None], (16, 24, 32, 1)).copy()
     for frame in range(16):
         clip[frame, 4:8, 2 * frame : 2 * frame + 2] = 250
@@ -230,8 +230,8 @@ def test_a_robust_run_splits_a_video_into_background_and_foreground(visit, tmp_p
     studio.run()
 
     def moving():
-        pixels = Image.fromarray(studio.pixels("Foreground")).resize((32, 24), Image.Resampling.NEAREST)
+        pixels = Image.fromarray(studio.pixels("Outliers")).resize((32, 24), Image.Resampling.NEAREST)
         return np.array(pixels)[..., 3] > 0
 
     studio.until(lambda: np.array_equal(moving(), clip[0, ..., 0] == 250))
-    assert studio.pixels("Background")[..., :3].max() < 70
+    assert studio.pixels("Recovered")[..., :3].max() < 70

@@ -52,7 +52,7 @@ class DataSection(View):
             lambda files: self.workspace.read(Source(files=files), first_look),
             look="roomy",
         )
-        self._about = widgets.html(look="strip")
+        self._about = widgets.html()
         self._reading: _ReadingControls | None = None
         self.layout = widgets.section("Data", self._sample, opener, self._about)
 

@@ -11,7 +11,7 @@ from tcstudio.base.options import Option
 from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.display.spectra import penalty_plots
 from tcstudio.display.svg import svg_url
-from tcstudio.lab.data_kinds import methods_for
+from tcstudio.experiment.data_kinds import Kind, kind_of, methods_for
 from tcstudio.lab.labels import SYMBOLS
 from tcstudio.methods.method import STRENGTH
 from tcstudio.methods.registry import METHODS, PENALTIES
@@ -44,26 +44,39 @@ class MethodSection(View):
         self._penalty = self.add(PenaltyControls(session))
         self._main = self.add(OptionControls(session, advanced=False))
         self._advanced = OptionControls(session, advanced=True)
-        self._fold = widgets.Fold("Advanced", lambda: [self._advanced.layout], session.refresh)
-        self.layout = widgets.section(
-            "Recovery",
-            self._method,
-            self._purpose,
-            self._penalty.layout,
-            self._main.layout,
-            self.add(NoiseControls(session)).layout,
-            self._fold.layout,
+        self._uncertainty = widgets.switch(
+            "Uncertainty",
+            "Estimate the standard deviation of each filled entry's error, to look at and to download.",
+            action(lambda on: workspace.change(uncertainty=on or None)),
         )
+        self._usual, self._unusual = widgets.column(), widgets.column()
+        self._fold = widgets.Fold("Advanced", lambda: [self._unusual], session.refresh)
+        self._noise = self.add(NoiseControls(session))
+        self.layout = widgets.section("Recovery", self._method, self._purpose, self._usual, self._fold.layout)
 
     def refresh(self) -> None:
-        method, offered = self.workspace.choice.method, methods_for(self.workspace.case.scene.values.shape)
+        choice, scene = self.workspace.choice, self.workspace.case.scene
+        method, offered = choice.method, methods_for(scene.values.shape)
         self._method.param.update(options=list(dict.fromkeys([*offered, method.name])), value=method.name)
         self._purpose.object = notes_html([Note(method.purpose)])
         self._penalty.layout.visible = self._penalty.applies
         self._main.layout.visible = bool(self._main.options)
+        self._uncertainty.param.update(value=choice.uncertainty, visible=method.takes("uncertainty"))
         super().refresh()
         if self._fold.is_open:
             self._advanced.refresh()
+        # What this method on this kind of data seldom needs goes under Advanced.
+        is_usual = {
+            self._penalty.layout: choice.penalty is not None,
+            self._main.layout: True,
+            self._noise.layout: True,
+            self._uncertainty: kind_of(scene) in (Kind.MAP, Kind.SERIES),
+            self._advanced.layout: False,
+        }
+        for column, wanted in (self._usual, True), (self._unusual, False):
+            widgets.set_objects(column, [each for each in column.objects if is_usual[each] == wanted])
+        for column, wanted in (self._usual, True), (self._unusual, False):
+            widgets.set_objects(column, [each for each, usual in is_usual.items() if usual == wanted])
 
 
 class PenaltyControls(View):
@@ -150,12 +163,12 @@ class NoiseControls(View):
         change = self.workspace.change
         self._noise = widgets.text_input(
             "Noise level",
-            "The noise's standard deviation in the data's units, or auto; with none, observed entries "
-            "stay as they are.",
+            "The noise's standard deviation in the data's units, one for each band, or auto; with none, "
+            "observed entries stay as they are.",
             session.action(lambda text: change(noise=parse_number(text))),
             "none, or auto",
         )
-        help = "Look for grossly wrong entries at unknown places, and replace them."
+        help = "Replace stray values and stripes at unknown places. It does not remove moving things."
         self._outliers = widgets.switch(
             "Find outliers", help, session.action(lambda on: change(outliers=on or None))
         )
@@ -163,7 +176,7 @@ class NoiseControls(View):
 
     def refresh(self) -> None:
         settings = self.workspace.settings
-        self._noise.value = spell(settings.get("noise") or None)
+        self._noise.value = spell(self.workspace.choice.noise or None)
         robust = self.workspace.choice.method.robust
         self._outliers.param.update(value=bool(settings.get("outliers")), visible=robust)
 

@@ -8,14 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tcstudio.lab.data_kinds import Kind, kind_of
+import numpy as np
+
+from tcstudio import io
+from tcstudio.damage.strokes import clip_shape
+from tcstudio.experiment.data_kinds import Kind, has_gaps, kind_of
+from tcstudio.experiment.scenario import percent
 from tcstudio.lab.opening import read_case
+from tcstudio.methods.settings import NEVER_OBSERVED
 from tcstudio.ui import widgets
 from tcstudio.ui.file_buttons import upload
 from tcstudio.ui.session import Session
 from tcstudio.ui.view import View
 from tcstudio.ui.widgets import Note, notes_html
 
+_MASK = "mask"
 _EXAMPLES = {
     Kind.PHOTO: "column 20, above 250",
     Kind.MAP: "equal to -9999 or 0, above 60",
@@ -32,24 +39,28 @@ class RealDamageSection(View):
         super().__init__(session)
         self._words = self.add(_BadEntries(session))
         self._masks: _MaskControls | None = None
+        self._empty = self.add(_LeaveEmpty(session))
         self._fold = widgets.Fold("Mask and reference", self._unfold, session.refresh)
-        self.layout = widgets.section("Real damage", self._words.layout, self._fold.layout)
+        self.layout = widgets.section(
+            "Real damage", self._words.layout, self._empty.layout, self._fold.layout
+        )
 
     @property
     def applies(self) -> bool:
         case = self.workspace.case
-        return bool(case.source.files) or self._has_words
+        return bool(case.source.files) or self._has_words or self._empty.applies
 
     @property
     def _has_words(self) -> bool:
         case = self.workspace.case
-        kind = kind_of(case.scene)
-        if "bad" in case.source.reading:
-            return kind is not Kind.PHOTO or not case.source.files
-        return kind is not Kind.PHOTO and (case.is_own or bool(case.scene.wavelengths))
+        is_typed = "bad" in case.source.reading
+        if kind_of(case.scene) is Kind.PHOTO and case.scene.value_range:
+            return is_typed and not case.source.files
+        return is_typed or case.is_own or bool(case.scene.wavelengths)
 
     def refresh(self) -> None:
         self._words.layout.visible = self._has_words
+        self._empty.layout.visible = self._empty.applies
         self._fold.layout.visible = bool(self.workspace.case.source.files)
         if self._masks and self._fold.layout.visible:
             self._masks.words.layout.visible = not self._has_words
@@ -83,6 +94,44 @@ class _BadEntries(View):
     def _mark(self, text: str) -> None:
         self._refused = text
         _reread(self.session, bad=text.strip() or None)
+
+
+class _LeaveEmpty(View):
+    """The places that are not to be filled, such as land."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        help = "Places that stay missing, such as land: those that no date observes, or those of a mask."
+        self._choice = widgets.select("Leave empty", help, [], session.action(self._choose))
+        help = "A picture or array that is white, or not zero, where nothing is to be filled."
+        self._mask = self.add(Companion(session, "Mask of the empty places", help, self._about, self._attach))
+        self.layout = widgets.column(self._choice, self._mask.layout)
+
+    @property
+    def applies(self) -> bool:
+        scene, job = self.workspace.case.scene, self.workspace.job
+        is_advised = job is not None and any("leave_empty" in warning for warning in job.warnings)
+        has_land = kind_of(scene) in (Kind.MAP, Kind.SERIES) and has_gaps(scene)
+        return has_land or is_advised or self.workspace.choice.leave_empty is not None
+
+    def refresh(self) -> None:
+        given, shape = self.workspace.choice.leave_empty, clip_shape(self.workspace.case.scene.values.shape)
+        awaits_mask = given is None and self._choice.value == _MASK
+        chosen = _MASK if awaits_mask or isinstance(given, np.ndarray) else given or ""
+        never = {"never observed": NEVER_OBSERVED} if shape[0] * shape[-1] > 1 else {}
+        self._choice.param.update(options={"nothing": "", **never, "a mask": _MASK}, value=chosen)
+        self._mask.layout.visible = chosen == _MASK
+        super().refresh()
+
+    def _about(self) -> str:
+        given = self.workspace.choice.leave_empty
+        return percent(given.mean()) if isinstance(given, np.ndarray) else ""
+
+    def _choose(self, choice: str) -> None:
+        self.workspace.change(leave_empty=choice if choice == NEVER_OBSERVED else None)
+
+    def _attach(self, files: Sequence[Path]) -> None:
+        self.workspace.change(leave_empty=io.load(files) if files else None)
 
 
 class _MaskControls(View):

@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from tcstudio.experiment.data_kinds import Kind, is_photo, kind_of
 from tcstudio.experiment.scenario import Case
-from tcstudio.lab.data_kinds import Kind, kind_of
-from tcstudio.lab.marking import can_find_flaws, has_wide_hole, missing_pixels
+from tcstudio.lab.labels import is_same
+from tcstudio.lab.marking import has_wide_hole, missing_pixels
+from tcstudio.lab.workspace import Workspace
 from tcstudio.methods.registry import METHODS
+from tcstudio.methods.settings import NEVER_OBSERVED
 from tcstudio.ui import widgets
 from tcstudio.ui.file_buttons import download
-from tcstudio.ui.sections.share import download_path
+from tcstudio.ui.sections.downloads import download_path
 from tcstudio.ui.session import Session
 from tcstudio.ui.view import View
 
@@ -29,7 +32,7 @@ class _Shortcut:
     label: str
     help: str
     settings: dict[str, Any]
-    applies: Callable[[Case], bool]
+    applies: Callable[[Workspace], bool]
 
 
 _SHORTCUTS = (
@@ -37,21 +40,36 @@ _SHORTCUTS = (
         "Fill with texture",
         "This picture has a wide hole. Continue edges and texture into it, which invents content.",
         {"method": "texture"},
-        has_wide_hole,
+        lambda space: has_wide_hole(space.case),
     ),
     _Shortcut(
         "Clean noise and stripes",
         "Measure each band's noise, and remove it with the stripes, the dead lines and the stray values.",
         {"method": "auto", "noise": "auto", "outliers": True},
-        lambda case: kind_of(case.scene) is Kind.CUBE,
+        lambda space: kind_of(space.case.scene) is Kind.CUBE,
     ),
     _Shortcut(
         "Separate the background",
         "For a fixed camera: split the clip into its background and what moves in front of it.",
         {"method": "background"},
-        lambda case: kind_of(case.scene) is Kind.VIDEO,
+        lambda space: kind_of(space.case.scene) is Kind.VIDEO,
+    ),
+    _Shortcut(
+        "Leave land empty",
+        "Do not fill the places that were never observed, such as land or a border.",
+        {"leave_empty": NEVER_OBSERVED},
+        lambda space: kind_of(space.case.scene) is Kind.SERIES and _has_unobserved_region(space),
     ),
 )
+
+
+def _has_unobserved_region(space: Workspace) -> bool:
+    job = space.job
+    return (
+        job is not None
+        and space.choice.leave_empty is None
+        and any("leave_empty" in text for text in job.warnings)
+    )
 
 
 class RepairTools(View):
@@ -77,18 +95,20 @@ class RepairTools(View):
     def refresh(self) -> None:
         workspace = self.workspace
         case, keywords = workspace.case, workspace.choice.keywords()
-        self._find.visible = self._sensitivity.layout.visible = can_find_flaws(case.scene)
-        self._find.disabled = workspace.is_reading
+        self._find.visible = self._sensitivity.layout.visible = is_photo(case.scene)
         self._sensitivity.show(self.session.marking.sensitivity, 0, 1)
         self._mask.enabled = bool(case.missing_share)
         for shortcut, button in zip(_SHORTCUTS, self._shortcuts, strict=True):
-            is_in_use = all(keywords[name] == value for name, value in shortcut.settings.items())
+            is_in_use = all(is_same(keywords.get(name), value) for name, value in shortcut.settings.items())
             button.visible = (
-                shortcut.settings["method"] in METHODS and not is_in_use and shortcut.applies(case)
+                shortcut.settings.get("method", "auto") in METHODS
+                and not is_in_use
+                and shortcut.applies(workspace)
             )
 
     def _run(self, shortcut: _Shortcut) -> None:
-        self.workspace.use_method(shortcut.settings["method"])
+        if "method" in shortcut.settings:
+            self.workspace.use_method(shortcut.settings["method"])
         self.workspace.change(**shortcut.settings)
         self.workspace.run()
 

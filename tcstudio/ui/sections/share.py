@@ -18,13 +18,12 @@ from tcstudio.display.progress import reading
 from tcstudio.experiment.export_script import as_python
 from tcstudio.experiment.recipe import Recipe
 from tcstudio.experiment.scenario import Case
-from tcstudio.io.saving import save_silently
 from tcstudio.lab.job import Job
 from tcstudio.lab.workspace import Workspace
 from tcstudio.ui import widgets
 from tcstudio.ui.file_buttons import FileButton, copy, download, upload
+from tcstudio.ui.sections.downloads import download_path
 from tcstudio.ui.session import Session
-from tcstudio.ui.transfer import safe_name
 from tcstudio.ui.view import View
 from tcstudio.ui.widgets import Note, notes_html
 
@@ -92,16 +91,6 @@ class ShareMenu(View):
             *self._exports,
             *([widgets.html(notes_html([link]), "item")] if self._has_link else []),
         ]
-
-
-def write_result(job: Job | None, suffix: str, folder: Path) -> Sequence[str]:
-    """Returns what the format could not hold, in words."""
-    assert job is not None and job.outcome is not None
-    return save_silently(job.outcome.scene, download_path(folder, job.case, f"recovered{suffix}")).warnings
-
-
-def download_path(folder: Path, case: Case, ending: str) -> Path:
-    return folder / safe_name(f"{Path(safe_name(case.scene.name)).stem}-{ending}")
 
 
 def _recipe(space: Workspace) -> Recipe:

@@ -52,19 +52,20 @@ export class Pane {
     return Boolean(this.stamp) && !(this.shown?.stamp >= this.stamp);
   }
 
-  receive({ rgba, width, ...place }, heat) {
+  receive({ rgba, width, ...place }) {
     if (place.stamp < this.oldest) return;
     const pixels = new ImageData(new Uint8ClampedArray(rgba), width);
     const fits = this.shown?.image.width === width && this.shown.image.height === pixels.height;
     const image = fits ? this.shown.image : new OffscreenCanvas(width, pixels.height);
     image.getContext("2d").putImageData(pixels, 0, 0);
-    this.hold({ ...place, image }, heat);
+    this.hold({ ...place, image });
   }
 
-  hold(shown, heat) {
-    if (shown?.scale !== this.shown?.scale) {
-      const bar = shown?.scale && h("i.heat", { style: `background: linear-gradient(to right, ${heat})` });
-      this.scale.replaceChildren(...(bar ? ["0", bar, shown.scale] : []));
+  hold(shown) {
+    const bar = shown?.bar;
+    if (JSON.stringify(bar) !== JSON.stringify(this.shown?.bar)) {
+      const colours = bar && h("i.heat", { style: `background: linear-gradient(to right, ${bar.colours})` });
+      this.scale.replaceChildren(...(bar ? [bar.low, colours, bar.high] : []));
     }
     this.shown = shown;
     this.element.classList.toggle("empty", !shown);

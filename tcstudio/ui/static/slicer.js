@@ -82,6 +82,7 @@ function bandPicker(stage, slice, changed) {
   const single = [stage.isColour ? 0 : stage.bands >> 1];
   const describe = (band) => {
     if (stage.isColour) return ["red", "green", "blue"][band];
+    if (stage.variables.length) return stage.variables[band % stage.variables.length];
     const length = Number(stage.wavelengths[band]?.toPrecision(4));
     return length ? `${band} · ${length} ${stage.wavelengthUnit}` : `${band}`;
   };
@@ -96,7 +97,7 @@ function bandPicker(stage, slice, changed) {
         bands[index] = band;
         changed();
       },
-      stage.isColour ? undefined : (text) => findBand(stage, text),
+      stage.isColour || stage.variables.length ? undefined : (text) => findBand(stage, text),
     ).element;
   if (colour.length === 1) return h("div.cluster", {}, slider((slice.bands = colour), 0, "Band"));
 

@@ -68,7 +68,7 @@ class Stage {
     );
     this.painter = paint && new Painter(stage, this.slice, this.send, () => this.draw(), paint.finds);
     if (paint?.first) this.painter.choose("brush");
-    this.elements = [this.painter?.element, this.box, bar].filter(Boolean);
+    this.elements = [this.painter?.element, this.box, (this.bar = bar)].filter(Boolean);
   }
 
   update(field) {
@@ -173,6 +173,8 @@ class Stage {
       [this.divider, this.opposite].forEach((element) => element.remove());
     }
     if (!box.clientWidth) return;
+    // A photo's bar has room to share a line with the label under the picture.
+    this.bar.classList.toggle("raised", Boolean(pair && this.field.paint?.finds));
     const wordsHeight = CAPTION_HEIGHT + (this.field.labelled ? LABEL_HEIGHT : 0);
     this.grid.classList.toggle("labelled", Boolean(this.field.labelled));
     // A picture that is being repaired gets all the room, which zooming in then uses.
@@ -203,7 +205,7 @@ class Stage {
 
   receive(fresh) {
     const panes = fresh.map(({ title }) => this.panes.get(title));
-    fresh.forEach((pixels, index) => panes[index]?.receive(pixels, this.stage.heat));
+    fresh.forEach((pixels, index) => panes[index]?.receive(pixels));
     if (fresh.length) this.draw(this.pair ? undefined : panes);
   }
 

@@ -3,29 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
-from tcstudio import io
 from tcstudio.data.scene import Scene
+from tcstudio.display.noise import has_band_noise
 from tcstudio.display.panes import Pane
 from tcstudio.display.plots import Plot
+from tcstudio.experiment.data_kinds import Kind, is_photo, kind_of
 from tcstudio.experiment.scenario import Case
-from tcstudio.lab.data_kinds import Kind, kind_of
 from tcstudio.lab.labels import describe_model, describe_options
-from tcstudio.lab.marking import can_find_flaws
 from tcstudio.lab.opening import is_preview
 from tcstudio.ui import widgets
 from tcstudio.ui.charts import Charts
-from tcstudio.ui.file_buttons import download
 from tcstudio.ui.pictures import Gallery, Pictures
+from tcstudio.ui.sections.downloads import Downloads
 from tcstudio.ui.sections.full_file import FullFileControls, is_reduced
 from tcstudio.ui.sections.method import MethodSection
 from tcstudio.ui.sections.repair import RepairTools
 from tcstudio.ui.sections.run_controls import Status, StatusLine, Transport, status_of
-from tcstudio.ui.sections.share import write_result
 from tcstudio.ui.session import Session
 from tcstudio.ui.view import Tab, View
 from tcstudio.ui.views.common import damaged_pane, job_notes, truth_panes
@@ -117,25 +113,24 @@ class RecoverTab(Tab):
         super().__init__(session)
         action, workspace = session.action, self.workspace
         self._watching = watching = Watching(workspace, session.marking)
-        self._scene: Scene | None = None
+        self._outline: tuple[str, tuple[int, ...]] | None = None
         self._kind = "progress"
 
-        help = "The format to download; the first is that of the input."
-        self._format = widgets.select("Format", help, [], lambda suffix: None, "bare compact")
-        self._download = download(
-            session, "Download", "Save the recovery, in the input's units.", self._writer
-        )
+        self._findings: list[str] = []
+        self._had_noise = False
+
+        self._downloads = self.add(Downloads(session))
         self._kinds = widgets.tabs("Charts", "What the charts below show.", _CHARTS, action(self._choose))
         help = "Look back at an earlier iteration; the pictures and the singular values follow."
         self._rewind = widgets.Slider("Rewind", help, action(watching.rewind), step=1, look="inline")
         self._chart_bar = widgets.row(self._kinds, self._rewind.layout, look="toolbar")
         self._charts = self.add(Charts(session, self._plots, lambda: workspace.job))
         self._notes = self.add(RunNotes(session))
-        self._full_file = FullFileControls(session, lambda: self._format.value)
+        self._full_file = FullFileControls(session, lambda: self._downloads.suffix)
         self._bench = _Bench(session)
         self._extras = widgets.column(visible=False)  # filled only when needed, which keeps the page light
         self.layout = widgets.column(
-            self.add(RunBar(session, widgets.row(self._format, self._download, look="compact"))).layout,
+            self.add(RunBar(session, self._downloads.layout)).layout,
             self.add(Pictures(session, watching.gallery, watching.on_gesture)).layout,
             self._extras,
             self._notes.layout,
@@ -147,15 +142,11 @@ class RecoverTab(Tab):
 
     def refresh(self) -> None:
         workspace, watching = self.workspace, self._watching
-        case, job = workspace.case, workspace.job
-        if case.scene is not self._scene:
-            if self._scene is None or _outline(self._scene) != _outline(case.scene):
-                self._arrange_for(case)
-            self._scene = case.scene
-            suffixes = list(io.output_suffixes(self._scene))
-            self._format.param.update(options=suffixes, value=suffixes[0])
-        self._download.enabled = job is not None and job.outcome is not None
-        self._download.visible = not is_preview(case)
+        case = workspace.case
+        if _outline(case.scene) != self._outline:
+            self._outline = _outline(case.scene)
+            self._arrange_for(case)
+        self._show_findings()
 
         is_bench = case.truth is None
         has_whole_file = is_reduced(case) or workspace.full_file is not None
@@ -168,7 +159,7 @@ class RecoverTab(Tab):
         self._extras.visible = bool(extras)
         watching.is_split = is_bench and self._bench.arrangement.value
         self._notes.layout.css_classes = ["strip", "steady"] if is_bench else ["strip"]
-        if watching.is_inspecting and not self._chart_bar.visible and not can_find_flaws(case.scene):
+        if watching.is_inspecting and not self._chart_bar.visible and not is_photo(case.scene):
             self._bench.charts.value = True  # a click asks for the chart, but must not move a photo
         self._chart_bar.visible = self._charts.layout.visible = not is_bench or self._bench.charts.value
         watching.is_inspecting = watching.is_inspecting and self._chart_bar.visible
@@ -180,10 +171,22 @@ class RecoverTab(Tab):
         """A photo gets all the room. One's own cube or series opens with the chart of a pixel."""
         kind = kind_of(case.scene)
         has_profiles = case.truth is None and kind in (Kind.CUBE, Kind.SERIES)
-        self._bench.arrangement.value = can_find_flaws(case.scene)
+        self._bench.arrangement.value = is_photo(case.scene)
         self._bench.charts.value = has_profiles
-        if has_profiles or self._kind == "details":
+        self._findings = []
+        if has_profiles or self._kind in ("details", "noise"):
             self._choose("details" if has_profiles else "progress")
+
+    def _show_findings(self) -> None:
+        """Bring into sight what has newly been asked for: a further picture, or the noise of each band."""
+        findings, has_noise = self._watching.findings, has_band_noise(self._watching.snapshot)
+        if set(findings) - set(self._findings):
+            self._bench.arrangement.value = False
+        if has_noise and not self._had_noise and self.workspace.case.truth is None:
+            self._choose("noise")
+        self._findings, self._had_noise = findings, has_noise
+        offers_noise = has_noise or self._kind == "noise"
+        self._kinds.options = _CHARTS | ({"Noise": "noise"} if offers_noise else {})
 
     def _refresh_rewind(self) -> None:
         job, snapshot = self.workspace.job, self._watching.snapshot
@@ -194,11 +197,6 @@ class RecoverTab(Tab):
             else:
                 self._watching.rewind(math.inf)
         self._rewind.layout.visible = can_rewind
-
-    def _writer(self) -> Callable[[Path], Any]:
-        self.workspace.saved = self.workspace.job
-        self.session.refresh()
-        return partial(write_result, self.workspace.job, self._format.value)
 
     def _choose(self, kind: str) -> None:
         self._kind, self._watching.is_inspecting = kind, kind == "details"

@@ -8,15 +8,18 @@ from typing import Any
 from tcstudio.damage.strokes import Stroke, clip_shape
 from tcstudio.data.scene import Scene
 from tcstudio.display.details import Entry, error_plots, pixel_plots
-from tcstudio.display.panes import ErrorPane, MarkedPane, Pane, SparsePane
+from tcstudio.display.noise import noise_plots
+from tcstudio.display.panes import ErrorPane, MarkedPane, Pane, finding_panes, recovery_title
 from tcstudio.display.plots import RUN_COLOURS, Plot, Rule
 from tcstudio.display.progress import progress_plots, rank_plot, reading, stage_rules
 from tcstudio.display.spectra import spectrum_plots
 from tcstudio.engine.snapshot import Iterate
+from tcstudio.experiment.data_kinds import is_photo
 from tcstudio.lab.job import Job
 from tcstudio.lab.labels import describe_options
-from tcstudio.lab.marking import Marking, can_find_flaws
+from tcstudio.lab.marking import Marking
 from tcstudio.lab.workspace import Workspace
+from tcstudio.methods.settings import Settings
 from tcstudio.ui.pictures import Gallery
 from tcstudio.ui.views.common import damaged_pane, truth_panes
 
@@ -80,8 +83,8 @@ class Watching:
             "undo": self._marking.can_undo,
             "redo": self._marking.can_redo,
             "clear": bool(case.strokes),
-            "first": workspace.has_nothing_to_do and can_find_flaws(case.scene),
-            "finds": can_find_flaws(case.scene),
+            "first": workspace.has_nothing_to_do and is_photo(case.scene),
+            "finds": is_photo(case.scene),
         }
         extras = {
             "paint": paint,
@@ -113,6 +116,20 @@ class Watching:
         case, snapshot = self._workspace.case, self.snapshot
         return [*pixel_plots(case, snapshot, self.entry, self._colour), *error_plots(case, snapshot)]
 
+    def noise(self) -> list[Plot]:
+        return noise_plots(self._workspace.case.scene, self.snapshot)
+
+    @property
+    def findings(self) -> list[str]:
+        """The titles of the pictures that there are besides before and after."""
+        return [pane.title for pane in finding_panes(self._settings, None, self._workspace.case.scene.values)]
+
+    @property
+    def _settings(self) -> Settings:
+        """Those of the run in sight, or else of the next."""
+        snapshot = self.snapshot
+        return snapshot.plan.settings if snapshot else self._workspace.choice
+
     @property
     def _colour(self) -> str:
         return self._workspace.job.colour if self._workspace.job else RUN_COLOURS[0]
@@ -130,8 +147,7 @@ class Watching:
     def _panes(self) -> Iterator[Pane]:
         workspace, snapshot = self._workspace, self.snapshot
         case, job = workspace.case, workspace.job
-        robust = (job.settings if job else workspace.settings).get("outliers")
-        video = robust and case.scene.values.ndim == 4
+        settings = self._settings
         yield from truth_panes(case)
         damaged = damaged_pane(case)
         if case.truth is None:
@@ -140,7 +156,7 @@ class Watching:
         earlier = workspace.earlier.latest if workspace.earlier else None
         unmended = case.scene.values if self.is_split and case.truth is None else None
         yield Pane(
-            "Background" if video else "Recovered",
+            recovery_title(settings),
             snapshot or earlier or unmended,
             reading("psnr", snapshot.metrics.get("psnr")) if snapshot else "",
             "" if job and not job.is_over else "Press Run",
@@ -148,8 +164,7 @@ class Watching:
             job.label if job else "",
             job is not None and workspace.is_stale(job),
         )
-        if robust:
-            title, hint = ("Foreground", "What moves") if video else ("Sparse part", "The outliers found")
-            yield SparsePane(title, snapshot, hint=hint, damaged=case.damaged.values)
+        if not self.is_split:
+            yield from finding_panes(settings, snapshot, case.damaged.values)
         if case.truth is not None:
             yield ErrorPane("Error", snapshot, hint="What is still wrong", reference=case.truth.values)

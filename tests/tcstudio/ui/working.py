@@ -6,6 +6,7 @@ import panel as pn
 import pytest
 
 from tcstudio import Studio
+from tcstudio.ui.file_buttons import FileButton
 from tcstudio.ui.pictures import PictureViewer
 from tcstudio.ui.shell import Shell
 
@@ -46,3 +47,13 @@ def draw(layout):
     camera = {"frame": 0, "bands": stage["colourBands"], "window": [0, 0, stage["columns"], stage["rows"]]}
     look = {"stage": stage["key"], "held": [], "scale": 1, **camera}
     return [pane["title"] for pane in find(layout, PictureViewer)[0].answer({"look": look})]
+
+
+def fetched(studio, folder):
+    """The file that Download gives."""
+    (button,) = (each for each in find(studio, FileButton) if each.label == "Download")
+    button.answer({"begin": True})
+    while not (piece := button.answer({"fetch": 0})):
+        pass
+    (folder / piece["name"]).write_bytes(piece["data"])
+    return folder / piece["name"]

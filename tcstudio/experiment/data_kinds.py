@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from enum import Enum
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from tcstudio.data.scene import Scene
 from tcstudio.methods.registry import METHODS
@@ -16,15 +19,30 @@ class Kind(Enum):
     SERIES = "series"  # maps over time
 
 
+_has_gaps: WeakKeyDictionary[Scene, bool] = WeakKeyDictionary()
+
+
 def kind_of(scene: Scene) -> Kind:
     """Pictures and clips have a nominal range or a frame rate, and measurements have neither."""
     shape = scene.values.shape
     if len(shape) == 4:
         is_footage = scene.frame_rate or scene.value_range
-        return Kind.VIDEO if is_footage and getattr(scene, "times", None) is None else Kind.SERIES
+        return Kind.SERIES if scene.times or (not is_footage and has_gaps(scene)) else Kind.VIDEO
     if not is_one_picture(shape):
         return Kind.CUBE
-    return Kind.PHOTO if scene.value_range and not scene.wavelengths else Kind.MAP
+    is_on_earth = scene.origin is not None and scene.origin.meta.georeference is not None
+    has_units = not scene.value_range and (scene.labelled or (scene.origin and has_gaps(scene)))
+    return Kind.MAP if is_on_earth or has_units else Kind.PHOTO
+
+
+def has_gaps(scene: Scene) -> bool:
+    if scene not in _has_gaps:
+        _has_gaps[scene] = bool(np.isnan(scene.values).any())
+    return _has_gaps[scene]
+
+
+def is_photo(scene: Scene) -> bool:
+    return kind_of(scene) is Kind.PHOTO
 
 
 def is_one_picture(shape: tuple[int, ...]) -> bool:
