@@ -109,7 +109,7 @@ class Case:
 
     @cached_property
     def missing_share(self) -> float:
-        return np.count_nonzero(np.isnan(self.damaged.values)) / self.scene.values.size
+        return int(np.count_nonzero(np.isnan(self.damaged.values))) / self.scene.values.size
 
     @cached_property
     def span(self) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import Damage
+from tcstudio.data.scene import Scene
 from tcstudio.methods.settings import Settings
 from tcstudio.solvers.core.model import FittedModel
 
@@ -35,6 +36,16 @@ def displaced_by(
                 raise InputError("theta goes with lam: give lam first, or make a run that finds it.")
             displaced |= {"lam": model.lam, "strength": None}
     return {name: value for name, value in displaced.items() if value is not None or name in given}
+
+
+def tied_to(old: Scene, new: Scene, choice: Settings) -> list[str]:
+    """The settings that belong to the old data, and mean nothing for the new."""
+    if (old.name, old.values.shape) == (new.name, new.values.shape):
+        return []
+    names = ["leave_empty", "bounds", *(["noise"] if isinstance(choice.noise, tuple) else [])]
+    if old.values.ndim != new.values.ndim:
+        names += [each.name for each in choice.method.options.values() if each.kind in ("modes", "object")]
+    return names
 
 
 def told_of(before: Damage, now: Damage, is_robust: bool) -> dict[str, Any]:

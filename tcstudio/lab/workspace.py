@@ -20,7 +20,7 @@ from tcstudio.display.plots import RUN_COLOURS
 from tcstudio.experiment.data_kinds import methods_for
 from tcstudio.experiment.recipe import Steering
 from tcstudio.experiment.scenario import Case, Source
-from tcstudio.lab.choices import displaced_by, told_of
+from tcstudio.lab.choices import displaced_by, tied_to, told_of
 from tcstudio.lab.full_file import FullFile
 from tcstudio.lab.job import Job
 from tcstudio.lab.labels import are_same, run_name
@@ -191,20 +191,14 @@ class Workspace:
         if case is not self.case:
             self.stop()
             self.job = self.earlier = self.saved = self._unpainted = None
-        shape, method = case.scene.values.shape, self.choice.method.name
-        is_unsuited = case.scene is not self.case.scene and method not in methods_for(shape)
+        old, new = self.case.scene, case.scene
+        is_unsuited = new is not old and self.choice.method.name not in methods_for(new.values.shape)
         if (self.is_demonstration and case.is_own) or is_unsuited:
             self.is_demonstration = False
             self.use(self.settings_for("auto"))
-        other_axes = case.scene.values.ndim != self.case.scene.values.ndim
-        is_other_data = (case.scene.name, shape) != (self.case.scene.name, self.case.scene.values.shape)
         self.case, self.error = case, ""
-        if is_other_data:
-            levels = {"noise": None} if isinstance(self.choice.noise, tuple) else {}
-            self.change(leave_empty=None, bounds=None, **levels)
-        if other_axes:
-            options = self.choice.method.options.values()
-            self.change(**{option.name: None for option in options if option.kind in ("modes", "object")})
+        if outdated := tied_to(old, new, self.choice):
+            self.change(**dict.fromkeys(outdated))
 
     def repaint(self, strokes: tuple[Stroke, ...]) -> None:
         """Change the paint. On one's own data a method that works locally mends the difference at once."""

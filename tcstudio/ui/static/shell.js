@@ -102,6 +102,10 @@ export function render({ model, view }) {
   if (!document.body.dataset.jpThemeLight) {
     addEventListener("beforeunload", (event) => model.unsaved && !removed && event.preventDefault());
   }
+  // Without this a phone lays the page out for a desktop, and shrinks it.
+  if (!document.querySelector("meta[name=viewport]")) {
+    document.head.append(h("meta", { name: "viewport", content: "width=device-width, initial-scale=1" }));
+  }
   if (model.still) replaceStill(model.still, view.el, ask).catch(() => {});
   return frame;
 }
