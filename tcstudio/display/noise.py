@@ -46,8 +46,8 @@ def _flaw_plots(found: Any, x: np.ndarray, x_label: str) -> list[Plot]:
             plots.append(Plot(f"Bad {line}s", help, dots, x_label, footnote=footnote, is_thinned=False))
     if found.stray.any():
         help = "The percentage of each band's entries that were grossly wrong, and were replaced."
-        line = Series("", _STRAY, x, 100 * found.stray, f"{100 * found.stray.mean():.2g} %")
-        plots.append(Plot("Stray values", help, [line], x_label, is_thinned=False))
+        stray = Series("", _STRAY, x, 100 * found.stray, f"{100 * found.stray.mean():.2g} %")
+        plots.append(Plot("Stray values", help, [stray], x_label, is_thinned=False))
     return plots
 
 

@@ -69,7 +69,8 @@ class ColourBar:
     def of(cls, low: float, high: float, colours: tuple[str, ...]) -> ColourBar:
         """With enough digits to tell the ends apart."""
         digits = min(3 + max(int(math.log10(max(abs(low), abs(high)) / (high - low))), 0), 9)
-        return cls(*(f"{float(f'{end:.{digits}g}'):.9g}" for end in (low, high)), colours)
+        first, last = (f"{float(f'{end:.{digits}g}'):.9g}" for end in (low, high))
+        return cls(first, last, colours)
 
 
 class Tone:

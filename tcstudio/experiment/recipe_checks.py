@@ -68,7 +68,7 @@ def entry(stored: Mapping[str, Any], key: str, kind: type) -> Any:
     value = stored.get(key)
     if value is None:
         return kind()
-    if not isinstance(value, kind) or (kind is int and (isinstance(value, bool) or value < 0)):
+    if not isinstance(value, kind) or (kind is int and not _is_count(value)):
         raise InputError(
             f"The recipe's {key!r} must be {_TYPE_NAMES[kind]}, not {reprlib.repr(value)}: correct it."
         )
@@ -84,6 +84,10 @@ def file_names(stored: Mapping[str, Any], key: str) -> list[Path]:
                 f"The recipe names the file {reprlib.repr(name)}: it may hold only plain names, not paths."
             )
     return [Path(name) for name in names]
+
+
+def _is_count(value: Any) -> bool:
+    return not isinstance(value, bool) and value >= 0
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -153,7 +153,7 @@ class Job(BackgroundRun):
 
     def result_so_far(self) -> Result | None:
         """The outcome, or that of the latest iteration if it is not over."""
-        return self.outcome or (self.latest and Result(self.latest.light(), self.stop_reason))
+        return self.outcome or (Result(self.latest.light(), self.stop_reason) if self.latest else None)
 
     def _may_continue(self) -> bool:
         with self._signal:
@@ -171,6 +171,7 @@ class Job(BackgroundRun):
         self.settings = {**self.plan.keywords(), "noise": self.settings.get("noise", 0.0)}
         with closing(super().snapshots()) as snapshots:
             for snapshot in Steering(self.changes, self._stop_after).follow(self, snapshots):
+                self.warnings = self.plan.warnings  # some come only as it runs
                 self._record(snapshot)
                 yield snapshot
                 while not self._wishes.empty():

@@ -120,7 +120,7 @@ def _paint(case: Case) -> np.ndarray:
 
 def _window(changed: np.ndarray, shape: tuple[int, ...]) -> tuple[slice, ...]:
     """All frames and bands of the rows and columns around what has changed."""
-    plane = changed.any(axis=(0, 3))
+    plane = np.asarray(changed.any(axis=(0, 3)))
     least = math.ceil(math.sqrt(_LEAST_ENTRIES / (shape[0] * shape[3])))
     places = [np.flatnonzero(plane.any(axis=1 - axis)) for axis in (0, 1)]
     if not len(places[0]):

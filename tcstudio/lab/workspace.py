@@ -110,8 +110,11 @@ class Workspace:
     @property
     def is_busy(self) -> bool:
         """Whether anything is being read or computed, or is paused."""
-        tasks = (*self.jobs, *filter(None, [self.full_file]))
-        return self.is_reading or any(not task.is_over for task in tasks)
+        return self.is_reading or any(not task.is_over for task in self._tasks)
+
+    @property
+    def _tasks(self) -> list[Job | FullFile]:
+        return [*self.jobs, *([self.full_file] if self.full_file else [])]
 
     @property
     def watched(self) -> list[Job]:
@@ -320,8 +323,7 @@ class Workspace:
 
     def files(self) -> Iterator[Path]:
         """The files that are still needed."""
-        tasks = (*self.jobs, *filter(None, [self.full_file]))
-        for source in self.source, self.case.source, *(task.case.source for task in tasks):
+        for source in self.source, self.case.source, *(task.case.source for task in self._tasks):
             yield from (*source.files, *source.mask, *source.reference)
 
     def settle(self) -> None:

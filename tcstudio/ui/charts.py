@@ -15,6 +15,7 @@ import panel as pn
 import param
 from bokeh import models
 from bokeh.core.properties import value
+from bokeh.models.annotations.labels import LabelSet
 from panel.custom import Children, JSComponent
 from panel.io.notebook import push_on_root
 
@@ -216,7 +217,7 @@ def _add_layers(figure: Any, handles: dict[str, Any]) -> None:
     handles["points"] = handles["source"]
     handles["points"].data = empty["points"]
     handles.update({name: models.ColumnDataSource(empty[name]) for name in ("lines", "x rules", "y rules")})
-    dot = {"fill_color": "colour", "line_color": None}
+    dot: Table = {"fill_color": "colour", "line_color": None}
     points.update(
         glyph=models.Scatter(size="size", fill_alpha="alpha", **dot),
         hover_glyph=models.Scatter(size=_DOT + 2, **dot),
@@ -224,7 +225,7 @@ def _add_layers(figure: Any, handles: dict[str, Any]) -> None:
         nonselection_glyph=None,
         muted_glyph=None,
     )
-    dashed = {"line_color": "colour", "line_dash": [3, 4]}
+    dashed: Table = {"line_color": "colour", "line_dash": [3, 4]}
     layers = {
         "lines": models.MultiLine(line_color="colour", line_width="width", line_join="round"),
         "x rules": models.VSpan(x="at", **dashed),
@@ -232,9 +233,14 @@ def _add_layers(figure: Any, handles: dict[str, Any]) -> None:
     }
     for name, glyph in layers.items():
         figure.add_glyph(handles[name], glyph, name=name)
-    words = {"text_color": INK, "text_font": value(_FONT), "text_font_size": "10px", "text_baseline": "top"}
+    words: Table = {
+        "text_color": INK,
+        "text_font": value(_FONT),
+        "text_font_size": "10px",
+        "text_baseline": "top",
+    }
     figure.add_layout(
-        models.LabelSet(
+        LabelSet(
             x="at", y=3, y_units="screen", x_offset=2, angle=np.pi / 2, source=handles["x rules"], **words
         )
     )

@@ -19,7 +19,7 @@ from tcstudio.ui.session import Session
 
 
 class FileButton(Answering):
-    kind = param.Selector(objects=["upload", "download", "copy"])
+    kind: Any = param.Selector(objects=["upload", "download", "copy"])
     label = param.String()
     help = param.String()
     enabled = param.Boolean(default=True)

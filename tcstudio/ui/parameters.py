@@ -37,7 +37,7 @@ class _Linked:
     """A parameter whose value the workspace checks and takes over before it is stored."""
 
     __slots__ = ()
-    name: str
+    name: Any
 
     def __set__(self, studio: Any, value: Any) -> None:
         link = getattr(studio, "link", None)

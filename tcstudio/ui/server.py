@@ -26,7 +26,7 @@ _SWEEP_MS, _LINGER_MS = 1000, 15_000  # how soon the session of a closed tab is 
 
 def serve(file: Path | None = None, port: int | None = None, show: bool = True) -> None:
     """Run until Ctrl-C. Each tab gets a studio of its own, which opens on `file` or on a sample."""
-    case = None if file is None else first_look(Source(files=[file]))
+    case: Any = None if file is None else first_look(Source(files=[file]))
 
     def studio() -> Studio:
         return Studio() if case is None else Studio(case)

@@ -356,8 +356,8 @@ class Studio(pn.viewable.Viewer):
                 if is_computing:
                     self._publish_while_busy()
 
-        if is_served():
-            pn.state.curdoc.add_timeout_callback(publish, round(1000 * _PUBLISHING_PERIOD))
+        if is_served() and (document := pn.state.curdoc):
+            document.add_timeout_callback(publish, round(1000 * _PUBLISHING_PERIOD))
             return
         try:
             asyncio.get_running_loop().call_later(_PUBLISHING_PERIOD, publish)

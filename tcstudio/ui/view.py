@@ -15,13 +15,11 @@ in the page's header and address, and one in `PARTS` can be shown alone with ``S
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from tcstudio.lab.url_state import to_query
 
 if TYPE_CHECKING:
-    from panel.viewable import Viewable
-
     from tcstudio.display.plots import Plot
     from tcstudio.lab.job import Job
     from tcstudio.ui.session import Session
@@ -39,7 +37,7 @@ class View:
         Its height in pixels when it is shown alone. With None it takes the height of its content.
     """
 
-    layout: Viewable
+    layout: Any
     height: ClassVar[int | None] = 260
 
     def __init__(self, session: Session) -> None:
@@ -83,7 +81,7 @@ class Tab(View):
         Whether the page puts the Data and Damage sections above those.
     """
 
-    sidebar: Viewable | None = None
+    sidebar: Any = None
     shows_data = True
     height = 700
 

@@ -189,7 +189,7 @@ class Slider:
         """A value that is no number is only written into the box."""
         start, end = (low, high) if self._step else (math.log10(low), math.log10(high))
         changes = {"start": start, "end": max(end, start + self.track.step)}
-        if isinstance(value, int | float) and value != self._value_at(self.track.value):
+        if isinstance(value, int | float) and value != self._value_at(self.track.value or 0):
             within = min(max(value, low), high)
             changes["value"] = within if self._step else math.log10(within)
         self.track.param.update(**changes)

@@ -181,7 +181,7 @@ class _MaskControls(View):
 
     def _attach(self, role: str, files: Sequence[Path]) -> None:
         source = replace(self.workspace.source, **{role: files})  # type: ignore[arg-type]
-        classes = self._classes.value.strip() or None
+        classes = (self._classes.value or "").strip() or None
         unmasked = {"invert_missing": None, "missing_classes": None}
         source = source.reading_with(**{"missing_classes": classes} if source.mask else unmasked)
         self.workspace.read(source, partial(read_case, like=self.workspace.case))

@@ -57,7 +57,7 @@ class Transport(View):
         self._jobs, self._can_restart = jobs, can_restart
         action = session.action
 
-        def for_each(order: Callable[[Job], None]) -> Callable[[], None]:
+        def for_each(order: Callable[[Job], object]) -> Callable[[], None]:
             return action(lambda: [order(job) for job in jobs()])
 
         help = "Start, or go on after a pause (Ctrl-Enter)."

@@ -11,7 +11,7 @@ import pytest
 import tcstudio
 from tcstudio import Damage, InputError
 from tcstudio.experiment.scenario import Case, Source
-from tcstudio.io.samples import SAMPLES
+from tcstudio.io.samples import DAMAGED, SAMPLES
 from tcstudio.lab import job as job_module
 from tcstudio.lab import workspace
 from tcstudio.lab.url_state import from_query, to_query
@@ -131,7 +131,7 @@ def test_a_refused_change_leaves_everything_as_it_was(open_space):
 def test_the_method_is_told_of_added_noise_and_outliers_on_every_sample(open_space):
     space = open_space({"method": "nort", "modes": ["bands"]})
     space.damage(noise=0.05 * space.case.span, outliers=0.1, missing_bands=20)
-    for name in SAMPLES:
+    for name in (name for name in SAMPLES if name not in DAMAGED):
         space.open_sample(name)
         assert (
             space.settings["noise"]

@@ -55,6 +55,7 @@ def test_every_method_runs_from_the_page_with_a_control_for_each_option(method):
     assert {option.help for option in options if option.kind != "object"} <= helps
     assert studio.result is None
     run(studio)
+    do(studio, "Show charts", True)
     do(studio, "Charts", "spectra")
     assert studio.result.settings["method"] == method and np.isfinite(studio.result.values).all()
 
