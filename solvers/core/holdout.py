@@ -23,7 +23,12 @@ def hold_out(data: Observations, fraction: float, rng: np.random.Generator) -> n
     """
     if data.gridded and data.count < data.size:
         observed = _without_repeats(data.observed)
-        chosen = _copy_gaps(observed, fraction, rng) if observed.mean() > 1 - _MAX_MISSING else None
+        gaps = ~observed
+        if data.domain is not None:
+            repeated = tuple(axis for axis, length in enumerate(observed.shape) if length == 1)
+            gaps &= data.domain.any(axis=repeated, keepdims=True)
+        are_few = 0 < gaps.sum() < _MAX_MISSING * (gaps.sum() + observed.sum())
+        chosen = _copy_gaps(observed, gaps, fraction, rng) if are_few else None
         if chosen is None:
             chosen = _at_random(observed, fraction, rng)
         held = data.gather(np.broadcast_to(chosen, data.shape))
@@ -50,9 +55,11 @@ def _at_random(observed: np.ndarray, fraction: float, rng: np.random.Generator) 
     return chosen.reshape(observed.shape)
 
 
-def _copy_gaps(observed: np.ndarray, fraction: float, rng: np.random.Generator) -> np.ndarray | None:
+def _copy_gaps(
+    observed: np.ndarray, gaps: np.ndarray, fraction: float, rng: np.random.Generator
+) -> np.ndarray | None:
     """Shift connected gaps onto observed entries until enough are covered; None if none fit."""
-    labels, count = ndimage.label(~observed)
+    labels, count = ndimage.label(gaps)
     total = int(observed.sum())
     wanted = fraction * total
     chosen = np.zeros(observed.shape, bool)

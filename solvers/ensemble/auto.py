@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ..core.holdout import hold_out
 from ..core.observations import Observations
 from ..core.penalties import LogSum
 from ..core.step import CONVERGED, ParallelMap, Step, Steps, mapped
@@ -19,16 +18,17 @@ from ..spatial import phases
 from ..spatial.driver import Recovery, at_most, during
 from ..spatial.gaussian_field.kriging import Kriging
 from ..spatial.planes import PlanesEstimate
+from ..spatial.units import in_common_units
+from .field_candidates import Candidate, field_candidates
 from .nort_candidate import NortCandidate
 from .stacking import Stack
 from .tabular import ungridded
 
 _SMOOTH, _GLOBAL, _NONLOCAL = "smooth low rank", "global low rank", "non-local low rank"
-_VALIDATION_FRACTION = 0.05
-_MAX_VALIDATION = 100_000
-_MIN_VALIDATION = 8
 _LOW_RANK_ALONE = 0.4  # NORT runs alone if its validation error is below this fraction of kriging's
 _QUIET_WORK = 20_000_000  # entries times iterations that NORT may run without a step, about a second
+_STEPS_A_FIT = 4  # that a candidate for clouds or labels yields on large data, to let the caller stop
+_LARGE = 300_000  # entries
 _FINAL_ROUNDS, _FINAL_STEPS = 2, 25  # of kriging and of NORT, in the refit on all entries
 
 _End = TypeVar("_End")
@@ -39,15 +39,18 @@ def auto(
     *,
     strength: float = 1.0,
     max_iter: int | None = None,
+    uncertainty: bool = False,
+    affinity: Mapping[int, Any] | None = None,
     seed: int = 0,
     parallel_map: ParallelMap = map,
 ) -> Steps:
     r"""Tensor completion and inpainting by stacking kriging, a patch model and a low-rank model.
 
     The estimate is :math:`\sum_k w_k X_k`, where the :math:`X_k` come from `smooth`, `nonlocal_lowrank` and
-    `nort`. The weights minimise :math:`\|P_V(\sum_k w_k X_k - O)\|_F^2` over the simplex, on a validation
-    set :math:`V` that has the shape of the real gaps. The models are then refitted on all entries. Data
-    without a grid gets the better of `enr` and `nort`.
+    `nort`. Cloud-like gaps add regression kriging, and axes that hold labels add kriging over labels and the
+    plain baselines. The weights minimise :math:`\|P_V(\sum_k w_k X_k - O)\|_F^2` over the simplex, on a
+    validation set :math:`V` that has the shape of the real gaps. The models are then refitted on all entries.
+    Data without a grid goes to `tabular.ungridded`.
 
     Parameters
     ----------
@@ -57,6 +60,10 @@ def auto(
         Passed on to each model.
     max_iter : int, optional
         The most steps to yield.
+    uncertainty : bool
+        Whether the last step holds each entry's standard deviation. It does not change the estimate.
+    affinity : mapping of int to matrix, optional
+        For some modes, how alike their slices are. The data is then treated as a table.
     seed : int
         For the validation set and the positions of the patches.
     parallel_map : callable
@@ -74,25 +81,35 @@ def auto(
 
     L. Breiman, "Stacked regressions", Machine Learning 24, 49-64, 1996.
     """
-    if data.gridded and len(data.shape) <= 4:
-        return (yield from at_most(_Stacking(data, strength, seed, parallel_map).run(), max_iter))
-    return (yield from at_most(ungridded(data, strength=strength, seed=seed), max_iter))
+
+    def run(data: Observations, _: Step | None) -> Steps:
+        return _Stacking(data, strength, seed, parallel_map, uncertainty).run()
+
+    if data.gridded and len(data.shape) <= 4 and not affinity:
+        steps = in_common_units(run, data)
+    else:
+        steps = ungridded(data, strength=strength, seed=seed, uncertainty=uncertainty, affinity=affinity)
+    return (yield from at_most(steps, max_iter))
 
 
 class _Stacking:
     """One run of `auto` on a grid. Each step holds the best weighted mean so far."""
 
-    def __init__(self, data: Observations, strength: float, seed: int, parallel_map: ParallelMap) -> None:
+    def __init__(
+        self, data: Observations, strength: float, seed: int, parallel_map: ParallelMap, uncertainty: bool
+    ) -> None:
         self._strength, self._seed, self._parallel_map = strength, seed, parallel_map
+        self._uncertainty = uncertainty
         self._rng = np.random.default_rng(seed)
         self._recovery = Recovery(data)
-        self._blend = Stack(self._recovery.residual, self._rng)
+        self._blend = Stack(self._recovery, self._rng)
         self._global = NortCandidate(strength, seed, parallel_map)
+        self._fields: dict[str, Candidate] = {}
         self._explanation = ""
 
     def run(self) -> Steps:
-        recovery, blend = self._recovery, self._blend
-        held = self._validation_set()
+        recovery, blend, gaps = self._recovery, self._blend, self._recovery.gaps
+        held = gaps.held_out(self._rng)
         recovery.hold_out(held)
         smooth = Kriging(recovery.training, LogSum(), self._strength, self._parallel_map)
         for step in during(recovery.run_kriging(smooth, smooth.rounds), 0, 0.15):
@@ -101,16 +118,24 @@ class _Stacking:
             explanation = (
                 f"Used {_SMOOTH}, since there are too few entries to hold any out and compare priors."
             )
-            yield replace(step, progress=1.0, explanation=explanation)
+            self._calibrate(smooth.planes)
+            last = replace(step, progress=1.0, explanation=explanation)
+            yield recovery.with_uncertainty(last, smooth.planes)
             return CONVERGED
         blend.add(_SMOOTH, smooth.planes)
+        yield from self._try_fields(held, smooth)
 
-        trial = self._global.trial(recovery.grid, held, smooth.planes, recovery.inliers)
-        ratio = yield from self._in_background(trial, 0.15, 0.25, phases.LOW_RANK)
-        if ratio < _LOW_RANK_ALONE:
-            return (yield from self._global_alone(ratio))
+        baseline = blend.planes if gaps.cloudy and not gaps.labelled else smooth.planes
+        trial = self._global.trial(recovery.grid, held, baseline, recovery.inliers)
+        ratio = yield from self._in_background(trial, 0.2, 0.25, phases.LOW_RANK)
         if ratio < math.inf:
-            blend.add(_GLOBAL, self._global.planes(recovery.grid.without(held)))
+            planes = self._global.planes(recovery.grid.without(held))
+            if ratio < _LOW_RANK_ALONE and not (
+                self._fields and blend.error(blend.planes) < blend.error(planes)
+            ):
+                self._calibrate(planes)
+                return (yield from self._global_alone(ratio))
+            blend.add(_GLOBAL, planes)
             yield self._blended(replace(step, progress=0.25, named_ranks={}), phases.LOW_RANK)
 
         # This loads Numba, which the first picture must not wait for.
@@ -123,28 +148,61 @@ class _Stacking:
             if patches.planes is not pilot:
                 blend.add(_NONLOCAL, patches.planes)
             yield self._blended(step, phases.PATCHES)
-        self._explanation = blend.explain(len(recovery.held))
+        self._explanation = blend.explain()
         if ratio == math.inf:
-            self._explanation += f" It left out {_GLOBAL}, which did not keep up with {_SMOOTH}."
+            self._explanation += f" It left out {_GLOBAL}, which did not keep up with the others."
 
-        recovery.hold_out(np.zeros_like(held))
+        self._calibrate(blend.planes, list(blend.estimates.values()))
+        recovery.release()
+        if self._fields:
+            blend.follow(gaps.depth(recovery.training.observed))
         yield from self._refit_global()
-        if _SMOOTH in blend.weights:
+        if _SMOOTH in blend.weights or (self._fields and recovery.grid.data.noise):
             for step in during(recovery.run_kriging(smooth, _FINAL_ROUNDS), 0.73, 0.77):
                 blend.update(_SMOOTH, smooth.planes)
                 yield self._blended(step, phases.REFIT)
+        for name, candidate in self._fields.items():
+            if name in blend.weights:
+                yield from self._fitting(candidate.fit(recovery.training, None), 0.77, phases.REFIT)
+                blend.update(name, self._denoised(candidate, smooth))
         if _NONLOCAL in blend.weights:
             for step in during(recovery.run_patches(patches, final_passes), 0.77, 0.99):
                 blend.update(_NONLOCAL, patches.planes)
                 yield self._blended(step, phases.REFIT)
-        yield self._blended(replace(step, progress=1.0), phases.REFIT)
+        last = self._blended(replace(step, progress=1.0), phases.REFIT)
+        yield recovery.with_uncertainty(last, blend.planes, list(blend.estimates.values()))
         return CONVERGED
 
-    def _validation_set(self) -> np.ndarray:
-        grid = self._recovery.grid
-        known = Observations.from_array(grid.values, grid.observed)
-        held = hold_out(known, min(_VALIDATION_FRACTION, _MAX_VALIDATION / known.count), self._rng)
-        return known.scatter(held & (np.count_nonzero(held) >= _MIN_VALIDATION))
+    def _try_fields(self, held: np.ndarray, smooth: Kriging) -> Iterator[Step]:
+        """Add the models for clouds and for labels to the blend, if the data calls for any."""
+        recovery, blend = self._recovery, self._blend
+        self._fields = dict(field_candidates(recovery.training, recovery.gaps, self._rng))
+        if not self._fields:
+            return
+        blend.follow(recovery.gaps.depth(recovery.training.observed))
+        for name, candidate in self._fields.items():
+            yield from self._fitting(candidate.fit(recovery.training, held), 0.15, phases.SMOOTH_FILL)
+            blend.add(name, self._denoised(candidate, smooth))
+        yield replace(recovery.step(blend.planes, math.nan, 0.2), phase=phases.SMOOTH_FILL)
+
+    def _fitting(self, fractions: Iterator[float], progress: float, phase: str) -> Iterator[Step]:
+        shown = 0
+        for fraction in fractions:
+            if self._blend.planes.size > _LARGE and int(fraction * _STEPS_A_FIT) > shown:
+                shown = int(fraction * _STEPS_A_FIT)
+                step = self._recovery.step(self._blend.planes, math.nan, progress)
+                yield replace(step, phase=phase, explanation=self._explanation)
+
+    def _denoised(self, candidate: Candidate, smooth: Kriging) -> np.ndarray:
+        """These candidates only fill gaps, so the noise on the other entries is left to kriging."""
+        training = self._recovery.training
+        if not training.data.noise:
+            return candidate.planes
+        return np.where(training.observed, smooth.planes, candidate.planes)
+
+    def _calibrate(self, planes: np.ndarray, rivals: Sequence[np.ndarray] = ()) -> None:
+        if self._uncertainty:
+            self._recovery.calibrate(planes, rivals)
 
     def _refit_global(self) -> Iterator[Step]:
         grid = self._recovery.grid
@@ -164,7 +222,10 @@ class _Stacking:
         )
         reason = yield from mapped(steps, lambda step: replace(step, progress=0.25 + 0.74 * step.progress))
         last = replace(self._global.latest, explanation=explanation, phase=phases.REFIT)
-        yield replace(last, estimate=PlanesEstimate(grid, self._global.planes(grid)), progress=1.0)
+        planes = self._global.planes(grid)
+        self._recovery.release()
+        last = replace(last, estimate=PlanesEstimate(grid, planes), progress=1.0)
+        yield self._recovery.with_uncertainty(last, planes)
         return reason
 
     def _blended(self, step: Step, phase: str) -> Step:

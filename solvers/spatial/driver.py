@@ -1,9 +1,9 @@
-"""What `smooth`, `nonlocal` and `auto` fraction: running a prior, finding outliers, and reporting steps."""
+"""What `smooth`, `nonlocal` and `auto` share: running a prior, finding outliers, and reporting steps."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import count
@@ -13,11 +13,13 @@ import numpy as np
 
 from ..core.holdout import typical_error
 from ..core.observations import Observations
-from ..core.step import ITERATION_LIMIT, Step, Steps
+from ..core.step import ITERATION_LIMIT, DenseEstimate, Step, Steps
 from . import phases
+from .gaps import Gaps
 from .gaussian_field.kriging import Kriging
 from .outliers import OutlierFinder
 from .planes import Planes, PlanesEstimate
+from .uncertainty import ErrorModel, Fill
 
 if TYPE_CHECKING:
     from .patches.groups import PatchGroups
@@ -32,12 +34,15 @@ class Recovery:
     Attributes
     ----------
     grid : Planes
+    gaps : Gaps
     training : Planes
         Without the entries that are held out or suspected outliers.
     """
 
     def __init__(self, data: Observations) -> None:
         self.grid = self.training = Planes.of(data)
+        self.gaps = Gaps(self.grid)
+        self._errors: ErrorModel | None = None
         self._finder = OutlierFinder(self.grid) if data.outliers else None
         self._limits = _saturation(data)
         self._held = np.zeros(0, np.intp)
@@ -48,6 +53,22 @@ class Recovery:
         """Keep these entries, and no others, from the priors."""
         self._held = np.flatnonzero(entries)
         self._update_training()
+
+    def release(self) -> None:
+        """Give the held-out entries back to the priors."""
+        self.hold_out(np.zeros(0, bool))
+
+    def calibrate(self, planes: np.ndarray, rivals: Sequence[np.ndarray] = ()) -> None:
+        """Learn how the errors of `planes` vary, while entries are still held out."""
+        fill = Fill(planes, self.training.observed, rivals)
+        self._errors = ErrorModel(self.gaps, fill, self.held, self.residual(planes))
+
+    def with_uncertainty(self, step: Step, planes: np.ndarray, rivals: Sequence[np.ndarray] = ()) -> Step:
+        """The step with the standard deviation of `planes`, if that has been calibrated."""
+        if self._errors is None:
+            return step
+        deviation = self._errors.deviation(self.grid, Fill(planes, self.training.observed, rivals))
+        return replace(step, uncertainty=DenseEstimate(deviation))
 
     @property
     def held(self) -> np.ndarray:

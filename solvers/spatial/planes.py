@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.observations import Observations
 from ..core.step import UnsuitableError
+from .lost_slices import interpolate
 
 FRAMES, BANDS, ROWS, COLUMNS = range(4)
 FEW_BANDS = 4  # as in a colour picture; more make a spectrum or a volume
@@ -19,6 +20,8 @@ _CHUNK_SIZE = 300_000  # entries that fit the cache
 class Planes:
     """The bands of `data` that hold anything. The others are interpolated when an estimate is read.
 
+    So are the lost frames of an unevenly spaced series, in which no motion could be followed.
+
     Attributes
     ----------
     values : ndarray of float32
@@ -26,12 +29,15 @@ class Planes:
     observed : ndarray of bool
     present : ndarray of bool
         For each band of `data`, whether it is among these.
+    present_frames : ndarray of bool
+        The same for each frame.
     """
 
     data: Observations
     values: np.ndarray
     observed: np.ndarray
     present: np.ndarray
+    present_frames: np.ndarray
 
     @classmethod
     def of(cls, data: Observations) -> Planes:
@@ -39,27 +45,55 @@ class Planes:
             raise UnsuitableError("This method needs a picture, cube or video: use 'auto' or 'nort'.")
         values, observed = _to_planes(data.scatter(data.values.astype(np.float32))), _to_planes(data.observed)
         present = np.asarray(observed.any(axis=(FRAMES, ROWS, COLUMNS)))
-        return cls(data, _bands(values, present), _bands(observed, present), present)
+        frames = np.asarray(
+            observed.any(axis=(BANDS, ROWS, COLUMNS)) | (_mode(data, FRAMES) not in data.places)
+        )
+        return cls(data, _kept(values, frames, present), _kept(observed, frames, present), present, frames)
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """Where a value is wanted. It is read-only."""
+        if self.data.domain is None:
+            return np.broadcast_to(True, self.observed.shape)
+        domain = _to_planes(np.broadcast_to(self.data.domain, self.data.shape))
+        return _kept(domain, self.present_frames, self.present)
+
+    def places(self, axis: int) -> np.ndarray:
+        """Where the slices of these planes lie along an axis."""
+        places = self.all_places(axis)
+        return places[self.present_frames if axis == FRAMES else self.present if axis == BANDS else ...]
+
+    def all_places(self, axis: int) -> np.ndarray:
+        """The same for the slices of `data`, lost ones included."""
+        mode = _mode(self.data, axis)
+        if mode is None:
+            return np.zeros(1)
+        return np.asarray(self.data.places.get(mode, np.arange(self.data.shape[mode])), float)
 
     def without(self, entries: np.ndarray) -> Planes:
         return replace(self, observed=self.observed & ~entries)
 
     def planes(self, tensor: np.ndarray) -> np.ndarray:
         """A new array of planes from a tensor in the caller's layout."""
-        return _bands(_to_planes(tensor), self.present).astype(np.float32, copy=False)
+        return _kept(_to_planes(tensor), self.present_frames, self.present).astype(np.float32, copy=False)
 
-    def tensor(self, planes: np.ndarray) -> np.ndarray:
-        """A new tensor in the caller's layout, with lost bands interpolated."""
-        frames, _, rows, columns = planes.shape
-        tensor = np.zeros((frames, rows, columns, len(self.present)), planes.dtype)
-        bands = np.moveaxis(tensor, -1, 0)
-        if self.present.all():
-            bands[:] = planes.swapaxes(FRAMES, BANDS)
+    @staticmethod
+    def whole(tensor: np.ndarray) -> np.ndarray:
+        """A view of a tensor as planes, with its lost slices."""
+        return _to_planes(tensor)
+
+    def tensor(self, planes: np.ndarray, *, learn: bool = False) -> np.ndarray:
+        """A new tensor in the caller's layout. Lost slices are interpolated; with `learn`, by kriging."""
+        clip = np.zeros((len(self.present_frames), *planes.shape[2:], len(self.present)), planes.dtype)
+        whole = np.moveaxis(clip, -1, BANDS)
+        if whole.shape == planes.shape:
+            whole[:] = planes
         else:
-            bands[self.present] = planes.swapaxes(FRAMES, BANDS)
+            whole[np.ix_(self.present_frames, self.present)] = planes
             if planes.dtype != bool:
-                _interpolate(bands, self.present)
-        return tensor.reshape(self.data.shape)
+                interpolate(whole.swapaxes(FRAMES, BANDS), self.present, self.all_places(BANDS), learn=learn)
+                interpolate(whole, self.present_frames, self.all_places(FRAMES), learn=learn)
+        return clip.reshape(self.data.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +106,7 @@ class PlanesEstimate:
 
     @cached_property
     def _tensor(self) -> np.ndarray:
-        tensor = self.grid.tensor(self.planes)
+        tensor = self.grid.tensor(self.planes, learn=True)
         return tensor.clip(*self.limits, out=tensor)
 
     def dense(self) -> np.ndarray:
@@ -88,8 +122,16 @@ def _to_planes(tensor: np.ndarray) -> np.ndarray:
     return tensor.reshape(clip).transpose(0, 3, 1, 2)
 
 
-def _bands(planes: np.ndarray, present: np.ndarray) -> np.ndarray:
-    return planes.copy() if present.all() else planes.compress(present, BANDS)
+def _mode(data: Observations, axis: int) -> int | None:
+    """The mode of `data` that lies along an axis of its planes."""
+    modes = {1: (None, None, None, 0), 2: (None, None, 0, 1), 3: (None, 2, 0, 1), 4: (0, 3, 1, 2)}
+    return modes[len(data.shape)][axis]
+
+
+def _kept(planes: np.ndarray, frames: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    return (
+        planes.copy() if frames.all() and bands.all() else np.ascontiguousarray(planes[np.ix_(frames, bands)])
+    )
 
 
 def mix_bands(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
@@ -122,7 +164,7 @@ def rough_fill(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
 def fill_lost_frames(planes: np.ndarray, observed: np.ndarray) -> None:
     for band, present in enumerate(np.transpose(observed.any(axis=(ROWS, COLUMNS)))):
         if present.any():
-            _interpolate(planes[:, band], present)
+            interpolate(planes[:, band], present, np.arange(len(present)))
 
 
 def _push_pull(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -157,12 +199,3 @@ def _upsample(planes: np.ndarray, axis: int) -> np.ndarray:
     np.subtract(coarse[1:], third, out=fine[2::2])
     fine[0], fine[-1] = coarse[0], coarse[-1]
     return doubled
-
-
-def _interpolate(stack: np.ndarray, present: np.ndarray) -> None:
-    """Fill the slices of `stack` that are not `present` linearly from those beside them."""
-    known = np.flatnonzero(present)
-    for lost in np.flatnonzero(~present):
-        place = np.interp(lost, known, np.arange(len(known)))
-        weight = float(place % 1)
-        stack[lost] = (1 - weight) * stack[known[int(place)]] + weight * stack[known[int(np.ceil(place))]]

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..core.observations import Observations
 from ..core.penalties import Penalty
 from ..core.step import CONVERGED, ParallelMap, Step, Steps
-from .driver import Recovery, at_most
+from .driver import Recovery, at_most, during
 from .gaussian_field.kriging import Kriging
+from .units import in_common_units
+
+_REFIT_ROUNDS = 2
 
 
 def smooth(
@@ -15,6 +20,8 @@ def smooth(
     *,
     strength: float = 1.0,
     max_iter: int | None = None,
+    uncertainty: bool = False,
+    seed: int = 0,
     start: Step | None = None,
     parallel_map: ParallelMap = map,
 ) -> Steps:
@@ -38,6 +45,10 @@ def smooth(
         Multiplies the variance of the noise, and divides the least variance that the model allows.
     max_iter : int, optional
         The most steps to yield.
+    uncertainty : bool
+        Whether the last step holds each entry's standard deviation. Some entries are then held out at first.
+    seed : int
+        For the choice of those entries.
     start : Step, optional
         A step of an earlier run, to warm-start from.
     parallel_map : callable
@@ -61,11 +72,21 @@ def smooth(
     D. J. C. MacKay, "Bayesian interpolation", Neural Computation 4(3), 415-447, 1992. The variances' update.
     """
 
-    def run() -> Steps:
+    def run(data: Observations, start: Step | None) -> Steps:
         recovery = Recovery(data)
-        planes = None if start is None else recovery.grid.planes(start.estimate.dense())
-        prior = Kriging(recovery.grid, penalty, strength, parallel_map, planes)
-        yield from recovery.run_kriging(prior, prior.rounds)
+        if not uncertainty:
+            planes = None if start is None else recovery.grid.planes(start.estimate.dense())
+            prior = Kriging(recovery.grid, penalty, strength, parallel_map, planes)
+            yield from recovery.run_kriging(prior, prior.rounds)
+            return CONVERGED
+        # A warm start has seen the held-out entries, so it cannot serve here.
+        recovery.hold_out(recovery.gaps.held_out(np.random.default_rng(seed)))
+        prior = Kriging(recovery.training, penalty, strength, parallel_map)
+        yield from during(recovery.run_kriging(prior, prior.rounds - 1), 0, 0.7)
+        recovery.calibrate(prior.planes)
+        recovery.release()
+        for step in during(recovery.run_kriging(prior, _REFIT_ROUNDS), 0.7, 1):
+            yield recovery.with_uncertainty(step, prior.planes) if step.progress == 1 else step
         return CONVERGED
 
-    return at_most(run(), max_iter)
+    return at_most(in_common_units(run, data, start), max_iter)

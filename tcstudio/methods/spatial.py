@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from tcstudio.base.options import Option
 from tcstudio.methods.method import MAX_ITER, STRENGTH, Method
 from tcstudio.solvers.ensemble.auto import auto
 from tcstudio.solvers.spatial.biharmonic import biharmonic
@@ -13,7 +14,11 @@ _AUTO = Method(
     "Blends the priors that best predict held-out entries; nothing to tune.",
     auto,
     (),
-    (STRENGTH, MAX_ITER),
+    (
+        STRENGTH,
+        Option("affinity", "object", "For each mode named, a matrix of how alike its slices should be."),
+        MAX_ITER,
+    ),
     copies=24,
     takes_entries=True,
     fills_slices=True,

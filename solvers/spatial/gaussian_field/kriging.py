@@ -61,10 +61,8 @@ class Kriging:
             detail = np.diag(edge_products(self.planes)).reshape(self._mean.shape) + TINY
             self._scale = np.sqrt(detail / detail.mean() + 1e-4)
         self._filled = self._gradient = (self.planes - self._mean) / self._scale
-        self._model = SpectralModel(
-            grid.observed, strength * grid.data.noise**2, penalty, strength, parallel_map
-        )
-        self._gap_step = _GAP_STEP_FACTOR * _gap_volume(grid.observed)
+        self._model = SpectralModel(grid, strength * grid.data.noise**2, penalty, strength, parallel_map)
+        self._gap_step = _GAP_STEP_FACTOR * _gap_volume(grid)
 
     @property
     def rank(self) -> int:
@@ -158,12 +156,12 @@ def _from_other_bands(planes: np.ndarray, grid: Planes) -> np.ndarray:
     return planes
 
 
-def _gap_volume(observed: np.ndarray) -> float:
+def _gap_volume(grid: Planes) -> float:
     """The mean cubed distance from a lost entry to a known one: how much longer a step wide gaps need."""
-    planes = observed.reshape(-1, *observed.shape[2:])
-    partial = np.flatnonzero(planes.any(axis=(1, 2)) & ~planes.all(axis=(1, 2)))
-    sample = planes[partial[:: len(partial) // 4 + 1]]
-    depths = [ndimage.distance_transform_cdt(~plane)[~plane] for plane in sample]
+    planes, gaps = (x.reshape(-1, *x.shape[2:]) for x in (grid.observed, grid.inside & ~grid.observed))
+    partial = np.flatnonzero(planes.any(axis=(1, 2)) & gaps.any(axis=(1, 2)))
+    sample = partial[:: len(partial) // 4 + 1]
+    depths = [ndimage.distance_transform_cdt(~planes[index])[gaps[index]] for index in sample]
     if not depths:
         return 1.0
     counts = np.bincount(np.concatenate(depths))

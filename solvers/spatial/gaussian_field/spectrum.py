@@ -13,7 +13,8 @@ import scipy.fft
 
 from ...core.penalties import Penalty
 from ...core.step import ParallelMap
-from ..planes import BANDS, COLUMNS, FRAMES, ROWS, band_products, mix_bands
+from ..planes import BANDS, COLUMNS, FRAMES, ROWS, Planes, band_products, mix_bands
+from .bases import along, knots, uneven_cosines
 
 TINY = 1e-10
 
@@ -28,7 +29,7 @@ _CHUNK_SIZE = 100_000  # entries
 
 
 class SpectralModel:
-    """The variances and the band basis, for planes in which the entries `observed` are known.
+    """The variances and the band basis, for the planes of `grid`.
 
     Gaps act on each coefficient much like white noise, of the variance `aliasing`. That tells what fraction
     of a coefficient's energy a fill can be expected to keep, so that the fit does not mistake a smooth fill
@@ -37,7 +38,7 @@ class SpectralModel:
 
     def __init__(
         self,
-        observed: np.ndarray,
+        grid: Planes,
         noise_variance: float,
         penalty: Penalty,
         strength: float,
@@ -45,13 +46,20 @@ class SpectralModel:
     ) -> None:
         self.noise_variance, self.penalty, self.floor = noise_variance, penalty, _FLOOR / strength
         self._parallel_map = parallel_map
+        observed = grid.observed
         frames, bands, rows, columns = observed.shape
-        self._axes = [axis for axis in (FRAMES, ROWS, COLUMNS) if observed.shape[axis] > 1] or [ROWS]
-        down, across = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (rows, columns))
+        found = {axis: uneven_cosines(grid.places(axis)) for axis in (FRAMES, ROWS, COLUMNS)}
+        uneven = {axis: pair for axis, pair in found.items() if pair}
+        self._uneven = {axis: basis for axis, (_, basis) in uneven.items()}
+        self._axes = [axis for axis in found if observed.shape[axis] > 1 and axis not in uneven]
+        down, across = (
+            uneven[axis][0] if axis in uneven else 2 - 2 * np.cos(np.pi * np.arange(n) / n)
+            for axis, n in ((ROWS, rows), (COLUMNS, columns))
+        )
         laplacian = (down[:, None] + across + 2e-3).astype(np.float32)
         self._roughness = laplacian**1.5 + 0.3 * laplacian**2
         self._derivative = np.sqrt(self._roughness / (1 + self._roughness / _FINEST))
-        self._knots = _knots(rows), _knots(columns)
+        self._knots = knots(rows, _KNOTS_PER_OCTAVE), knots(columns, _KNOTS_PER_OCTAVE)
         self._sampling_ratio = float(np.clip(observed.mean(), 1e-3, _MAX_SAMPLING_RATIO))
         self._mask_correlations = {axis: _mask_correlation(observed, axis) for axis in (FRAMES, BANDS)}
         self.basis = np.eye(bands, dtype=np.float32)
@@ -73,9 +81,13 @@ class SpectralModel:
         return mix_bands(self.basis, rotated)
 
     def _forward(self, planes: np.ndarray) -> np.ndarray:
+        for axis, basis in self._uneven.items():
+            planes = along(basis, planes, axis)
         return scipy.fft.dctn(planes, axes=self._axes, norm="ortho", overwrite_x=True)
 
     def _inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        for axis, basis in self._uneven.items():
+            coefficients = along(basis.T, coefficients, axis)
         return scipy.fft.idctn(coefficients, axes=self._axes, norm="ortho", overwrite_x=True)
 
     def _map_bands(self, planes: np.ndarray, change: Callable[[np.ndarray, slice], np.ndarray]) -> None:
@@ -160,12 +172,6 @@ class SpectralModel:
 
 def _plane_mean(planes: np.ndarray) -> np.ndarray:
     return planes.mean(axis=(ROWS, COLUMNS), keepdims=True)
-
-
-def _knots(length: int) -> np.ndarray:
-    """Hat functions that sum to one, evenly spaced in the logarithm of frequency: (knots, length)."""
-    place = _KNOTS_PER_OCTAVE * np.log2(np.arange(1, length + 1))
-    return np.maximum(1 - np.abs(place - np.arange(np.ceil(place[-1]) + 1)[:, None]), 0).astype(np.float32)
 
 
 def _mask_correlation(observed: np.ndarray, axis: int) -> float:
