@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -19,16 +19,18 @@ from ..spatial.driver import Recovery, at_most, during
 from ..spatial.gaussian_field.kriging import Kriging
 from ..spatial.planes import PlanesEstimate
 from ..spatial.units import in_common_units
-from .field_candidates import Candidate, field_candidates
+from .field_candidates import FieldCandidates, is_field
 from .nort_candidate import NortCandidate
 from .stacking import Stack
 from .tabular import ungridded
 
+if TYPE_CHECKING:
+    from ..spatial.patches.groups import PatchGroups
+
 _SMOOTH, _GLOBAL, _NONLOCAL = "smooth low rank", "global low rank", "non-local low rank"
 _LOW_RANK_ALONE = 0.4  # NORT runs alone if its validation error is below this fraction of kriging's
 _QUIET_WORK = 20_000_000  # entries times iterations that NORT may run without a step, about a second
-_STEPS_A_FIT = 4  # that a candidate for clouds or labels yields on large data, to let the caller stop
-_LARGE = 300_000  # entries
+_WARM_ROUNDS = 5  # of kriging, when it starts from the models for clouds or labels
 _FINAL_ROUNDS, _FINAL_STEPS = 2, 25  # of kriging and of NORT, in the refit on all entries
 
 _End = TypeVar("_End")
@@ -104,46 +106,41 @@ class _Stacking:
         self._recovery = Recovery(data)
         self._blend = Stack(self._recovery, self._rng)
         self._global = NortCandidate(strength, seed, parallel_map)
-        self._fields: dict[str, Candidate] = {}
+        self._fields: FieldCandidates | None = None
         self._explanation = ""
 
     def run(self) -> Steps:
         recovery, blend, gaps = self._recovery, self._blend, self._recovery.gaps
         held = gaps.held_out(self._rng)
         recovery.hold_out(held)
-        smooth = Kriging(recovery.training, LogSum(), self._strength, self._parallel_map)
-        for step in during(recovery.run_kriging(smooth, smooth.rounds), 0, 0.15):
+        smooth = self._kriging()
+        has_fields = bool(held.any()) and is_field(gaps)
+        # On a field this is only a first picture, unless it has to find the outliers.
+        rounds = 1 if has_fields and not recovery.grid.data.outliers else smooth.rounds
+        for step in during(recovery.run_kriging(smooth, rounds), 0, 0.03 if has_fields else 0.15):
             yield (step := replace(step, objective=math.nan))
         if not len(recovery.held):
-            explanation = (
-                f"Used {_SMOOTH}, since there are too few entries to hold any out and compare priors."
-            )
-            self._calibrate(smooth.planes)
-            last = replace(step, progress=1.0, explanation=explanation)
-            yield recovery.with_uncertainty(last, smooth.planes)
-            return CONVERGED
-        blend.add(_SMOOTH, smooth.planes)
-        yield from self._try_fields(held, smooth)
+            return (yield from self._smooth_alone(step, smooth.planes))
 
-        baseline = blend.planes if gaps.cloudy and not gaps.labelled else smooth.planes
+        baseline = smooth.planes
+        blend.add(_SMOOTH, smooth.planes)
+        if has_fields:
+            self._fields = FieldCandidates(recovery, self._rng)
+            yield from self._run_fields(self._fields, held, 0.03, 0.2, phases.SMOOTH_FILL)
+            baseline = baseline if gaps.labelled else blend.planes
+
         trial = self._global.trial(recovery.grid, held, baseline, recovery.inliers)
         ratio = yield from self._in_background(trial, 0.2, 0.25, phases.LOW_RANK)
         if ratio < math.inf:
             planes = self._global.planes(recovery.grid.without(held))
-            if ratio < _LOW_RANK_ALONE and not (
-                self._fields and blend.error(blend.planes) < blend.error(planes)
-            ):
-                self._calibrate(planes)
-                return (yield from self._global_alone(ratio))
+            if ratio < _LOW_RANK_ALONE and blend.error(planes) <= blend.error(blend.planes):
+                return (yield from self._global_alone(planes))
             blend.add(_GLOBAL, planes)
             yield self._blended(replace(step, progress=0.25, named_ranks={}), phases.LOW_RANK)
 
-        # This loads Numba, which the first picture must not wait for.
-        from ..spatial.patches.groups import PatchGroups
-
         final_passes = 1 if recovery.grid.data.sampling_ratio > 0.7 else 2
         pilot = blend.planes
-        patches = PatchGroups(recovery.training, pilot, self._strength, self._seed, self._parallel_map)
+        patches = self._patches(pilot)
         for step in during(recovery.run_patches(patches, patches.passes - final_passes), 0.25, 0.7):
             if patches.planes is not pilot:
                 blend.add(_NONLOCAL, patches.planes)
@@ -153,70 +150,84 @@ class _Stacking:
             self._explanation += f" It left out {_GLOBAL}, which did not keep up with the others."
 
         self._calibrate(blend.planes, list(blend.estimates.values()))
-        recovery.release()
-        if self._fields:
-            blend.follow(gaps.depth(recovery.training.observed))
-        yield from self._refit_global()
-        if _SMOOTH in blend.weights or (self._fields and recovery.grid.data.noise):
-            for step in during(recovery.run_kriging(smooth, _FINAL_ROUNDS), 0.73, 0.77):
-                blend.update(_SMOOTH, smooth.planes)
-                yield self._blended(step, phases.REFIT)
-        for name, candidate in self._fields.items():
-            if name in blend.weights:
-                yield from self._fitting(candidate.fit(recovery.training, None), 0.77, phases.REFIT)
-                blend.update(name, self._denoised(candidate, smooth))
-        if _NONLOCAL in blend.weights:
-            for step in during(recovery.run_patches(patches, final_passes), 0.77, 0.99):
-                blend.update(_NONLOCAL, patches.planes)
-                yield self._blended(step, phases.REFIT)
+        yield from self._refit(smooth, patches, final_passes)
         last = self._blended(replace(step, progress=1.0), phases.REFIT)
         yield recovery.with_uncertainty(last, blend.planes, list(blend.estimates.values()))
         return CONVERGED
 
-    def _try_fields(self, held: np.ndarray, smooth: Kriging) -> Iterator[Step]:
-        """Add the models for clouds and for labels to the blend, if the data calls for any."""
+    def _refit(self, smooth: Kriging, patches: PatchGroups, passes: int) -> Iterator[Step]:
+        """Give the held-out entries back, and continue each model that has a weight."""
         recovery, blend = self._recovery, self._blend
-        self._fields = dict(field_candidates(recovery.training, recovery.gaps, self._rng))
-        if not self._fields:
-            return
+        recovery.release()
+        if _GLOBAL in blend.weights:
+            steps = self._global.run(recovery.grid.data, _FINAL_STEPS)
+            yield from self._in_background(steps, 0.7, 0.73, phases.REFIT)
+            blend.update(_GLOBAL, self._global.planes(recovery.grid))
+        if self._fields:
+            # A pass cannot carry the returned entries deep into a gap, so the patches follow kriging there.
+            own_part = patches.planes - blend.estimates[_SMOOTH]
+            yield from self._run_fields(self._fields, None, 0.73, 0.85, phases.REFIT)
+            if _NONLOCAL in blend.weights:
+                own_part *= ~recovery.training.observed
+                patches = self._patches(blend.estimates[_SMOOTH] + own_part)
+        elif _SMOOTH in blend.weights:
+            for step in during(recovery.run_kriging(smooth, _FINAL_ROUNDS), 0.73, 0.77):
+                blend.update(_SMOOTH, smooth.planes)
+                yield self._blended(step, phases.REFIT)
+        if _NONLOCAL in blend.weights:
+            for step in during(recovery.run_patches(patches, passes), 0.85 if self._fields else 0.77, 0.99):
+                blend.update(_NONLOCAL, patches.planes)
+                yield self._blended(step, phases.REFIT)
+
+    def _run_fields(
+        self, fields: FieldCandidates, held: np.ndarray | None, begin: float, end: float, phase: str
+    ) -> Iterator[Step]:
+        """Fit the models for clouds and labels, and then kriging, which goes on from their blend.
+
+        From a rough fill, its few steps get nowhere in a wide gap, and it learns the spectrum of that fill.
+        """
+        recovery, blend = self._recovery, self._blend
+        for _ in fields.fit(held):
+            yield self._blended(recovery.step(blend.planes, math.nan, begin), phase)
         blend.follow(recovery.gaps.depth(recovery.training.observed))
-        for name, candidate in self._fields.items():
-            yield from self._fitting(candidate.fit(recovery.training, held), 0.15, phases.SMOOTH_FILL)
-            blend.add(name, self._denoised(candidate, smooth))
-        yield replace(recovery.step(blend.planes, math.nan, 0.2), phase=phases.SMOOTH_FILL)
+        offer = blend.update if held is None else blend.add
+        smooth = self._kriging(fields.stack.planes)
+        for step in during(recovery.run_kriging(smooth, _WARM_ROUNDS), (begin + end) / 2, end):
+            # Those models only fill gaps, so the noise on the other entries is left to kriging.
+            noisy = recovery.training.observed & bool(recovery.grid.data.noise)
+            if math.isclose(step.progress, end) or fields.stack.estimates.keys() - blend.estimates.keys():
+                for name, planes in fields.stack.estimates.items():
+                    offer(name, np.where(noisy, smooth.planes, planes) if noisy.any() else planes)
+            offer(_SMOOTH, smooth.planes)
+            yield self._blended(step, phase)
 
-    def _fitting(self, fractions: Iterator[float], progress: float, phase: str) -> Iterator[Step]:
-        shown = 0
-        for fraction in fractions:
-            if self._blend.planes.size > _LARGE and int(fraction * _STEPS_A_FIT) > shown:
-                shown = int(fraction * _STEPS_A_FIT)
-                step = self._recovery.step(self._blend.planes, math.nan, progress)
-                yield replace(step, phase=phase, explanation=self._explanation)
+    def _kriging(self, start: np.ndarray | None = None) -> Kriging:
+        return Kriging(self._recovery.training, LogSum(), self._strength, self._parallel_map, start)
 
-    def _denoised(self, candidate: Candidate, smooth: Kriging) -> np.ndarray:
-        """These candidates only fill gaps, so the noise on the other entries is left to kriging."""
-        training = self._recovery.training
-        if not training.data.noise:
-            return candidate.planes
-        return np.where(training.observed, smooth.planes, candidate.planes)
+    def _patches(self, pilot: np.ndarray) -> PatchGroups:
+        # This loads Numba, which the first picture must not wait for.
+        from ..spatial.patches.groups import PatchGroups
+
+        return PatchGroups(self._recovery.training, pilot, self._strength, self._seed, self._parallel_map)
 
     def _calibrate(self, planes: np.ndarray, rivals: Sequence[np.ndarray] = ()) -> None:
         if self._uncertainty:
             self._recovery.calibrate(planes, rivals)
 
-    def _refit_global(self) -> Iterator[Step]:
-        grid = self._recovery.grid
-        if _GLOBAL in self._blend.weights:
-            yield from self._in_background(self._global.run(grid.data, _FINAL_STEPS), 0.7, 0.73, phases.REFIT)
-            self._blend.update(_GLOBAL, self._global.planes(grid))
+    def _smooth_alone(self, step: Step, planes: np.ndarray) -> Steps:
+        explanation = f"Used {_SMOOTH}, since there are too few entries to hold any out and compare priors."
+        self._calibrate(planes)
+        yield self._recovery.with_uncertainty(replace(step, progress=1.0, explanation=explanation), planes)
+        return CONVERGED
 
-    def _global_alone(self, ratio: float) -> Steps:
-        grid = self._recovery.grid
+    def _global_alone(self, trial: np.ndarray) -> Steps:
+        grid, blend = self._recovery.grid, self._blend
+        ratio = blend.error(trial) / (blend.error(blend.estimates[_SMOOTH]) + 1e-12)
         explanation = (
             f"Used {_GLOBAL} (nort with lsp) alone: its error on {len(self._recovery.held):,} held-out "
             f"entries was {ratio:.2g} times that of {_SMOOTH}."
         )
-
+        self._calibrate(trial)
         steps = mapped(
             self._global.run(grid.data), partial(replace, explanation=explanation, phase=phases.REFIT)
         )

@@ -82,7 +82,7 @@ class Gaps:
 
     @cached_property
     def cloudy(self) -> bool:
-        """Whether the gaps are blots on a map that are wide, cover much of it, or move from plane to plane."""
+        """Whether the gaps are blots on a map that are wide, cover much of it, or move between planes."""
         if any(self.persistence[a] < _PERSISTENT or self.missing.shape[a] == 1 for a in self.map_axes):
             return False
         gaps, observed = self.as_maps(self._typical), self.as_maps(self._grid.observed)
@@ -122,7 +122,7 @@ class Gaps:
         return self.from_maps(depths)
 
     def bridged(self, values: np.ndarray, observed: np.ndarray) -> np.ndarray:
-        """Linear interpolation along the first of `near_axes`. An empty fibre takes the mean of the others."""
+        """Linear interpolation along the first of `near_axes`. An empty fibre takes the others' mean."""
         axis = self.near_axes[0]
         index, before, after = _nearest(observed, axis)
         before, after = np.where(before < 0, after, before), np.where(after < 0, before, after)
@@ -146,7 +146,11 @@ class Gaps:
             known = Observations.from_array(grid.values, grid.observed)
             if not (counted := self._typical | grid.observed).all():
                 known = replace(known, domain=counted)
-            held = known.scatter(hold_out(known, min(_FRACTION, _MAX_HELD / count), rng))
+            held = known.scatter(
+                hold_out(
+                    known, min(_FRACTION_LABELLED if self.labelled else _FRACTION, _MAX_HELD / count), rng
+                )
+            )
         return held & (np.count_nonzero(held) >= _MIN_HELD)
 
     @cached_property

@@ -65,7 +65,7 @@ class ErrorModel:
 
 
 def _slopes(signs: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Maximum likelihood for Laplace errors, which a few wild ones sway little. No sign may lower the scale."""
+    """Maximum likelihood for Laplace errors, which a few wild ones sway little. No slope is negative."""
     from scipy.optimize import minimize
 
     def loss(parameters: np.ndarray) -> tuple[float, np.ndarray]:

@@ -170,7 +170,7 @@ class LabelledKriging:
 
 
 def label_means(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Fill the gaps with an offset for each slice, plus one for each fibre if there are three axes or more."""
+    """Fill the gaps with an offset for each slice, plus one for each fibre if there are over two axes."""
     axes = [axis for axis in range(values.ndim) if values.shape[axis] > 1]
     groups: list[Sequence[int]] = [*combinations(axes, len(axes) - 1)] if len(axes) > 1 else []
     groups += [*combinations(axes, 1)] if len(axes) > 2 else []

@@ -1,7 +1,7 @@
 """Splines in tension: the fill of each plane under a Markov field with precision L + stiffness * L^2.
 
-L is the Laplacian of the grid inside the domain, so nothing is solved for outside it, and nothing leaks across
-it. Conjugate gradients with a multigrid cycle converge in about ten steps, however wide the gaps are.
+L is the Laplacian of the grid inside the domain, so nothing is solved for outside it, and nothing leaks
+across. With a multigrid cycle, conjugate gradients need few steps however wide the gaps are.
 """
 
 from __future__ import annotations
