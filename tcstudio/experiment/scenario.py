@@ -14,9 +14,10 @@ import numpy as np
 from tcstudio import io
 from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import DAMAGE_KINDS, Damage, nominal_range
-from tcstudio.damage.strokes import Stroke, painted
+from tcstudio.damage.strokes import Stroke, clip_shape, painted
 from tcstudio.data.scene import Scene
 from tcstudio.engine.problem import Problem, prepare
+from tcstudio.experiment.data_kinds import has_gaps
 from tcstudio.io.bad_entries import mark_bad
 from tcstudio.io.samples import DAMAGED, sample
 
@@ -104,12 +105,29 @@ class Case:
             return self.scene
         scene = self.damage.apply(self.scene)
         if self.strokes:
-            np.copyto(scene.values, np.nan, where=painted(self.strokes, scene.values.shape))
+            clip = scene.values.reshape(clip_shape(scene.values.shape))
+            if self.paint.shape[0] == self.paint.shape[-1] == 1:  # ten times as fast on a large photo
+                clip[:, *np.divmod(np.flatnonzero(self.paint), clip.shape[2])] = np.nan
+            else:
+                np.copyto(clip, np.nan, where=self.paint)
         return scene
 
     @cached_property
+    def paint(self) -> np.ndarray:
+        """Where it is painted, as an array that broadcasts to (frames, rows, columns, bands)."""
+        return painted(self.strokes, clip_shape(self.scene.values.shape))
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """Where it is missing, in the same form."""
+        if self.is_damaged_on_purpose or has_gaps(self.scene):
+            return np.isnan(self.damaged.values).reshape(clip_shape(self.scene.values.shape))
+        return self.paint
+
+    @cached_property
     def missing_share(self) -> float:
-        return int(np.count_nonzero(np.isnan(self.damaged.values))) / self.scene.values.size
+        gaps = self.gaps
+        return int(np.count_nonzero(gaps)) / gaps.size
 
     @cached_property
     def span(self) -> float:
@@ -124,7 +142,7 @@ class Case:
     def but(self, **changes: Any) -> Case:
         """A changed copy. Its damage is applied at once, so that what cannot be done is refused here."""
         case = replace(self, **changes)
-        _ = case.missing_share
+        _ = case.damaged, case.missing_share
         return case
 
     def problem(self, settings: Mapping[str, Any]) -> Problem:

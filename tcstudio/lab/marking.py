@@ -143,7 +143,7 @@ def has_wide_hole(case: Case) -> bool:
     """Whether a photo has a gap in which any honest fill is a visible blur."""
     if case not in _has_wide_hole:
         can_help = is_photo(case.scene) and 0 < case.missing_share < _MOST_MISSING
-        _has_wide_hole[case] = can_help and texture.has_wide_hole(np.isnan(case.damaged.values))
+        _has_wide_hole[case] = can_help and texture.has_wide_hole(case.gaps[0])
     return _has_wide_hole[case]
 
 

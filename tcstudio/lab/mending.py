@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from tcstudio.damage.strokes import clip_shape, painted
+from tcstudio.damage.strokes import clip_shape
 from tcstudio.data.scene import Scene
 from tcstudio.engine.plan import Plan
 from tcstudio.engine.problem import Problem
@@ -62,7 +62,7 @@ class MendingPlan(Plan):
         assert before is not None
         scene = self._case.damaged
         shape, values = scene.values.shape, _values_of(before, earlier)
-        now, then = (_paint(case) for case in (self._case, before))
+        now, then = self._case.paint, before.paint
         box = _window(now ^ then, clip_shape(shape))
         given, kept = (array.reshape(clip_shape(shape))[box] for array in (scene.values, values))
         gaps = np.isnan(given)
@@ -113,14 +113,11 @@ def _values_of(case: Case, recovery: Iterate | None) -> np.ndarray:
     return values if is_own else np.array(values, order="C")
 
 
-def _paint(case: Case) -> np.ndarray:
-    """Where it is painted, as an array that broadcasts to a clip."""
-    return painted(case.strokes, clip_shape(case.scene.values.shape))
-
-
 def _window(changed: np.ndarray, shape: tuple[int, ...]) -> tuple[slice, ...]:
     """All frames and bands of the rows and columns around what has changed."""
-    plane = np.asarray(changed.any(axis=(0, 3)))
+    plane = np.asarray(
+        changed[0, ..., 0] if changed.size == math.prod(shape[1:3]) else changed.any(axis=(0, 3))
+    )
     least = math.ceil(math.sqrt(_LEAST_ENTRIES / (shape[0] * shape[3])))
     places = [np.flatnonzero(plane.any(axis=1 - axis)) for axis in (0, 1)]
     if not len(places[0]):

@@ -15,8 +15,17 @@ from tcstudio.experiment.stored_settings import from_stored, setting_names, to_s
 from tcstudio.lab.opening import TRIAL_DAMAGE
 from tcstudio.methods.registry import METHODS
 
-DEMONSTRATION = {"sample": "low-rank", "damage.missing_entries": "0.9", "method": "nort"}
-"""What the bare page opens on: a paper's method, and data for which low rank is the right prior."""
+DEMONSTRATION = {
+    "sample": "low-rank",
+    "damage.missing_entries": "0.9",
+    "damage.noise": "0.02",
+    "method": "nort",
+    "noise": "0.02",
+}
+"""What the bare page opens on: a paper's method, and data for which low rank is the right prior.
+
+With a little noise, lambda settles at a value that means something, and the penalties differ visibly.
+"""
 
 _DEFAULT_SAMPLE = "astronaut"
 _DAMAGE = "damage."
