@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import lru_cache
 from html import escape
 
@@ -9,6 +10,7 @@ from tcstudio.methods.registry import PENALTIES
 
 THRESHOLDING = r"\sigma \mapsto \arg\min_{s \ge 0} \; \tfrac{1}{2} (s - \sigma)^2 + r(s)"
 
+_ARG = re.compile(r"\\arg(?![a-zA-Z])")  # which latex2mathml does not know
 _PENALTIES = {
     "nuclear": [r"\lambda \sigma"],
     "capped-l1": [r"\lambda \min(\sigma, \theta)"],
@@ -37,7 +39,7 @@ def mathml(latex: str, display: bool = False) -> str:
     from latex2mathml.converter import convert
 
     try:
-        markup = convert(latex, display="block" if display else "inline")
+        markup = convert(_ARG.sub(r"\\text{arg}\\,", latex), display="block" if display else "inline")
     except Exception:  # its errors have no common base
         return f"<code>{escape(latex)}</code>"
     return markup.replace('<mo stretchy="false">(', '<mo form="prefix" stretchy="false">(')
@@ -47,9 +49,11 @@ def mathml(latex: str, display: bool = False) -> str:
 def prose_html(text: str) -> str:
     """Markdown with formulas between dollar signs. HTML in it is shown as text."""
     from markdown_it import MarkdownIt
+    from mdit_py_plugins.deflist import deflist_plugin
     from mdit_py_plugins.dollarmath import dollarmath_plugin
 
-    parser = MarkdownIt("commonmark", {"html": False}).use(
+    parser = MarkdownIt("commonmark", {"html": False}).use(deflist_plugin)
+    parser.use(
         dollarmath_plugin,
         allow_digits=False,
         double_inline=True,

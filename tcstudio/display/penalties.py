@@ -14,6 +14,8 @@ from tcstudio.solvers.core.penalties import Regulariser
 
 _GRID = np.linspace(1, 0, 241)
 _REACH = 6  # the axis ends at this many thresholds, where the usual penalties have taken their shape
+_STRETCH = 1.5  # or up to this much further, if all the singular values then fit
+_TRUE = "#d98a00"
 _ACROSS = "singular value"
 
 
@@ -59,7 +61,9 @@ def shrinkage_plots(steps: Sequence[Shrinkage]) -> list[Plot]:
     """The penalties and their thresholding functions, over a few times the largest threshold."""
     largest = max((step.before[0] for step in steps if len(step.before)), default=0.0)
     reach = _REACH * max((step.threshold for step in steps), default=0.0)
-    end = min(reach, max(1.05 * largest, reach / 3)) if largest and reach else reach or largest or 1.0
+    end = reach or largest or 1.0
+    if 0 < largest < _STRETCH * reach:
+        end = max(1.05 * largest, reach / 3)
     sigma = end * _GRID
     costs, shrunk = [], [Series("", INK, sigma, sigma, style="faint")]
     for step in steps:
@@ -70,28 +74,26 @@ def shrinkage_plots(steps: Sequence[Shrinkage]) -> list[Plot]:
                 dots = step.before[shown], function(step.before)[shown]
                 lines.append(Series("", step.colour, *dots, style="dots"))
     beyond = max((int(np.sum(step.before > end)) for step in steps), default=0)
-    footnote = f"{_ACROSS}; dots are the data's" if largest else _ACROSS
-    footnote += f" ({beyond} more to the right)" if beyond else ""
+    footnote = f"{_ACROSS}; {beyond} more beyond" if beyond else _ACROSS
     rules = [Rule("threshold", "x", step.threshold, step.colour) for step in steps if len(step.before)]
+    about = " The dots are the data's singular values." if largest else ""
+    cost = f"The cost of one singular value in the proximal step.{about}"
     help = "What a singular value becomes. On the grey line it is unchanged, and left of the dashes it is 0."
     return [
-        Plot(
-            "Penalty",
-            "The cost of one singular value in the proximal step.",
-            costs,
-            _ACROSS,
-            footnote=footnote,
-        ),
-        Plot("Thresholding function", help, shrunk, _ACROSS, rules=rules, footnote=footnote),
+        Plot("Penalty", cost, costs, _ACROSS, footnote=footnote),
+        Plot("Thresholding function", help + about, shrunk, _ACROSS, rules=rules, footnote=footnote),
     ]
 
 
-def before_and_after(step: Shrinkage) -> Plot:
+def before_and_after(step: Shrinkage, true: np.ndarray | None = None) -> Plot:
     positions, rank = np.arange(1, len(step.before) + 1), np.count_nonzero(step.after)
     series = [
         Series("before", INK, positions, step.before, style="joined dots"),
         Series("after", step.colour, positions, step.after, f"rank {rank}", "joined dots"),
     ]
+    if true is not None:
+        shown = true[true > step.before[0] / 100]
+        series.insert(0, Series("true", _TRUE, positions[: len(shown)], shown, style="dots"))
     rules = [Rule("threshold", "y", step.threshold, step.colour)] if step.threshold else []
     footnote = f"position; dashed: the threshold, {short(step.threshold, 3)}"
     help = "The singular values before and after thresholding, largest first."

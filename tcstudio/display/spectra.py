@@ -9,6 +9,7 @@ import numpy as np
 
 from tcstudio.data.scene import Scene, mode_names
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Rule, Series
+from tcstudio.display.progress import Columns, history_series
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.solvers.core.penalties import Nuclear, Penalty
 from tcstudio.solvers.linalg.unfolding import singular_values
@@ -91,6 +92,17 @@ def spectra_compared(
     ]
     help = "The singular values of this unfolding, less the mean, largest first."
     return Plot(title, help, series, "position", True, True)
+
+
+def ranks_compared(mode: str, runs: Sequence[tuple[str, str, Columns]], against: str = "iteration") -> Plot:
+    """The rank of one unfolding in each run, given as its name, colour and history."""
+    lines = [
+        history_series(history, f"{mode} rank", name, colour, against)
+        for name, colour, history in runs
+        if f"{mode} rank" in history
+    ]
+    across = "solver time in seconds" if against == "elapsed" else against
+    return Plot(f"Rank of {mode}", "How many singular values of this unfolding are left.", lines, across)
 
 
 def spectrum(data: Scene | Iterate, mode: int) -> np.ndarray | None:

@@ -49,7 +49,8 @@ class Watcher:
 
     def watch(self, case: Case, runs: Mapping[str, Mapping[str, Any]], colours: Mapping[str, str]) -> None:
         """Watch these runs, given by name, in place of the earlier ones. Those that are new start at once."""
-        modes, data = mode_names(case.scene.values.ndim), (_digest(case.damaged), _digest(case.truth))
+        modes = mode_names(case.scene.values.ndim)
+        data = (_digest(case.damaged), _digest(case.truth)) if runs else None
         checked = {name: Settings.checked(keywords, modes) for name, keywords in runs.items()}
         held, session = [], object()
         with _lock:

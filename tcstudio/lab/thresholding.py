@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from tcstudio.data.scene import Scene
+
+
+def with_noise(scene: Scene, percent: float) -> Scene:
+    """With Gaussian noise whose standard deviation is this percentage of the signal's."""
+    noise = np.random.default_rng(0).standard_normal(scene.values.shape, np.float32)
+    return replace(scene, values=scene.values + percent / 100 * float(np.nanstd(scene.values)) * noise)
 
 
 class Unfolding:

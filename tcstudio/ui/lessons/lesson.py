@@ -19,11 +19,11 @@ from tcstudio.display.plots import RUN_COLOURS, Plot, Series
 from tcstudio.experiment.scenario import Case
 from tcstudio.lab.opening import case_of
 from tcstudio.methods.settings import Settings
-from tcstudio.ui.lessons.charts import CHARTS
 from tcstudio.ui.lessons.controls import Control
+from tcstudio.ui.lessons.named_views import CHARTS, PANES
 from tcstudio.ui.parameters import checked_damage
 
-_VIEWS = ("pictures", "factors", *CHARTS)
+_VIEWS = (*PANES, "factors", *CHARTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,8 @@ class Lesson(pn.viewable.Viewer):
     ----------
     title : str
     text : str
-        Markdown, with LaTeX formulas between dollar signs.
+        Markdown, with LaTeX formulas between dollar signs. A definition list becomes a strip of formulas
+        under their captions. The usual terms, such as PSNR and unfolding, are explained beside it.
     scene : Scene or array
         The data. NaN marks what is missing.
     damage : Damage, optional
@@ -62,9 +63,10 @@ class Lesson(pn.viewable.Viewer):
         By name: a list of choices, or for a slider a tuple (low, high) or (low, high, first). If all its
         numbers are ints, so are the slider's values.
     views : sequence, optional
-        Any of "pictures", "factors", "ranks", "metrics", "singular-values", "penalty", "bias", "psnr",
-        "ssim", "objective" and "change". A function adds views of your own: it returns arrays by title,
-        each a picture in the data's shape or a curve with one axis.
+        The pictures "pictures", "errors", "sparse" and "factors", and the charts "ranks", "metrics",
+        "singular-values", "penalty", "thresholding", "bias", "psnr", "ssim", "objective" and "change". A
+        function adds views of your own: it returns arrays by title, each a picture in the data's shape or a
+        curve with one axis.
 
     Raises
     ------

@@ -17,14 +17,12 @@ from tcstudio.base.spreadsheet import write_csv
 from tcstudio.display.plots import INK, Plot
 from tcstudio.display.progress import (
     METRICS,
-    Columns,
-    history_series,
     latest,
     quality_metrics,
     race_plot,
     reading,
 )
-from tcstudio.display.spectra import spectra_compared
+from tcstudio.display.spectra import ranks_compared, spectra_compared
 from tcstudio.lab.job import Job
 from tcstudio.lab.url_state import to_query
 from tcstudio.methods.registry import METHODS
@@ -255,7 +253,7 @@ class CompareTab(Tab):
             ]
         curves = [(job.name, job.colour, job.history.columns()) for job in self._shown]
         if self._kind == "ranks":
-            plots = [_rank_plot(mode, curves, against) for mode in modes]
+            plots = [ranks_compared(mode, curves, against) for mode in modes]
         else:
             metrics = (*quality_metrics(case.truth is not None), "change")
             plots = [race_plot(metric, curves, against) for metric in metrics]
@@ -293,16 +291,6 @@ class CompareTab(Tab):
             [job.name, *(value for _, value in _cells(job, metrics))] for job in list(self.workspace.jobs)
         )
         write_csv(folder / "comparison.csv", _headings(metrics), rows)
-
-
-def _rank_plot(mode: str, runs: Sequence[tuple[str, str, Columns]], against: str) -> Plot:
-    lines = [
-        history_series(history, f"{mode} rank", name, colour, against)
-        for name, colour, history in runs
-        if f"{mode} rank" in history
-    ]
-    across = "solver time in seconds" if against == "elapsed" else against
-    return Plot(f"Rank of {mode}", "How many singular values of this unfolding are left.", lines, across)
 
 
 def _headings(metrics: tuple[str, ...]) -> list[str]:

@@ -19,16 +19,18 @@ from tcstudio.display.plots import RUN_COLOURS, Plot
 from tcstudio.lab.job import Job
 from tcstudio.lab.shared_runs import Watcher
 from tcstudio.ui import widgets
+from tcstudio.ui.assets import styles
 from tcstudio.ui.charts import Charts
-from tcstudio.ui.lessons.built_in import find_lesson, lessons
-from tcstudio.ui.lessons.charts import CHARTS
+from tcstudio.ui.lessons.built_in import TITLES, find_lesson, shared_experiment
 from tcstudio.ui.lessons.controls import Control
 from tcstudio.ui.lessons.lesson import Experiment, Lesson
+from tcstudio.ui.lessons.named_views import CHARTS, PANES
+from tcstudio.ui.lessons.terms import terms_html
 from tcstudio.ui.pictures import Gallery, Pictures
 from tcstudio.ui.sections.run_controls import StatusLine, status_of
 from tcstudio.ui.session import Session, is_served
 from tcstudio.ui.view import Tab
-from tcstudio.ui.views.common import damaged_pane, job_notes, prose, run_pane
+from tcstudio.ui.views.common import job_notes, prose
 from tcstudio.ui.views.sharing import share_menu
 from tcstudio.ui.widgets import notes_html, parse_number
 
@@ -44,27 +46,28 @@ class LessonsTab(Tab):
     def __init__(self, session: Session, only: Lesson | str | None = None) -> None:
         super().__init__(session)
         self._watcher = Watcher()
-        self._choose(next(iter(lessons())) if only is None else only)
+        self._choose(next(iter(TITLES)) if only is None else only)
         if only is not None and is_served():
             self._follow_address()
 
-        self._text, self._errors = prose(), widgets.html()
-        self._status = self.add(StatusLine(session, lambda: status_of(self.jobs)))
+        self._text, self._terms, self._errors = prose(), prose(), widgets.html()
+        self._status = self.add(StatusLine(session, lambda: status_of(self.jobs, idle="")))
         help = "End now, and keep the results so far."
         self._stop = widgets.button("Stop", help, session.action(self.stop), "stop")
         self._share = share_menu(self, "lessons", linked=only is not None)
         self._toolbar = widgets.row(look="toolbar")
         self._pictures = self.add(Pictures(session, self._gallery)).layout
         self._charts = self.add(Charts(session, self._plots)).layout
-        self.layout = widgets.column(
-            self._text, self._toolbar, self._errors, self._pictures, self._charts, look="fill"
-        )
-        self._list = None
+        parts = self._text, self._toolbar, self._errors, self._pictures, self._charts
+        self.layout = widgets.column(*parts, look="fill lesson", stylesheets=styles("layout", "lesson"))
+        self._list, self._ends = None, [self._share]
         if only is None:
-            titles = {lesson.title: name for name, lesson in lessons().items()}
+            titles = {title: name for name, title in TITLES.items()}
             help = "Each is a real computation of a few seconds."
             self._list = widgets.tabs("Lesson", help, titles, session.action(self._choose), "upright")
-            self.sidebar = widgets.section("Lessons", self._list)
+            sections = widgets.section("Lessons", self._list), widgets.section("Terms", self._terms)
+            self.sidebar = widgets.column(*sections, look="sections")
+            self._ends.append(widgets.button("Next", "Go on to the next lesson.", session.action(self._next)))
 
     @property
     def jobs(self) -> Sequence[Job]:
@@ -99,14 +102,14 @@ class LessonsTab(Tab):
             if (text := query.get(_CONTROL + name)) is not None
         }
         if values:
-            self._set_up(self.lesson, self._values | values)
+            self._set_up(self.lesson, self._name, self._values | values)
 
     def refresh(self) -> None:
         if not self._has_started:  # the runs begin when the lesson is first looked at
             self._start()
         if self._list is not None:
             self._list.value = self._name
-        self._text.object = f"<h2>{escape(self.lesson.title)}</h2>{prose_html(self._experiment.text)}"
+        self._show_text()
         controls = []
         for name, widget in self._widgets.items():
             control, value = self.lesson.controls[name], self._values[name]
@@ -115,16 +118,15 @@ class LessonsTab(Tab):
             else:
                 widget.value = control.spell(value)
             controls.append(widget.layout if isinstance(widget, widgets.Slider) else widget)
-        widgets.set_objects(self._toolbar, [*controls, self._status.layout, self._stop, self._share])
-        self._status.layout.visible = bool(self.jobs)
+        widgets.set_objects(self._toolbar, [*controls, self._status.layout, self._stop, *self._ends])
         self._stop.param.update(visible=bool(self.jobs), disabled=not self._watcher.can_stop)
         notes = [
             note for job in self.jobs for note in job_notes(job, f"{job.name}: ") if note.tone == "error"
         ]
         self._errors.param.update(object=notes_html(notes), visible=bool(notes))
         views = self._experiment.views
-        self._pictures.visible = any(isinstance(v, Pane) or v in ("pictures", "factors") for v in views)
-        self._charts.visible = any(not isinstance(v, Pane) and v != "pictures" for v in views)
+        self._pictures.visible = any(isinstance(v, Pane) or v in (*PANES, "factors") for v in views)
+        self._charts.visible = any(isinstance(v, Plot) or v in (*CHARTS, "factors") for v in views)
         super().refresh()
 
     def still(self) -> list[str | Plot]:
@@ -133,6 +135,22 @@ class LessonsTab(Tab):
             for name, control in self.lesson.controls.items()
         )
         return [self._text.object, f"<p>{escape(', '.join(values))}</p>", *super().still()]
+
+    def _show_text(self) -> None:
+        """The terms stand in the sidebar if there is one, and in a fold under the text."""
+        experiment = self._experiment
+        views = (view if isinstance(view, str) else view.title for view in experiment.views)
+        quality = "psnr" if experiment.runs and experiment.case.truth else ""
+        self._terms.object = terms = terms_html(
+            " ".join([experiment.text, quality, *views, *experiment.runs])
+        )
+        look = "" if self._list is None else "in-sidebar"
+        fold = terms and f'<details class="{look}"><summary>Terms</summary>{terms}</details>'
+        self._text.object = f"<h2>{escape(self.lesson.title)}</h2>{prose_html(experiment.text)}{fold}"
+
+    def _next(self) -> None:
+        names = list(TITLES)
+        self._choose(names[(names.index(self._name) + 1) % len(names)])
 
     def _follow_address(self) -> None:
         arguments = pn.state.session_args.items()
@@ -143,8 +161,8 @@ class LessonsTab(Tab):
 
     def _choose(self, chosen: Any) -> None:
         lesson = chosen if isinstance(chosen, Lesson) else find_lesson(chosen)
-        self._set_up(lesson, {name: control.first for name, control in lesson.controls.items()})
-        self._name = "" if lesson is chosen else chosen
+        first = {name: control.first for name, control in lesson.controls.items()}
+        self._set_up(lesson, "" if lesson is chosen else chosen, first)
         self._widgets = {name: self._widget(name, control) for name, control in lesson.controls.items()}
 
     def _widget(self, name: str, control: Control) -> Any:
@@ -153,23 +171,25 @@ class LessonsTab(Tab):
             return widgets.Slider(
                 control.label, control.help, move, step=control.step, unit=control.unit, look="inline"
             )
-        if len(control.choices) > 4 or len(self.lesson.controls) > 1:
+        if len(control.choices) > 4:
             return widgets.select(control.label, control.help, list(control.choices), move, "compact")
         return widgets.tabs(control.label, control.help, list(control.choices), move)
 
     def _move(self, name: str, value: Any) -> None:
-        self._set_up(self.lesson, self._values | {name: self.lesson.controls[name].check(value)})
+        values = self._values | {name: self.lesson.controls[name].check(value)}
+        self._set_up(self.lesson, self._name, values)
 
-    def _set_up(self, lesson: Lesson, values: dict[str, Any]) -> None:
-        """If the lesson cannot be set up with these values, nothing changes."""
+    def _set_up(self, lesson: Lesson, name: str, values: dict[str, Any]) -> None:
+        """`name` is that of a built-in lesson. Nothing changes if the values are refused."""
         try:
-            experiment = lesson(**values)
+            experiment = shared_experiment(name, **values) if name else lesson(**values)
         except InputError:
             raise
         except Exception as error:
             logging.getLogger(__name__).exception("A lesson's function failed")
             raise InputError(f"The lesson fails with that value: {type(error).__name__}: {error}") from error
         self._experiment: Experiment = experiment
+        self._name: str = name
         self.lesson, self._values, self._has_started = lesson, values, False
         self._layers: list[Layer] | None = None
 
@@ -190,9 +210,8 @@ class LessonsTab(Tab):
         for view in self._experiment.views:
             if isinstance(view, Pane):
                 panes.append(view)
-            elif view == "pictures":
-                panes += [Pane("Original", case.scene.values)] if case.truth or not self.jobs else []
-                panes += [damaged_pane(case), *map(run_pane, self.jobs)] if self.jobs else []
+            elif isinstance(view, str) and view in PANES:
+                panes += PANES[view](case, self.jobs)
             elif view == "factors" and self._leading_layers():
                 panes += self._layer_panes
         return Gallery(case.scene, panes or [Pane("Components", None, hint="When the run has ended")])

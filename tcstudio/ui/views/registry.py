@@ -18,9 +18,10 @@ from tcstudio.ui.session import Session
 from tcstudio.ui.shell import Framed
 from tcstudio.ui.view import Tab, View
 from tcstudio.ui.views.compare import CompareTab
+from tcstudio.ui.views.explorer import PenaltyTab
 from tcstudio.ui.views.factors import FactorsTab, FactorsView
 from tcstudio.ui.views.lessons import LessonsTab
-from tcstudio.ui.views.penalty import PenaltyTab, PenaltyView
+from tcstudio.ui.views.penalty import PenaltyView
 from tcstudio.ui.views.recover import RecoverTab, RunBar, RunNotes, ViewerTab
 from tcstudio.ui.views.sweep import SweepTab
 from tcstudio.ui.views.watching import Watching

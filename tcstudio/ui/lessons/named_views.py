@@ -1,4 +1,4 @@
-"""The charts that a lesson can ask for by name."""
+"""The pictures and charts that a lesson can ask for by name."""
 
 from __future__ import annotations
 
@@ -8,15 +8,39 @@ from functools import partial
 
 import numpy as np
 
+from tcstudio.data.scene import mode_names
+from tcstudio.display.panes import ErrorPane, Pane, SparsePane
 from tcstudio.display.penalties import run_plots, shrinkage_plots
 from tcstudio.display.plots import Plot, Rule, Series
-from tcstudio.display.progress import quality_metrics, race_plot
-from tcstudio.display.spectra import spectra_compared, spectrum
+from tcstudio.display.progress import quality_metrics, race_plot, rank_plot
+from tcstudio.display.spectra import ranks_compared, spectra_compared, spectrum
 from tcstudio.experiment.scenario import Case
 from tcstudio.lab.job import Job
+from tcstudio.ui.views.common import damaged_pane, run_pane, truth_panes
 
 _LEADING = 20
 _LARGE = 0.1  # of the largest singular value
+
+
+def _pictures(case: Case, jobs: Sequence[Job]) -> list[Pane]:
+    is_damaged = case.truth is not None or case.missing_share > 0
+    given = damaged_pane(case) if is_damaged else Pane("Original", case.scene.values)
+    return [*truth_panes(case), given, *map(run_pane, jobs)]
+
+
+def _errors(case: Case, jobs: Sequence[Job]) -> list[Pane]:
+    if (truth := case.truth) is None:
+        return []
+    return [
+        ErrorPane(f"{job.name}: error", job.latest, colour=job.colour, reference=truth.values) for job in jobs
+    ]
+
+
+def _sparse(case: Case, jobs: Sequence[Job]) -> list[Pane]:
+    return [
+        SparsePane("Sparse part", job.latest, colour=job.colour, damaged=case.damaged.values)
+        for job in jobs[:1]
+    ]
 
 
 def _history(column: str, case: Case, jobs: Sequence[Job]) -> list[Plot]:
@@ -27,15 +51,24 @@ def _metrics(case: Case, jobs: Sequence[Job]) -> list[Plot]:
     return [plot for name in quality_metrics(case.truth is not None) for plot in _history(name, case, jobs)]
 
 
+def _ranks(case: Case, jobs: Sequence[Job]) -> list[Plot]:
+    """Every mode of one run, or the first mode of several."""
+    if len(jobs) == 1:
+        return [rank_plot(jobs[0].history.columns(), jobs[0].latest)]
+    modes = mode_names(case.scene.values.ndim)
+    plot = ranks_compared(modes[0], [(job.name, job.colour, job.history.columns()) for job in jobs])
+    return [replace(plot, title="Rank") if len(modes) == 2 else plot]
+
+
 def _penalty(case: Case, jobs: Sequence[Job]) -> list[Plot]:
     return run_plots([(job.name, job.colour, job.latest) for job in jobs]) or shrinkage_plots([])
 
 
 def _singular_values(case: Case, jobs: Sequence[Job]) -> list[Plot]:
     runs = [(job.name, job.colour, job.latest) for job in jobs]
-    plot = spectra_compared("Singular values", 0, case.truth, runs)
+    plot = spectra_compared("Singular values", 0, case.truth or case.scene, runs)
     lines = [replace(s, x=s.x[:_LEADING], y=s.y[:_LEADING], style="joined dots") for s in plot.series]
-    help = f"The {_LEADING} largest of the unfolding along the rows."
+    help = f"The {_LEADING} largest of the unfolding along the {mode_names(case.scene.values.ndim)[0]}."
     return [replace(plot, help=help, series=lines, log_x=False, log_y=False)]
 
 
@@ -53,11 +86,17 @@ def _bias(case: Case, jobs: Sequence[Job]) -> list[Plot]:
     return [Plot("% of the true singular value", help, lines, "position", rules=[Rule("unbiased", "y", 100)])]
 
 
+PANES: dict[str, Callable[[Case, Sequence[Job]], list[Pane]]] = {
+    "pictures": _pictures,
+    "errors": _errors,
+    "sparse": _sparse,
+}
 CHARTS: dict[str, Callable[[Case, Sequence[Job]], list[Plot]]] = {
-    "ranks": partial(_history, "rows rank"),
+    "ranks": _ranks,
     "metrics": _metrics,
     "singular-values": _singular_values,
     "penalty": _penalty,
+    "thresholding": lambda case, jobs: _penalty(case, jobs)[1:],
     "bias": _bias,
     **{column: partial(_history, column) for column in ("psnr", "ssim", "objective", "change")},
 }
