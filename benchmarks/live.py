@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 import statistics
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +19,9 @@ from PIL import Image
 import tcstudio
 from benchmarks.browser import served
 from benchmarks.measuring import print_table
+from benchmarks.student import Student
 from benchmarks.tab import Tab, quiet_tab
+from tcstudio.lab.scheduler import SHORT
 
 Row = tuple[str, str]
 
@@ -39,10 +43,10 @@ _HELPERS = """
         ...(node.matches(selector) ? [node] : []),
         ...(node.shadowRoot ? all(selector, node.shadowRoot) : []),
     ]);
-    window.says = async (words) => {
+    window.says = async (words, pause = 50) => {
         let status;
         while (!(status ??= all("[role=status]")[0])?.textContent.includes(words)) {
-            await new Promise((resolve) => setTimeout(resolve, 50));
+            await new Promise((resolve) => setTimeout(resolve, pause));
         }
         return status.textContent;
     };
@@ -52,6 +56,20 @@ _RUN = """(async () => {
     all("button").find((button) => button.textContent === "Run").click();
     return [await says("Finished"), pictures.map((time) => (time - clicked) / 1000)];
 })()"""
+_MOVE = """(async () => {
+    const box = all("input[type=text]").find((input) => input.labels[0]?.textContent === "Noise");
+    const moved = performance.now();
+    box.value = NOISE;
+    box.dispatchEvent(new Event("change"));
+    await says(" done", 5);
+    await says("Finished");
+    return (performance.now() - moved) / 1000;
+})()"""
+_LONG_RUNS = (
+    "sample=coffee&damage.missing_entries=0.8&method=nort&tol=0&max_iter=1000000",
+    "sample=indian-pines&damage.missing_entries=0.8&method=lfnr&tol=0&max_iter=1000000",
+)
+_CLASS = 30
 
 
 @dataclass(frozen=True)
@@ -123,7 +141,8 @@ def frames(repeats: range) -> Iterator[Row]:
             for _ in repeats:
                 _open(tab, address)
                 tab.evaluate(
-                    """all("select[aria-label=Method]").forEach((menu) => {
+                    """all("select").forEach((menu) => {
+                        if (menu.labels[0]?.textContent !== "Method") return;
                         menu.value = "lfnr";
                         menu.dispatchEvent(new Event("change"));
                     })"""
@@ -135,6 +154,66 @@ def frames(repeats: range) -> Iterator[Row]:
     yield "pictures a second, 512 px photo, `lfnr`", f"{shown:.1f}, of {made:.0f} iterations"
 
 
+@contextmanager
+def _long_runs(address: str) -> Iterator[None]:
+    """Two sessions, each watching a run that never ends."""
+    students, ended = [Student(f"{address}?{query}") for query in _LONG_RUNS], threading.Event()
+
+    def watch(student: Student) -> None:
+        student.run()
+        while not ended.is_set():
+            student.watch(1)
+        assert "Recovered" in student.pictures
+        student.close()
+
+    with ThreadPoolExecutor() as threads:
+        watchers = threads.map(watch, students)
+        time.sleep(2 * SHORT)
+        try:
+            yield
+        finally:
+            ended.set()
+        list(watchers)
+
+
+def sharing(repeats: range) -> Iterator[Row]:
+    """Each move of the control is to a new value, on a new server, so that no result is reused."""
+    medians = []
+    with _tab() as tab:
+        for company in nullcontext, _long_runs:
+            with served() as address:
+                tab.command("Page.navigate", url=f"{address}?lesson=bias")
+                tab.evaluate("says('Finished')")
+                with company(address):
+                    seconds = []
+                    for repeat in repeats:
+                        time.sleep(_SETTLE)
+                        seconds.append(tab.evaluate(_MOVE.replace("NOISE", str(26 + repeat))))
+            medians.append(statistics.median(seconds))
+    alone, beside = medians
+    yield "from a move of a lesson's control to its result", f"{alone:.2f} s"
+    yield "the same beside two long runs", f"{beside:.2f} s, {beside / alone:.1f}x"
+
+
+def classroom(repeats: range) -> Iterator[Row]:
+    """On a server that has just started. The students' requests are made on the server's cores."""
+
+    def attend(link: str, run: str) -> float:
+        student = Student(link)
+        student.watch()
+        assert student.has_result and run in student.pictures
+        return time.perf_counter()
+
+    for lesson, run in ("bias", "nuclear"), ("ranks", "CP"):
+        slowest = []
+        for _ in repeats:
+            with served() as address, ThreadPoolExecutor(_CLASS) as threads:
+                began, links = time.perf_counter(), [f"{address}?lesson={lesson}"] * _CLASS
+                slowest.append(max(threads.map(attend, links, [run] * _CLASS)) - began)
+        words = f"until the last of {_CLASS} sessions that open `{lesson}` together has its result"
+        yield words, f"{statistics.median(slowest):.1f} s"
+
+
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (start, watching, frames)}
+    groups = {group.__name__: group for group in (start, watching, frames, sharing, classroom)}
     print_table(__doc__, ("measure", "median"), groups, seeds=7)

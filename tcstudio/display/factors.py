@@ -136,7 +136,8 @@ def factor_figure(snapshot: Iterate) -> Any:
     if not components:
         raise InputError("The model has rank 0, so there are no factors to plot: lower strength or lam.")
     layers = [Layer.of(each) for each in components[:SHOWN]] if problem.is_gridded else []
-    plots = [weight_plot(components), *layer_plots(layers, problem.scene and problem.scene.wavelengths)]
+    wavelengths = problem.scene.wavelengths if problem.scene else None
+    plots = [weight_plot(components), *layer_plots(layers, wavelengths)]
     charts, pictures = [curves(plot) for plot in plots], []
     for pane, layer in zip(layer_panes(layers), layers, strict=True):
         rows, columns = layer.picture.shape

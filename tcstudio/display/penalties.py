@@ -65,7 +65,8 @@ def shrinkage_plots(steps: Sequence[Shrinkage]) -> list[Plot]:
     if 0 < largest < _STRETCH * reach:
         end = max(1.05 * largest, reach / 3)
     sigma = end * _GRID
-    costs, shrunk = [], [Series("", INK, sigma, sigma, style="faint")]
+    costs: list[Series] = []
+    shrunk = [Series("", INK, sigma, sigma, style="faint")]
     for step in steps:
         regulariser, shown = step.regulariser, step.before <= end
         for lines, function in (costs, regulariser.values), (shrunk, regulariser.shrink):

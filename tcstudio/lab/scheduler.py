@@ -1,8 +1,8 @@
 """Shares the cores among all the sessions of this process, an iteration at a time.
 
-Short work goes first: a session that has computed for less than `SHORT` seconds is served in order of
-arrival, and long runs hold back meanwhile. Long runs take turns, the session that has had the least time
-first. So do the runs within a session, so a race is fair and no run's clock counts another's work.
+Short work goes first: while any session has computed for less than `SHORT` seconds, long runs hold back.
+Within either kind, the session that has had the least time is next. So is the run within a session, so that
+a race is fair and no run's clock counts another's work.
 """
 
 from __future__ import annotations
@@ -54,6 +54,11 @@ class _Account:
     def is_computing(self) -> bool:
         return any(worker.granted.is_set() for worker in self.workers)
 
+    def used_by(self, now: float) -> float:
+        """With the turn under way, which may be a very long iteration."""
+        turns = (now - worker.began for worker in self.workers if worker.granted.is_set())
+        return self.used + max(turns, default=0.0)
+
     def rivals(self) -> list[_Worker]:
         return [worker for worker in self.workers if worker.is_eager and not worker.is_pooled]
 
@@ -82,11 +87,11 @@ class _Scheduler:
 
     def dispatch(self) -> None:
         eager = [each for each in self.accounts.values() if any(worker.is_eager for worker in each.workers)]
-        short = [each for each in eager if each.used < SHORT]
-        long = sorted((each for each in eager if each.used >= SHORT), key=lambda each: each.clock)
+        now = time.perf_counter()
+        short = sorted((each for each in eager if each.used_by(now) < SHORT), key=lambda each: each.used)
+        long = sorted((each for each in eager if each not in short), key=lambda each: each.clock)
         if len(long) > 1:
             long[0].clock = max(long[0].clock, long[1].clock - _CREDIT)
-        now = time.perf_counter()
         self._short_since = (self._short_since or now) if short else None
         holds_back = self._short_since is not None and now - self._short_since < SHORT
         for accounts in (short,) if holds_back else (short, long):

@@ -69,6 +69,4 @@ class Control:
 
 
 def _is_number(value: Any) -> bool:
-    return (
-        isinstance(value, Real) and not isinstance(value, bool) and -1e300 < float(min(value, 1e301)) < 1e300
-    )
+    return not isinstance(value, bool) and bool(isinstance(value, Real) and abs(value) < 1e300)

@@ -109,7 +109,7 @@ class Lesson(pn.viewable.Viewer):
             raise InputError("controls must be a dict, such as {'strength': (0.1, 10.0)}.")
         self.title, self._text, self._scene, self._damage = title, text, scene, damage
         self._runs = {"Recovered": {}} if runs is None else runs
-        self._views = list(views) if isinstance(views, list | tuple) else [views]
+        self._views: list[Any] = list(views) if isinstance(views, list | tuple) else [views]
         self.controls = {name: Control.of(name, given) for name, given in (controls or {}).items()}
         for view in self._views:
             if not callable(view) and not (isinstance(view, str) and view in _VIEWS):

@@ -211,8 +211,9 @@ class PenaltyTab(Tab):
     def _step(self) -> Shrinkage:
         sigma, weights, penalty = self._unfolded().sigma, self._weights, self._penalty(self._name)
         penalty = PENALTIES["tnn"].build() if self._name == "tnn" else penalty
-        (regulariser,) = _NOTATION.regularisers(penalty, weights.lam, weights.theta) or ()
-        return Shrinkage(self._name, penalty_colour(self._name), regulariser, sigma)
+        regularisers = _NOTATION.regularisers(penalty, weights.lam, weights.theta)
+        assert regularisers is not None
+        return Shrinkage(self._name, penalty_colour(self._name), regularisers[0], sigma)
 
     def _drawn(self) -> _Drawing:
         unfolding = self._unfolded()

@@ -28,6 +28,8 @@ _EXACT = 0.01  # the relative error that counts as a recovery, and gets a cell's
 class PhaseDiagrams(View):
     """One for each of the named settings that `entrants` returns. They are cleared when those change."""
 
+    layout: widgets.HTML
+
     def __init__(self, session: Session, entrants: Callable[[], Mapping[str, Mapping[str, Any]]]) -> None:
         super().__init__(session)
         self._entrants = entrants

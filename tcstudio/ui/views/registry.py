@@ -11,8 +11,7 @@ from tcstudio.display.plots import Plot
 from tcstudio.ui import widgets
 from tcstudio.ui.charts import Charts
 from tcstudio.ui.pictures import Pictures
-from tcstudio.ui.sections.damage import DamageSection
-from tcstudio.ui.sections.data import DataSection
+from tcstudio.ui.sections.data import DataSections
 from tcstudio.ui.sections.method import MethodSection
 from tcstudio.ui.session import Session
 from tcstudio.ui.shell import Framed
@@ -37,7 +36,7 @@ class Controls(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         running = self.add(RunBar(session)).layout, self.add(RunNotes(session)).layout
-        sections = (self.add(kind(session)).layout for kind in (DataSection, DamageSection, MethodSection))
+        sections = (self.add(kind(session)).layout for kind in (DataSections, MethodSection))
         self.layout = widgets.column(widgets.column(*running, look="section"), *sections, look="sections")
 
 

@@ -1,11 +1,15 @@
 """Each lesson is run, and each claim of its text is checked."""
 
+import re
+
 import numpy as np
 import pytest
+from scipy.fft import dct
 
 import tcstudio
+from tcstudio.display.formulas import prose_html
 from tcstudio.lab import synthetic as generated
-from tcstudio.ui.lessons.built_in import find_lesson
+from tcstudio.ui.lessons.built_in import TITLES, find_lesson
 
 
 def outcomes(name, **controls):
@@ -23,9 +27,9 @@ def psnr(result):
 
 def test_a_photo_is_nearly_low_rank_and_its_shuffled_pixels_are_not():
     experiment = find_lesson("low-rank")(rank=20)
-    photo, (cut_photo, shuffled, cut_shuffled) = (
+    photo, (cut_photo, _, shuffled, cut_shuffled) = (
         experiment.case.scene.values,
-        (p.subject for p in experiment.views[1:4]),
+        (p.subject for p in experiment.views[1:5]),
     )
     assert np.array_equal(np.sort(photo, axis=None), np.sort(shuffled, axis=None))
     assert np.linalg.matrix_rank(cut_photo - photo.mean(), tol=1) == 20
@@ -36,13 +40,12 @@ def test_a_photo_is_nearly_low_rank_and_its_shuffled_pixels_are_not():
 def test_the_nuclear_norm_is_biased_and_more_so_with_noise():
     true = np.linalg.svdvals(generated.matrix().values)[:5]
     biases = []
-    for noise in 5, 25, 50:
-        runs = outcomes("bias", noise=noise)
+    for noise, penalty in (5, "scad"), (25, "lsp"), (50, "mcp"):
+        runs = outcomes("bias", noise=noise, penalty=penalty)
         lost = {name: true - np.linalg.svdvals(result.values)[:5] for name, result in runs.items()}
         assert np.all(lost["nuclear"] > 0) and lost["nuclear"].std() < 0.25 * lost["nuclear"].mean()
-        for name in "lsp", "mcp":
-            assert np.abs(lost[name]).mean() < lost["nuclear"].mean() / 2
-            assert psnr(runs[name]) > psnr(runs["nuclear"])
+        assert np.abs(lost[penalty]).mean() < lost["nuclear"].mean() / 2
+        assert psnr(runs[penalty]) > psnr(runs["nuclear"])
         biases.append(lost["nuclear"].mean())
     assert biases == sorted(biases)
 
@@ -57,6 +60,36 @@ def test_too_weak_and_too_strong_both_lose():
 def test_the_matching_kind_of_rank_wins(kind):
     runs = outcomes("ranks", data=kind)
     assert max(runs, key=lambda name: psnr(runs[name])) == kind
+
+
+def test_the_generated_cubes_have_the_ranks_that_the_text_says():
+    def ranks(values):
+        unfoldings = (np.moveaxis(values, mode, 0).reshape(24, -1) for mode in range(3))
+        return [np.linalg.matrix_rank(matrix, tol=1e-3) for matrix in unfoldings]
+
+    mosaic, tartan, letters, rectangles = (make() for make in generated.KINDS.values())
+    assert ranks(mosaic.scene.values) == [8, 8, 8]
+    assert ranks(tartan.parts["Warp"])[0] == ranks(tartan.parts["Weft"])[1] == 1
+    assert min(ranks(tartan.scene.values)) > 20
+    assert set(np.linalg.matrix_rank(dct(letters.scene.values).transpose(2, 0, 1), tol=1e-3)) == {2}
+    assert ranks(rectangles.parts["1 term"]) == [1, 1, 1] and ranks(rectangles.scene.values)[2] == 20
+
+
+def test_five_components_hold_a_cube_and_clean_its_noisy_band():
+    experiment = find_lesson("cube")(components=5)
+    scene, (_, mixture, noisy, cleaned, *_) = experiment.case.scene, experiment.views
+    matrix = scene.values.reshape(-1, 200) - scene.values.mean(axis=(0, 1), dtype=float)
+    rebuilt = mixture.subject.reshape(-1, 5) @ mixture.spectra
+    assert np.sum((rebuilt - matrix) ** 2) < 0.05 * np.sum(matrix**2)
+    roughness = [np.diff(pane.subject[..., 0].astype(float)).std() for pane in (noisy, cleaned)]
+    assert roughness[1] < roughness[0] / 2
+
+
+@pytest.mark.parametrize("name", TITLES)
+def test_every_formula_is_set(name):
+    markup = prose_html(find_lesson(name)().text)
+    assert "<dd>" in markup and "Try it" in markup
+    assert not re.search(r"[$\\]", markup)
 
 
 def test_momentum_saves_iterations_and_more_so_with_few_entries():
