@@ -1,0 +1,1 @@
+"""A video from a fixed camera as a low-rank background and a connected foreground."""
