@@ -88,6 +88,8 @@ class Step:
         What the solver has chosen and why, in plain sentences.
     validation : tuple of (float, float)
         Strengths tried so far, with the held-out error of each.
+    warnings : tuple of str
+        Why the result may be poor. A plan passes on those of the latest step.
     state : object
         What the same solver needs to go on from here when given this step as `start`.
     """
@@ -109,6 +111,7 @@ class Step:
     model: Model | None = None
     uncertainty: Estimate | None = None
     findings: Any = None
+    warnings: tuple[str, ...] = ()
 
 
 CONVERGED = "converged"

@@ -9,7 +9,7 @@ import numpy as np
 
 from tcstudio import io
 from tcstudio.base.errors import InputError
-from tcstudio.cli import console, finding, method_flags, reading, running, tiled
+from tcstudio.cli import console, finding, method_flags, reading, running, separating, tiled
 from tcstudio.data.scene import mode_names
 from tcstudio.engine.problem import prepare
 from tcstudio.io.loading import Reading, keywords_like
@@ -27,6 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("measuring").add_argument
     add("--reference", metavar="FILE", help="the clean data, for PSNR and SSIM; no method sees it")
     add("--reference-variable", metavar="NAME", help="the reference's array, in FILE or else in IN")
+    separating.add_arguments(parser)
     tiled.add_arguments(parser)
     method_flags.add_arguments(parser)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from tcstudio.cli import running
+from tcstudio.cli import running, separating
 from tcstudio.experiment.recipe import Recipe
 from tcstudio.tiling.planning import choose_plan
 
@@ -18,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--input", metavar="FILE", help="by default the recipe's sample, or its file beside it"
     )
     running.add_arguments(parser)
+    separating.add_arguments(parser)
 
 
 def run(arguments: Namespace) -> int:

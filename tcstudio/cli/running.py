@@ -10,7 +10,6 @@ import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +18,14 @@ import numpy as np
 from tcstudio import io
 from tcstudio.base.errors import InputError, InternalError
 from tcstudio.base.memory import spell_bytes
-from tcstudio.cli import console
+from tcstudio.cli import console, separating
 from tcstudio.cli.progress import Progress
 from tcstudio.data.scene import Scene
-from tcstudio.engine.parts import part_scene
+from tcstudio.engine.parts import check_parts, part_scene
 from tcstudio.engine.plan import Plan
 from tcstudio.engine.result import Result
 from tcstudio.engine.run import Run
 from tcstudio.experiment.recipe import Steering
-from tcstudio.io.derived import derived_scene
 from tcstudio.io.inputs import Input
 from tcstudio.io.layout import spell_shape
 from tcstudio.io.saving import Saved, inputs_of, save_silently
@@ -61,31 +59,20 @@ def recover_file(plan: Plan, arguments: Namespace, steering: Steering | None = N
     assert plan.problem.scene is not None
     inputs = inputs_of(plan.problem.reference)
     io.check_output(plan.problem.scene, arguments.output, overwrite=arguments.overwrite, inputs=inputs)
-    parts = _other_parts(plan.problem.scene, arguments, inputs)
+    parts = separating.parts(arguments, plan.settings.method)
+    if path := getattr(arguments, "uncertainty", None):
+        parts["uncertainty"] = Path(path)
+    check_parts(plan.problem.scene, arguments.output, parts, overwrite=arguments.overwrite, inputs=inputs)
     with Interruption() as interruption:
         result = solve(plan, interruption, steering or Steering(), quiet=arguments.quiet)
         saved = _save(result.scene, arguments.output, arguments, inputs)
         for part, path in parts.items():
-            if getattr(result, part) is not None:
+            if part != "uncertainty" or result.uncertainty is not None:
                 more = _save(part_scene(result.snapshot, part), path, arguments, inputs)
                 saved = Saved(saved.files + more.files, saved.warnings + more.warnings)
     for warning in saved.warnings:
         console.say(f"warning: {warning}")
     return report(plan, result, saved, interruption, as_json=arguments.json)
-
-
-def _other_parts(scene: Scene, arguments: Namespace, inputs: Sequence[Input]) -> dict[str, str]:
-    """Where the parts of the result besides its values go. Raises now what saving them would raise."""
-    if not (path := getattr(arguments, "uncertainty", None)):
-        return {}
-    errors = derived_scene(
-        replace(scene, values=np.broadcast_to(np.float32(0), scene.values.shape)), "standard error"
-    )
-    files = io.check_output(errors, path, overwrite=arguments.overwrite, inputs=inputs)
-    taken = io.check_output(scene, arguments.output, overwrite=True)
-    if {file.resolve() for file in files} & {file.resolve() for file in taken}:
-        raise InputError("The result and its uncertainty need different files: choose another name for one.")
-    return {"uncertainty": path}
 
 
 class Interruption:
@@ -127,7 +114,7 @@ def solve(plan: Plan, interruption: Interruption, steering: Steering, *, quiet: 
     if not quiet:
         for line in _introduction(plan):
             console.say(line)
-    for warning in plan.warnings:
+    for warning in (early := plan.warnings):
         console.say(f"warning: {warning}")
     run = Run(plan)
     try:
@@ -139,6 +126,9 @@ def solve(plan: Plan, interruption: Interruption, steering: Steering, *, quiet: 
     except KeyboardInterrupt:
         if run.latest is None:
             raise
+    for warning in plan.warnings:
+        if warning not in early:
+            console.say(f"warning: {warning}")
     return run.result()
 
 
@@ -154,7 +144,7 @@ def _introduction(plan: Plan) -> Iterator[str]:
         )
 
 
-def _save(scene: Scene, path: str, arguments: Namespace, inputs: Sequence[Input]) -> Saved:
+def _save(scene: Scene, path: str | Path, arguments: Namespace, inputs: Sequence[Input]) -> Saved:
     """The output was checked before the run, but a disk can fill or a name be taken since."""
     try:
         return save_silently(scene, path, overwrite=arguments.overwrite, inputs=inputs)

@@ -103,6 +103,10 @@ class ArrangedPlan(Plan):
     def gross_errors(self, step: Step) -> np.ndarray | None:
         return self._differences(self._inner.gross_errors(step))
 
+    def moving(self, step: Step) -> np.ndarray | Piecewise | None:
+        moving = self._inner.moving(step)
+        return None if moving is None else self._restored(moving)
+
     def uncertainty(self, step: Step) -> np.ndarray | None:
         return self._differences(self._inner.uncertainty(step))
 

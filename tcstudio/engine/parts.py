@@ -2,29 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
+from tcstudio.engine import foreground
 from tcstudio.engine.problem import Problem
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.io.derived import derived_scene
+from tcstudio.io.inputs import Input
+from tcstudio.io.piecewise import Piecewise
+from tcstudio.io.saving import check_output
 
 
 @dataclass(frozen=True)
 class _Part:
-    quantity: str
+    """`form` turns a scene of the part's values into one that is saved as the part should be."""
+
     asked_by: str
-    values: Callable[[Iterate], np.ndarray | None]
+    values: Callable[[Iterate], np.ndarray | Piecewise | None]
+    form: Callable[[Scene], Scene]
 
 
 _PARTS = {
-    "uncertainty": _Part("standard error", "uncertainty=True", lambda last: last.plan.uncertainty(last.step)),
-    "sparse": _Part("gross errors", "outliers=True", lambda last: last.plan.gross_errors(last.step)),
+    "uncertainty": _Part(
+        "uncertainty=True",
+        lambda last: last.plan.uncertainty(last.step),
+        partial(derived_scene, quantity="standard error"),
+    ),
+    "sparse": _Part(
+        "outliers=True",
+        lambda last: last.plan.gross_errors(last.step),
+        partial(derived_scene, quantity="gross errors"),
+    ),
+    "foreground": _Part("method='background'", foreground.cut_out, lambda scene: scene),
+    "mask": _Part("method='background'", foreground.mask_values, foreground.as_mask),
 }
 
 
@@ -40,7 +58,27 @@ def part_scene(last: Iterate, part: str) -> Scene:
         raise InputError(
             f"This result has no {part} part: it needs a whole run with {_PARTS[part].asked_by}."
         )
-    return derived_scene(scene_with(plan.problem, values), _PARTS[part].quantity)
+    is_lazy = plan.lazy_values(last.step) is not None
+    return _PARTS[part].form(scene_with(plan.problem, values if is_lazy else np.asarray(values)))
+
+
+def check_parts(
+    scene: Scene,
+    output: Path | str,
+    parts: Mapping[str, Path | str],
+    *,
+    overwrite: bool,
+    inputs: Sequence[Input],
+) -> None:
+    """Raise now what saving these parts of the scene's recovery beside `output` would raise."""
+    blank = replace(scene, values=np.broadcast_to(np.float32(0), scene.values.shape))
+    taken = {file.resolve(): "result" for file in check_output(scene, output, overwrite=True)}
+    for part, path in parts.items():
+        for file in check_output(_PARTS[part].form(blank), path, overwrite=overwrite, inputs=inputs):
+            if (other := taken.setdefault(file.resolve(), part)) != part:
+                raise InputError(
+                    f"The {other} and its {part} need different files: choose another name for one."
+                )
 
 
 def scene_with(problem: Problem, values: Any) -> Scene:

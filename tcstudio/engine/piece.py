@@ -96,7 +96,7 @@ class Piece:
         if not self.missing and settings.changes_only_gaps:
             yield Step(DenseEstimate(data.scatter(data.values)), 0.0, 0.0, 1.0)
             return "nothing is missing"
-        if not data.values.any() and not settings.is_exact:
+        if not data.values.any() and not settings.is_exact and not method.separates:
             ranks = dict.fromkeys(range(len(data.shape)), 0)
             yield Step(_Zero(data.shape), 0.0, 0.0, 1.0, ranks, sparse=data.values if data.outliers else None)
             return "all observed entries are equal"

@@ -94,6 +94,10 @@ class Plan(ABC):
         """Observed less recovered at the entries found to be outliers, and zero elsewhere."""
         return None
 
+    def moving(self, step: Step) -> np.ndarray | Piecewise | None:
+        """True in the foreground, in the data's shape, if the method separates one."""
+        return None
+
     def lazy_values(self, step: Step) -> Piecewise | None:
         """The recovery a box at a time, if the plan keeps it on disk."""
         return None
@@ -118,14 +122,19 @@ class WholePlan(Plan):
         super().__init__(problem)
         self.piece = Piece.of(problem.source, problem.observed, problem.settings, geometry=problem.geometry)
         self.settings, self.scaling = self.piece.settings, self.piece.scaling
+        self._step_warnings: tuple[str, ...] = ()
         _ = self.reference  # a fault in it is reported before the run
 
     @property
     def missing(self) -> int:
         return self.piece.missing
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self._data_warnings, *self._step_warnings)
+
     @cached_property
-    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+    def _data_warnings(self) -> tuple[str, ...]:
         names, shape = self.problem.modes, self.problem.shape
         empty = self.piece.unfillable_slices().items()
         if not (gaps := [f"{count} of the {shape[mode]} {_plural(names[mode])}" for mode, count in empty]):
@@ -151,6 +160,7 @@ class WholePlan(Plan):
                             step = next(steps)
                         except StopIteration as end:
                             return end.value
+                        self._step_warnings = step.warnings
                         yield step
 
     def values(self, step: Step) -> np.ndarray:
@@ -161,6 +171,11 @@ class WholePlan(Plan):
 
     def uncertainty(self, step: Step) -> np.ndarray | None:
         return self.piece.uncertainty(step)
+
+    def moving(self, step: Step) -> np.ndarray | None:
+        if not self.settings.method.separates:
+            return None
+        return np.broadcast_to(step.findings.moving[..., None], self.problem.shape)
 
     def gross_errors(self, step: Step) -> np.ndarray | None:
         if step.sparse is None:

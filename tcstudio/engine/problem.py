@@ -18,6 +18,7 @@ from tcstudio.engine.geometry import Geometry, empty_places, uneven_places, unob
 from tcstudio.io.labelled import Labelled, chunked_values, is_chunked, is_labelled
 from tcstudio.io.layout import BANDS, CUBE, FRAMES, PLANE, VIDEO, Axes, Layout, channels_first
 from tcstudio.io.piecewise import Piecewise
+from tcstudio.methods.background import check_is_clip
 from tcstudio.methods.registry import METHODS
 from tcstudio.methods.settings import NEVER_OBSERVED, Settings
 
@@ -146,6 +147,8 @@ def prepare(
         settings = replace(settings, leave_empty=_over_the_plane(settings.leave_empty, shape, axes))
     flags = None if observed is None else broadcast_observed(observed, shape)
     problem = Problem(source, flags, settings, None, axes)
+    if settings.method.separates and problem.is_gridded:
+        check_is_clip(tuple(map(problem.layout.size, problem.layout.scene_axes)))
     if not problem.is_gridded and not settings.method.takes_entries:
         able = ", ".join(method.name for method in METHODS.values() if method.takes_entries)
         raise InputError(

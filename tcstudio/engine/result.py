@@ -31,6 +31,7 @@ class Result:
         The recovery, in the data's shape and units. Built when first read.
     sparse : ndarray or None
         With `outliers=True`, the gross errors found: observed less recovered there, zero elsewhere.
+        With method "background", the foreground less the background, and zero where nothing moves.
     uncertainty : ndarray or None
         With `uncertainty=True`, the standard deviation of each entry's error, in the data's units.
     noise : float or ndarray
@@ -133,7 +134,8 @@ class Result:
         Parameters
         ----------
         part : str
-            "values", "uncertainty" or "sparse".
+            "values", "uncertainty" or "sparse". With method "background", also "foreground", the things that
+            move on black, and "mask", white where they are.
 
         Returns
         -------
@@ -243,7 +245,8 @@ class Result:
         overwrite : bool
             Whether an existing file may be replaced.
         part : str
-            "values", "uncertainty" or "sparse".
+            "values", "uncertainty" or "sparse". With method "background", also "foreground", the things that
+            move on black, and "mask", white where they are.
 
         Returns
         -------

@@ -124,7 +124,8 @@ def _seekable(reading: Reading, scratch: Scratch) -> Reading:
 
     def read(index: Index) -> np.ndarray:
         asked = range(stored.shape[0])[index[0]]
-        box = (slice(wanted.index(asked[0]), wanted.index(asked[-1]) + 1), *index[1:])
+        step = max(1, asked.step // wanted.step)
+        box = (slice(wanted.index(asked[0]), wanted.index(asked[-1]) + 1, step), *index[1:])
         part = np.asarray(raw.values[box])
         return np.ma.masked_array(part, np.asarray(hidden.values[box])) if hidden else part
 

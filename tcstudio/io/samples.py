@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tcstudio.base.errors import InputError
 from tcstudio.data.scene import Scene
-from tcstudio.io import generated, load
+from tcstudio.io import generated, load, passers_by
 
 SAMPLES = {
     "astronaut": "Colour portrait, 256 x 256",
@@ -20,14 +20,16 @@ SAMPLES = {
     "low-rank": "Generated tensor of rank 5 in each mode, 64 x 64 x 32",
     "dusty": "The still life under dust and hairs, 256 x 384",
     "cloudy-sea": "Simulated sea temperature with clouds and land, 16 dates of 72 x 96",
+    "passers-by": "Ladybirds before a fixed camera in drifting light, 48 frames of 128 x 192",
 }
-DAMAGED = ("dusty", "cloudy-sea")
+DAMAGED = ("dusty", "cloudy-sea", "passers-by")
 """The samples that bring their own damage, and so have no reference."""
 
 _GENERATED: dict[str, Callable[[], Scene]] = {
     "low-rank": generated.low_rank,
     "dusty": lambda: generated.dusty(sample("coffee")),
     "cloudy-sea": generated.cloudy_sea,
+    "passers-by": lambda: passers_by.scene(sample("coffee")),
 }
 
 
@@ -39,7 +41,8 @@ def sample(name: str) -> Scene:
     name : str
         The photos "astronaut", "coffee" and "chelsea", the grey texture "brick", the hyperspectral cube
         "indian-pines", the clip "bunny", or the generated tensor "low-rank", which are whole. Or data
-        to repair: the photo "dusty", and "cloudy-sea", a simulated series of maps.
+        to repair: the photo "dusty", and "cloudy-sea", a simulated series of maps. Or
+        "passers-by", a clip from a fixed camera.
 
     Returns
     -------

@@ -57,6 +57,8 @@ class Method:
         Whether it holds the whole tensor even when given `Entries`.
     fills_slices : bool
         Whether it can fill a row, column, band or frame in which nothing is observed.
+    separates : bool
+        Whether it splits a clip: its result is the background alone, with no observed entry put back.
     own_penalty : bool
         Whether a user's penalty object will do.
     scaled : bool
@@ -75,6 +77,7 @@ class Method:
     takes_entries: bool = False
     builds_tensor: bool = False
     fills_slices: bool = False
+    separates: bool = False
     own_penalty: bool = True
     scaled: bool = True
 

@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from tcstudio.base.errors import InputError, RecoveryWarning
 from tcstudio.methods import lowrank, penalties, spatial
+from tcstudio.methods.background import BACKGROUND
 from tcstudio.methods.method import Method, PenaltyKind
 from tcstudio.methods.texture import TEXTURE
 
@@ -47,7 +48,7 @@ class Registry(Mapping[str, _Entry]):
         return len(self.entries)
 
 
-METHODS = Registry("method", (*spatial.BUILT_IN, TEXTURE, *lowrank.BUILT_IN))
+METHODS = Registry("method", (*spatial.BUILT_IN, TEXTURE, BACKGROUND, *lowrank.BUILT_IN))
 PENALTIES = Registry("penalty", penalties.BUILT_IN)
 
 

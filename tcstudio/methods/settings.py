@@ -98,7 +98,8 @@ class Settings:
     @property
     def keeps_observed(self) -> bool:
         """Whether observed entries, outliers aside, come back unchanged."""
-        return self.noise == 0 and self.loss not in LABEL_LOSSES and not self.is_exact
+        is_modelled = self.loss in LABEL_LOSSES or self.is_exact or self.method.separates
+        return self.noise == 0 and not is_modelled
 
     @property
     def changes_only_gaps(self) -> bool:

@@ -12,6 +12,7 @@ from tcstudio.engine.plan import Plan, WholePlan
 from tcstudio.engine.problem import Problem
 from tcstudio.engine.run import Run
 from tcstudio.engine.snapshot import Iterate
+from tcstudio.tiling.clips import ClipPlan, is_long
 from tcstudio.tiling.executors import Abandoned, check_executor
 from tcstudio.tiling.sizing import Tile, choose_grid, why_tiled
 from tcstudio.tiling.tiles import TilePlan
@@ -33,6 +34,10 @@ def choose_plan(problem: Problem, tile: Tile = False, executor: object = None) -
         if asked is not None and asked is not False:
             raise InputError("Tiles need a picture, cube or video as an array: leave tile and executor out.")
         return WholePlan(problem)
+    if (method := problem.settings.method).separates:
+        if executor is not None:
+            raise InputError(f"{method.name} works on this machine's own cores: leave executor out.")
+        return ClipPlan(problem) if is_long(problem.shape, method, tile) else WholePlan(problem)
     if (asked is None or asked is False) and _is_plain(problem) and (windows := plan_windows(problem)):
         return windows
     if (grid := choose_grid(problem.shape, problem.settings.method, asked)) is None:

@@ -13,7 +13,8 @@ from tcstudio.methods.registry import METHODS, PENALTIES
 from tcstudio.solvers.core.penalties import LogSum
 
 PAPERS = ["nort", "ais-impute", "lfnr", "enr", "admm"]
-TUNABLE = [name for name, method in METHODS.items() if "strength" in method.options]
+FILLING = [name for name, method in METHODS.items() if not method.separates]
+TUNABLE = [name for name in FILLING if "strength" in METHODS[name].options]
 
 
 def small(name):
@@ -69,7 +70,7 @@ def test_every_other_accepted_penalty_works(photo, method, penalty):
     assert gain(recover(*photo, method=method, penalty=penalty).values, *photo) > 4
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FILLING)
 def test_unobserved_entries_and_the_reference_change_nothing(photo, method):
     clean, observed = photo
     spoiled = np.where(observed, clean, 1e9)
@@ -79,7 +80,7 @@ def test_unobserved_entries_and_the_reference_change_nothing(photo, method):
     np.testing.assert_array_equal(spoiled, untouched)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FILLING)
 def test_the_result_does_not_depend_on_the_units(photo, method):
     clean, observed = photo[0].astype(np.float64), photo[1]
     first = recover(clean, observed, method=method, noise=3).values
@@ -88,7 +89,7 @@ def test_the_result_does_not_depend_on_the_units(photo, method):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::tcstudio.RecoveryWarning")
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FILLING)
 def test_degenerate_pictures_just_work(photo, method):
     clean, observed = photo
     np.testing.assert_array_equal(recover(np.full(clean.shape, 7.0), observed, method=method).values, 7)
