@@ -9,12 +9,12 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from tcstudio.base.errors import InputError
-from tcstudio.cli import console, running
+from tcstudio.cli import console, running, separating
 from tcstudio.cli.progress import Progress
 from tcstudio.io.layout import spell_shape
 from tcstudio.io.loading import Reading
 from tcstudio.methods.method import Method
-from tcstudio.tiling import files
+from tcstudio.tiling import clips, files
 from tcstudio.tiling.executors import cluster
 from tcstudio.tiling.grid import Grid
 from tcstudio.tiling.sizing import Tile, spell_grid, why_tiled
@@ -39,6 +39,8 @@ def grid_for(reading: Reading, method: Method, arguments: Namespace) -> Grid | N
     """A cluster has nothing to do without tiles, so it implies them."""
     tile = arguments.tile
     if arguments.scheduler is not None:
+        if method.separates:
+            raise InputError(f"{method.name} works on this machine's own cores: leave --scheduler out.")
         if tile is False:
             raise InputError("--scheduler runs tiles, and --tile off forbids them: leave one of the two out.")
         tile = "auto" if tile is None else tile
@@ -68,15 +70,18 @@ def recover(
 ) -> int:
     """Recover one file in tiles, and return the exit status."""
     output, notes = running.output_path(arguments), files.outline(reading).notes
-    if arguments.tile is None and arguments.scheduler is None and not files.tiles_folder(output).exists():
+    parts, is_unasked = separating.parts(arguments, method), arguments.tile is arguments.scheduler is None
+    if method.separates:
+        manner, way_on = "frame by frame.", "Only files that were finished are saved."
+    else:
+        manner = f"in {spell_grid(grid)}. After Ctrl-C, the same command goes on from the finished tiles."
+        way_on = "Run the same command again to go on from the finished tiles."
+    if is_unasked and not method.separates and not files.tiles_folder(output).exists():
         notes += (why_tiled(method, grid),)
     if not arguments.quiet:
         for note in notes:
             console.say(f"note: {note}")
-        console.say(
-            f"Recovering {reading.name} ({spell_shape(grid.shape)}) with {method.name}, "
-            f"in {spell_grid(grid)}. After Ctrl-C, the same command goes on from the finished tiles."
-        )
+        console.say(f"Recovering {reading.name} ({spell_shape(grid.shape)}) with {method.name}, {manner}")
     try:
         with stoppable(), cluster(arguments.scheduler) as executor, closing(Progress(arguments.quiet)) as bar:
             done = files.recover_file(
@@ -88,24 +93,28 @@ def recover(
                 reference=reference,
                 executor=executor,
                 report=bar.show,
+                parts=parts,
             )
     except Stopped as stopped:
-        console.say("Interrupted. Run the same command again to go on from the finished tiles.")
+        console.say(f"Interrupted. {way_on}")
         return stopped.status
     if done.is_unchanged:
         console.say(running.NOTHING_MISSING)
-    _report(done, notes, as_json=arguments.json)
+    _report(done, method, notes, as_json=arguments.json)
     return console.OK
 
 
-def _report(done: files.Finished, notes: tuple[str, ...], *, as_json: bool) -> None:
+def _report(done: files.Finished, method: Method, notes: tuple[str, ...], *, as_json: bool) -> None:
     for warning in done.warnings:
         console.say(f"warning: {warning}")
     if not as_json:
         tiles = f"{done.tiles:,} tile{'s' * (done.tiles != 1)}"
         tiles += f" ({done.resumed:,} from an earlier attempt)" * bool(done.resumed)
+        work = f"{done.shape[0]:,} frames" if method.separates else tiles
+        if done.explanation:
+            console.show(done.explanation)
         figures = f"{done.seconds:.1f} s{running.spell_measures(done.metrics)}"
-        console.show(f"Saved {running.spell_files(done.files)} after {tiles}, {figures}.")
+        console.show(f"Saved {running.spell_files(done.files)} after {work}, {figures}.")
         return
     console.show_json(
         {
@@ -119,11 +128,11 @@ def _report(done: files.Finished, notes: tuple[str, ...], *, as_json: bool) -> N
             "tiles": done.tiles,
             "resumed": done.resumed,
             "seconds": done.seconds,
-            "stop_reason": FINISHED,
+            "stop_reason": clips.FINISHED if method.separates else FINISHED,
             "interrupted": False,
             "ranks": None,
             "metrics": done.metrics,
-            "explanation": "",
+            "explanation": done.explanation,
             "notes": notes,
             "warnings": done.warnings,
         }
