@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,10 @@ from .observations import Observations
 
 _HELD_OUT_FRACTION = 0.04
 _MAX_HELD_OUT = 20_000
+_CHUNK = 1 << 16  # entries at a time, so that the temporary arrays stay small
 _OUTLIER_THRESHOLD = 4.0  # in multiples of the typical error
+
+_Elementwise = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def prediction_error(predicted: np.ndarray, target: np.ndarray, loss: Loss, outliers: bool) -> float:
@@ -57,21 +61,33 @@ class DataFit:
         self.held = self.held[:0]
 
     def value(self, predicted: np.ndarray) -> float:
-        losses = self.loss.value(predicted + self.offset, self.data.values)
-        losses[self.held] = 0
-        return self.weight * float(losses.sum(dtype=np.float64))
+        return self._total(self.loss.value, predicted)
 
-    def gradient(self, predicted: np.ndarray) -> np.ndarray:
-        gradient = self.loss.derivative(predicted + self.offset, self.data.values)
-        gradient[self.held] = 0
-        gradient *= self.weight
-        return gradient
+    def gradient(self, predicted: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """The gradient, in `out` if that is given. It may be `predicted` itself."""
+        out = np.empty_like(predicted) if out is None else out
+        for span, derivatives in self._chunks(self.loss.derivative, predicted):
+            np.multiply(derivatives, self.weight, out=out[span])
+        return out
 
     def recentre(self, predicted: np.ndarray) -> None:
         """Take a gradient step on the offset. For the square loss this gives its optimum."""
         if self.has_offset:
-            total = float(self.gradient(predicted).sum(dtype=np.float64))
+            total = self._total(self.loss.derivative, predicted)
             self.offset -= total / (self.lipschitz * (self.data.count - len(self.held)))
+
+    def _total(self, function: _Elementwise, predicted: np.ndarray) -> float:
+        chunks = self._chunks(function, predicted)
+        return self.weight * sum(float(values.sum(dtype=np.float64)) for _, values in chunks)
+
+    def _chunks(self, function: _Elementwise, predicted: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """`function(estimate, target)` along the observed entries, with zero at those held out."""
+        for start in range(0, len(predicted), _CHUNK):
+            span = slice(start, start + _CHUNK)
+            values = function(predicted[span] + self.offset, self.data.values[span])
+            first, last = self.held.searchsorted((span.start, span.stop))
+            values[self.held[first:last] - start] = 0
+            yield span, values
 
     def held_out_error(self, predicted: np.ndarray) -> float | None:
         if not len(self.held):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .unfolding import contract, contract_precisely, mode_product, roots_of_eigenvalues, unfold
+from .unfolding import contract, contract_precisely, mode_product, roots_of_eigenvalues, transposed_unfolding
 
 _CHUNK = 1 << 17  # numbers gathered at a time, few enough to stay in the cache
 
@@ -46,8 +46,8 @@ class Part:
 
     def add_at(self, positions: np.ndarray, out: np.ndarray) -> None:
         """Add the entries at these places in the flattened tensor to `out`."""
-        left, right = self.weight * self.basis, np.ascontiguousarray(unfold(self.core, self.mode).T)
-        chunk = max(_CHUNK // max(self.rank, 1), 1)
+        left, right = self.weight * self.basis, transposed_unfolding(self.core, self.mode)
+        chunk = max(_CHUNK // max(self.rank, 4), 1)
         for start in range(0, len(positions), chunk):
             rows, columns = matrix_index(positions[start : start + chunk], self.shape, self.mode)
             out[start : start + chunk] += np.einsum("ik,ik->i", left.take(rows, 0), right.take(columns, 0))
@@ -90,8 +90,9 @@ class PartSum:
         total += self.offset
         return total
 
-    def at(self, positions: np.ndarray) -> np.ndarray:
-        values = np.full(len(positions), self.offset, self.parts[0].core.dtype)
+    def at(self, positions: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        values = np.empty(len(positions), self.parts[0].core.dtype) if out is None else out
+        values.fill(self.offset)
         for part in self.parts:
             part.add_at(positions, values)
         return values

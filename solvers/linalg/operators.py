@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.sparse import coo_array
 
 from ..core.observations import Observations
 from .low_rank import Part, matrix_index
-from .unfolding import contract, fold, matrix_size, mode_product, unfold
+from .unfolding import contract, fold, matrix_size, mode_product, transposed_unfolding
 
 _INDEX_CHUNK = 1 << 15
 _SPARSE_COST = 45  # time for one gathered multiply-add, in multiply-adds of a dense matrix product
@@ -37,24 +38,39 @@ class Dense:
 
 
 class Pattern:
-    """Where the observed entries lie in an unfolding. Only the last one asked for is kept, to save memory."""
+    """Where the observed entries lie in an unfolding.
 
-    def __init__(self, data: Observations) -> None:
-        self.data = data
-        self._mode: int | None = None
+    The indices of the last unfolding asked for are kept. Without `cache` only a piece of them is held at a
+    time, which takes less memory and more time.
+    """
+
+    def __init__(self, data: Observations, cache: bool = True) -> None:
+        self.data, self._cache = data, cache
+        self._held: tuple[int, int] | None = None  # the mode and first entry of `_indices`
         self._indices = np.empty((2, 0), np.int32)
 
-    def unfolding(self, values: np.ndarray, mode: int) -> coo_array:
-        """The sparse matrix with `values` at the observed entries. The next call may overwrite it."""
-        data = self.data
-        if self._mode is None:
-            self._indices = np.empty((2, data.count), np.int32 if data.size < 2**31 else np.int64)
-        if mode != self._mode:
-            for start in range(0, data.count, _INDEX_CHUNK):
-                span = slice(start, start + _INDEX_CHUNK)
-                self._indices[:, span] = matrix_index(data.positions[span], data.shape, mode)
-            self._mode = mode
-        return coo_array((values, tuple(self._indices)), shape=matrix_size(data.shape, mode))
+    def unfolding(self, values: np.ndarray, mode: int) -> Iterator[coo_array]:
+        """Sparse matrices that add up to the one with `values` at the observed entries.
+
+        Each may overwrite the one before.
+        """
+        data, size = self.data, matrix_size(self.data.shape, mode)
+        # A product allocates a row for each column anyway, so shorter pieces would save nothing.
+        length = data.count if self._cache else min(max(size[1], _INDEX_CHUNK), data.count)
+        for start in range(0, data.count, length):
+            span = slice(start, start + length)
+            if self._held != (mode, start):
+                self._index(data.positions[span], mode)
+                self._held = mode, start
+            yield coo_array((values[span], tuple(self._indices[:, : len(values[span])])), size)
+
+    def _index(self, positions: np.ndarray, mode: int) -> None:
+        index_type = np.int32 if self.data.size < 2**31 else np.int64
+        if self._indices.shape[1] < len(positions):
+            self._indices = np.empty((2, len(positions)), index_type)
+        for start in range(0, len(positions), _INDEX_CHUNK):
+            chunk = positions[start : start + _INDEX_CHUNK].astype(index_type)
+            self._indices[:, start : start + len(chunk)] = matrix_index(chunk, self.data.shape, mode)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +89,19 @@ class SparsePlusLowRank:
         return sum((part.dense() for part in self.parts), self.pattern.data.scatter(self.values))
 
     def project(self, basis: np.ndarray, mode: int) -> np.ndarray:
-        total = fold((self.pattern.unfolding(self.values, mode).T @ basis).T, mode, self.shape)
+        pieces = self.pattern.unfolding(self.values, mode)
+        total = next(pieces).T @ basis
+        for piece in pieces:
+            total += piece.T @ basis
+        total = fold(total.T, mode, self.shape)
         for part in self.parts:
             total += part.project(basis, mode)
         return total
 
     def contract(self, other: np.ndarray, mode: int) -> np.ndarray:
-        total = self.pattern.unfolding(self.values, mode) @ unfold(other, mode).T
+        right = transposed_unfolding(other, mode)
+        total = sum(piece @ right for piece in self.pattern.unfolding(self.values, mode))
+        del right
         for part in self.parts:
             total += part.contract(other, mode)
         return total

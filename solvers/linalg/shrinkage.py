@@ -12,7 +12,8 @@ from .low_rank import Part
 from .operators import Dense, Operator
 from .unfolding import contract, contract_precisely, fold, matrix_size, mode_product, norm, svd, unfold
 
-_OVERSAMPLING = 3
+OVERSAMPLING = 3
+_WELL_ABOVE = 2.0  # times the threshold
 _COLD_POWER_STEPS, _MAX_POWER_STEPS = 3, 20
 _PUBLISHED_POWER_STEPS = 3  # Yao and Kwok's J
 _GRAM_PRECISION = 1e-3  # a float32 Gram matrix blurs singular values below this fraction of the largest
@@ -42,15 +43,25 @@ class Shrinker:
     the rank can grow. At high rank a dense tensor goes through its Gram matrix. `exact` takes a full SVD.
     With `warm` the first tensor is an earlier result, so the first call widens until it has all of its rank.
     With `converge` every call gives the proximal point to working precision, without a full SVD.
+    While `grows_singly` is set, only one singular value that barely passes the threshold is kept.
+    `spare` is the least number of spare vectors.
     """
 
     def __init__(
-        self, mode: int, seed: int, *, exact: bool = False, warm: bool = False, converge: bool = False
+        self,
+        mode: int,
+        seed: int,
+        *,
+        exact: bool = False,
+        warm: bool = False,
+        converge: bool = False,
+        spare: int = OVERSAMPLING,
     ) -> None:
-        self.mode, self.exact, self._converge = mode, exact, converge
+        self.mode, self.exact, self._converge, self._spare = mode, exact, converge, spare
         self._rng = np.random.default_rng([seed, mode])
         self._vectors: np.ndarray | None = None
         self._rank, self._warm = 0, warm
+        self.grows_singly = False
 
     def __call__(self, tensor: Operator, regulariser: Regulariser, step: float, dtype: np.dtype) -> Shrunk:
         shrunk = self._shrink(tensor, regulariser, step, dtype)
@@ -73,7 +84,7 @@ class Shrinker:
 
     def _shrink(self, tensor: Operator, regulariser: Regulariser, step: float, dtype: np.dtype) -> Shrunk:
         rows, columns = matrix_size(tensor.shape, self.mode)
-        width = min(self._rank + max(_OVERSAMPLING, self._rank // 4), rows, columns)
+        width = min(self._rank + max(self._spare, self._rank // 4), rows, columns)
         projected = None
         if self.exact:
             vectors, sigma, _ = svd(unfold(tensor.dense(), self.mode))
@@ -89,6 +100,8 @@ class Shrinker:
 
         sigma = sigma.astype(np.float64)
         shrunk = regulariser.shrink(sigma, step)
+        if self.grows_singly:
+            shrunk[np.count_nonzero(sigma > _WELL_ABOVE * step * regulariser.weight) + 1 :] = 0
         rank = int(np.count_nonzero((shrunk > 0) & (sigma > 0)))
         kept, factors = np.ascontiguousarray(vectors[:, :rank], dtype), shrunk[:rank] / sigma[:rank]
         if projected is None:
@@ -134,7 +147,7 @@ class ApproximateSVT:
         shrunk = regulariser.shrink(sigma, step)
         rank = int(np.count_nonzero(shrunk))
         self._previous, self._current = self._current, right[:rank].T
-        self._spare = right[rank : rank + _OVERSAMPLING].T
+        self._spare = right[rank : rank + OVERSAMPLING].T
         core = fold((shrunk[:rank, None] * right[:rank]).astype(dtype), mode, shape)
         return Shrunk(Part(mode, basis @ left[:, :rank], core), Spectrum(sigma, shrunk, regulariser, step))
 
@@ -143,7 +156,7 @@ class ApproximateSVT:
         rows, columns = matrix_size(shape, self.mode)
         rest = self._previous - self._current @ (self._current.T @ self._previous)
         rest = rest[:, np.linalg.norm(rest, axis=0) > np.sqrt(np.finfo(dtype).eps)]
-        fresh = self._rng.standard_normal((columns, _OVERSAMPLING - self._spare.shape[1])).astype(dtype)
+        fresh = self._rng.standard_normal((columns, OVERSAMPLING - self._spare.shape[1])).astype(dtype)
         return np.linalg.qr(np.hstack([self._current, rest, self._spare, fresh])[:, :rows])[0]
 
 

@@ -31,6 +31,12 @@ def unfold(tensor: np.ndarray, mode: int) -> np.ndarray:
     return blocks.transpose(1, 0, 2).reshape(length, before * after)
 
 
+def transposed_unfolding(tensor: np.ndarray, mode: int) -> np.ndarray:
+    """`unfold(tensor, mode).T` in C order, with one copy at most."""
+    before, length, after = (blocks := _blocks(tensor, mode)).shape
+    return np.ascontiguousarray(blocks.transpose(0, 2, 1)).reshape(before * after, length)
+
+
 def fold(matrix: np.ndarray, mode: int, shape: tuple[int, ...]) -> np.ndarray:
     """Undo `unfold`. The result has `shape`, except for the matrix's number of rows along `mode`."""
     moved = matrix.reshape(len(matrix), *shape[:mode], *shape[mode + 1 :])

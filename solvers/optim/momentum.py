@@ -25,6 +25,7 @@ class Momentum:
         restart = weight > 0 and value > objective(current)
         self._since_restart = 0 if restart else self._since_restart + 1
         if restart:
+            del candidate  # it may be large
             candidate = descend(0.0)
             value = objective(candidate)
         return candidate, value

@@ -69,7 +69,8 @@ class Averaging:
 
     def __init__(self, fit: DataFit, graphs: Graphs, modes: tuple[int, ...], path: str) -> None:
         self.fit, self.graphs, self.modes, self.path = fit, graphs, modes, path
-        self._data, self._pattern = fit.data, Pattern(fit.data)
+        self.saves_memory = len(modes) > 1 and not fits_densely(fit.data)
+        self._data, self._pattern = fit.data, Pattern(fit.data, cache=not self.saves_memory)
         self._multipliers: dict[int, np.ndarray] = {}
 
     @property
@@ -90,13 +91,14 @@ class Averaging:
             fit.weight * self._data.count * fit.loss.width**2 / 2 if isinstance(fit.loss, Smoothed) else 0.0
         )
 
-    def average(self, shrunk: tuple[Shrunk, ...]) -> Iterate:
+    def average(self, shrunk: tuple[Shrunk, ...], scratch: np.ndarray | None = None) -> Iterate:
+        """The mean of the modes' points. Its observed entries may be put into `scratch`."""
         count = len(shrunk)
         parts = tuple(each.part.scaled(1 / count) for each in shrunk)
         ranks = {part.mode: part.rank for part in parts}
         if self.path == "sparse" or (self.path == "auto" and not prefers_dense(self._data, ranks)):
             disagreement = sum(each.part.inner(each.part) for each in shrunk) / count - squared_norm(parts)
-            predicted = PartSum(parts).at(self._data.positions)
+            predicted = PartSum(parts).at(self._data.positions, scratch)
             return Iterate(parts, None, predicted, self._roughness(parts, None), shrunk, disagreement)
 
         # A running mean and sum of squared deviations, so that one mode's tensor is held at a time.
@@ -119,9 +121,15 @@ class Averaging:
         predicted = _extrapolated(current.predicted, previous.predicted, weight)
         return Point(parts, tensor, predicted, self._roughness(parts, tensor))
 
-    def gradient_step(self, current: Point, previous: Point, weight: float, step: float) -> Operator:
-        """The paper's Z: a gradient step on the smooth terms from the extrapolated point."""
-        sparse = self.fit.gradient(_extrapolated(current.predicted, previous.predicted, weight))
+    def gradient_step(
+        self, current: Point, previous: Point, weight: float, step: float, scratch: np.ndarray | None
+    ) -> Operator:
+        """The paper's Z: a gradient step on the smooth terms from the extrapolated point.
+
+        Its sparse term is put into `scratch`, which may be `previous.predicted`.
+        """
+        sparse = _extrapolated(current.predicted, previous.predicted, weight, scratch)
+        self.fit.gradient(sparse, out=sparse)
         sparse *= -step
         if current.tensor is None:
             point = extrapolate(current.parts, previous.parts, weight)
@@ -171,8 +179,10 @@ class Averaging:
         return float(np.vdot(tensor, self.graphs.gradient(tensor))) / 2
 
 
-def _extrapolated(current: np.ndarray, previous: np.ndarray, weight: float) -> np.ndarray:
-    point = current - previous
+def _extrapolated(
+    current: np.ndarray, previous: np.ndarray, weight: float, out: np.ndarray | None = None
+) -> np.ndarray:
+    point = np.subtract(current, previous, out=out)
     point *= weight
     point += current
     return point

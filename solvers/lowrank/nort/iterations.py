@@ -12,7 +12,7 @@ from ...core.notation import Notation
 from ...core.penalties import Regulariser, TruncatedNuclear
 from ...core.step import UnsuitableError
 from ...linalg.low_rank import extrapolate
-from ...linalg.shrinkage import Shrinker, Shrunk
+from ...linalg.shrinkage import OVERSAMPLING, Shrinker, Shrunk
 from ...optim.line_search import LineSearch
 from ...optim.momentum import AdaptiveMomentum, Momentum
 from ...optim.schedules import Schedule
@@ -47,8 +47,10 @@ class Accelerated:
         self.averaging, self.fit = averaging, averaging.fit
         self.current = self._previous = averaging.average(shrunk)
         self.objective, self.move = math.inf, 0.0
+        converge = self.converge_shrinkage
+        spare = 1 if averaging.saves_memory and not converge else OVERSAMPLING
         self._shrinkers = [
-            Shrinker(mode, seed, warm=warm, converge=self.converge_shrinkage) for mode in averaging.modes
+            Shrinker(mode, seed, warm=warm, converge=converge, spare=spare) for mode in averaging.modes
         ]
         self._accelerate, self._momentum, self._step_factor = momentum, Momentum(momentum), 1.0
         # With several modes or a graph, the length of the step is part of what is minimised.
@@ -66,6 +68,10 @@ class Accelerated:
         return self._step_factor / (self.fit.lipschitz + self.averaging.graphs.lipschitz)
 
     def _accelerated_step(self, schedule: Schedule, regularisers: list[Regulariser]) -> None:
+        # While lambda falls, sampling noise lifts many singular values just over the threshold. They vanish
+        # again later, but on a long list of entries their factors would take most of the memory.
+        for shrinker in self._shrinkers:
+            shrinker.grows_singly = self.averaging.saves_memory and not schedule.settled
         following, self.objective = self._momentum.step(
             lambda weight: self._descend(weight, regularisers),
             lambda iterate: self.averaging.surrogate(iterate, regularisers, self._step),
@@ -76,15 +82,19 @@ class Accelerated:
     def _descend(self, weight: float, regularisers: list[Regulariser]) -> Iterate:
         """Eq. 18-20, from the point extrapolated by `weight`."""
         current, previous, dtype = self.current, self._previous, self.fit.data.values.dtype
+        # On a long list two arrays of entries take turns, since fresh ones would fragment the heap.
+        scratch = previous.predicted if self.averaging.saves_memory and previous is not current else None
         for factor in self._line_search.trials():
             step = factor * self._step
-            target = self.averaging.gradient_step(current, previous, weight, step)
+            target = self.averaging.gradient_step(current, previous, weight, step, scratch)
+            if not self._line_search.is_active:
+                previous = self._previous = current  # frees an iterate that a restart does not need
             shrunk = tuple(
                 shrink(self.averaging.for_mode(target, shrink.mode, step), each, step, dtype)
                 for shrink, each in zip(self._shrinkers, regularisers, strict=True)
             )
             del target
-            following = self.averaging.average(shrunk)
+            following = self.averaging.average(shrunk, scratch)
             if self._line_search.is_active:
                 point = extrapolate(current.parts, previous.parts, weight)
                 predicted = current.predicted + weight * (current.predicted - previous.predicted)
@@ -110,9 +120,11 @@ class Exact(Accelerated):
         """Like `iterate`, on the way to the regularisers `targets`."""
         settled, averaging = schedule.settled, self.averaging
         regularisers, loss = [schedule.current(each) for each in targets], self.fit.loss
-        if isinstance(loss, Smoothed):  # widened along with lambda, or it would ignore large entries at first
+        if isinstance(loss, Smoothed):
+            # The loss widens along with lambda, or it would ignore large entries at first. Its knee moves
+            # out further still, since under a loss that flattens early zero is a local minimum.
             factor = regularisers[0].weight / targets[0].weight
-            self.fit.loss = replace(loss, width=factor * loss.width, unit=factor * loss.unit)
+            self.fit.loss = replace(loss, width=factor * loss.width, unit=factor**2 * loss.unit)
         self._accelerated_step(schedule, regularisers)
         self.fit.loss = loss
         surrogate = averaging.surrogate(self.current, targets, self._step)
