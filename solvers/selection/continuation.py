@@ -37,12 +37,18 @@ class SearchResult:
 
 @dataclass(frozen=True)
 class SearchState:
-    """Where a search stands. `strength` is the current one, and `first_strength` the one it began with."""
+    """Where a search stands. `strength` is the current one, and `first_strength` the one it began with.
+
+    `best` has the least held-out error in the `iterations` so far. It is None where the search must judge
+    afresh, because the model may have changed.
+    """
 
     found: SearchResult | None
     error: float
     strength: float
     first_strength: float
+    best: SearchResult | None = None
+    iterations: int = 0
 
 
 @dataclass(frozen=True)
@@ -105,7 +111,8 @@ class HeldOutSearch(Schedule):
             if strength != state.strength:
                 level, error = level * strength / state.strength, state.error
         super().__init__(fit, level, error, max_iter, params.knee)
-        self._best = SearchResult(level, math.inf)
+        self._best = state.best or SearchResult(level, math.inf)
+        self._earlier_iterations = state.iterations if state.best else 0
         self._recent = deque([math.inf], maxlen=params.patience)
 
     @property
@@ -114,7 +121,10 @@ class HeldOutSearch(Schedule):
 
     @property
     def state(self) -> SearchState:
-        return SearchState(self.found, self.error, self._strength, self._first_strength)
+        iterations = self._earlier_iterations + self._iteration
+        return SearchState(
+            self.found, self.error, self._strength, self._first_strength, self._best, iterations
+        )
 
     def resize_loss(self, width: float, knee: float) -> None:
         """Smooth a robust loss over `width` times the level, and flatten it past `knee` times the error.

@@ -28,11 +28,14 @@ def previews_strength(solver: Callable[Arguments, Steps]) -> Callable[Arguments,
         if start is None or not isinstance(state := start.state, WarmStart) or state.search is None:
             return run()
         shown = state.preview or state
-        search = replace(state.search, strength=strength, first_strength=strength)
+        # A restart at the same strength is for another setting, under which the old errors mean nothing.
+        best = state.search.best if shown.search and shown.search.strength != strength else None
+        search = replace(state.search, strength=strength, first_strength=strength, best=best)
         steps = run(start=replace(start, state=replace(state, search=search, preview=None)))
         is_pending = state.preview is not None or state.search.found is None
         if not is_pending or shown.search is None or shown.search.first_strength == strength:
             return steps
+        shown = replace(shown, search=replace(shown.search, best=None))
         return _previewed(steps, run(start=replace(start, state=shown)))
 
     return solve

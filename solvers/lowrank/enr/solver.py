@@ -205,11 +205,12 @@ def _parameters(lam: float, penalty: SchattenP | Nuclear, p: float, loss: Loss, 
 
 
 def _may_need_terms(warm: WarmStart, strength: float, given_level: float | None) -> bool:
-    """Whether lambda will fall below its value in `warm`."""
+    """Whether lambda will fall below its value in `warm`, other than in a search that simply goes on."""
     if warm.search is None:
         return given_level is not None and given_level < warm.level
     if warm.search.found is None:
-        return strength <= warm.search.strength
+        goes_on = warm.search.best is not None and warm.search.iterations > _WARM_UP
+        return strength <= warm.search.strength and not goes_on
     return strength * warm.search.found.level < warm.level
 
 
