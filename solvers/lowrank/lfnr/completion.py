@@ -29,6 +29,7 @@ _PUBLISHED_SEARCH = replace(_SEARCH, floor=0.5, patience=5, knee=1.0)  # PMM bar
 _THRESHOLD = 0.35
 _RELEARN = 0.6  # the transform is learned again whenever the level has fallen by this factor
 _PASS_ITERATIONS, _PASS_TOLERANCE = 100, 5e-4  # section 4.1
+_PASS_LIMIT = f"reached the paper's limit of {_PASS_ITERATIONS} iterations a pass"
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +175,8 @@ def lfnr(
             ),
         )
         if done:
-            return CONVERGED
+            is_cut_short = as_published and distance > _PASS_TOLERANCE * norm(previous.stack)
+            return _PASS_LIMIT if is_cut_short else CONVERGED
     return ITERATION_LIMIT
 
 
