@@ -70,7 +70,6 @@ _NORT = Method(
         _TOL,
     ),
     copies=14,
-    seconds=6,
     takes_entries=True,
 )
 _AIS_IMPUTE = Method(
@@ -93,7 +92,6 @@ _AIS_IMPUTE = Method(
         _TOL,
     ),
     copies=16,
-    seconds=5,
     robust=False,
     takes_entries=True,
 )
@@ -120,7 +118,6 @@ _LFNR = Method(
         _TOL,
     ),
     copies=12,
-    seconds=3,
     robust=False,
     takes_entries=True,
     builds_tensor=True,
@@ -143,7 +140,6 @@ _ENR = Method(
         _TOL,
     ),
     copies=8,
-    seconds=6,
     takes_entries=True,
     own_penalty=False,
 )
@@ -154,7 +150,6 @@ _ADMM = Method(
     _ALL_PENALTIES,
     (STRENGTH, _LAM, _THETA, _SCHEDULE, _MODES, MAX_ITER, _TOL),
     copies=16,
-    seconds=6,
     robust=False,
     takes_entries=True,
     builds_tensor=True,
