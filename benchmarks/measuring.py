@@ -102,7 +102,7 @@ class _Enough(Exception):
 
 def trace(run: Callable[[Report], object], goal: float = math.inf, limit: float = math.inf) -> Trace:
     """Follow a run to its end, or until it reaches `goal` or has taken `limit` seconds."""
-    record = Trace()
+    record, began = Trace(), 0.0
 
     def report(score: Callable[[], float]) -> None:
         nonlocal began

@@ -12,7 +12,7 @@ import numpy as np
 import tcstudio
 from benchmarks import cases, datasets, rivals, tuning
 from benchmarks.cases import Case
-from benchmarks.measuring import Trace, print_table, trace
+from benchmarks.measuring import Rows, Trace, print_table, trace
 
 Row = tuple[str, str, str, str, str, str, str]
 
@@ -66,7 +66,7 @@ def tensorly(seeds: range) -> Iterator[Row]:
 
 def _beside_biharmonic(name: str, case: Case) -> Row:
     """In the precision that is quicker on one band: subnormal numbers make float32 slow on some cores."""
-    kinds = np.float32, np.float64
+    kinds: list[type[np.floating]] = [np.float32, np.float64]
     precision = min(kinds, key=lambda kind: trace(rivals.biharmonic(case, kind, bands=1)).seconds[-1])
     return _best_of(name, _ours(case), {"`inpaint_biharmonic`": rivals.biharmonic(case, precision)})
 
@@ -128,7 +128,7 @@ def _on_balloons(
 
 
 if __name__ == "__main__":
-    groups = {
+    groups: dict[str, Rows] = {
         "tensorly": tensorly,
         "biharmonic": biharmonic,
         "robust-pca": robust_pca,
