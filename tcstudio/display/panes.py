@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import ClassVar
+from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -95,19 +95,30 @@ class SparsePane(Pane):
 
     def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
         assert isinstance(self.subject, Iterate)
-        plan, sparse = self.subject.plan, self.subject.step.sparse
-        values, found = cut.of(self.damaged), np.zeros(1, bool)
-        if sparse is not None and isinstance(plan, WholePlan):
-            data = plan.piece.data
-            wanted = cut.positions(data.shape)
-            nearest = np.minimum(np.searchsorted(data.positions, wanted), data.count - 1)
-            found = (data.positions[nearest] == wanted) & (sparse[nearest] != 0)
-        elif sparse is not None and (errors := _part(self.subject, "gross_errors")) is not None:
-            found = cut.of(errors) != 0
-        return tone.pixels(np.where(found.any(axis=-1, keepdims=True), values, np.nan), cut.bands)
+        found = self._found(self.subject, cut).any(axis=-1, keepdims=True)
+        return tone.pixels(np.where(found, cut.of(self.damaged), np.nan), cut.bands)
 
     def colour_bar(self, cut: Cut, tone: Tone) -> None:
         return None
+
+    def _found(self, snapshot: Iterate, cut: Cut) -> np.ndarray:
+        plan, sparse = snapshot.plan, snapshot.step.sparse
+        if sparse is not None and isinstance(plan, WholePlan):  # without building the whole part
+            data = plan.piece.data
+            wanted = cut.positions(data.shape)
+            nearest = np.minimum(np.searchsorted(data.positions, wanted), data.count - 1)
+            return (data.positions[nearest] == wanted) & (sparse[nearest] != 0)
+        errors = _part(snapshot, "gross_errors")
+        return np.zeros(1, bool) if errors is None else cut.of(errors) != 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ForegroundPane(SparsePane):
+    """The pixels of `damaged` in which something moves."""
+
+    def _found(self, snapshot: Iterate, cut: Cut) -> np.ndarray:
+        moving: Any = snapshot.plan.moving(snapshot.step)
+        return replace(cut, frame=0).of(np.asarray(moving[cut.frame : cut.frame + 1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +149,8 @@ class UncertaintyPane(Pane):
 def finding_panes(settings: Settings, snapshot: Iterate | None, damaged: np.ndarray) -> list[Pane]:
     """What a run with these settings finds besides the recovery."""
     panes: list[Pane] = []
-    if settings.method.name == "background":
-        panes.append(SparsePane("Foreground", snapshot, hint="What moves", damaged=damaged))
+    if settings.method.separates:
+        panes.append(ForegroundPane("Foreground", snapshot, hint="What moves", damaged=damaged))
     elif settings.outliers and settings.noise and damaged.ndim == 3 and damaged.shape[-1] > 4:
         panes.append(ErrorPane("Removed", snapshot, hint="The noise and the flaws", reference=damaged))
     elif settings.outliers:
@@ -151,7 +162,7 @@ def finding_panes(settings: Settings, snapshot: Iterate | None, damaged: np.ndar
 
 
 def recovery_title(settings: Settings) -> str:
-    return "Background" if settings.method.name == "background" else "Recovered"
+    return "Background" if settings.method.separates else "Recovered"
 
 
 def _part(snapshot: Iterate, name: str) -> np.ndarray | None:

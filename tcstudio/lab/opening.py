@@ -27,7 +27,7 @@ from tcstudio.io.samples import SAMPLES, sample
 from tcstudio.methods.settings import NEVER_OBSERVED
 
 TRIAL_DAMAGE = Damage(missing_entries=0.6)
-SAMPLE_SETTINGS = {"cloudy-sea": {"leave_empty": NEVER_OBSERVED}}
+SAMPLE_SETTINGS = {"cloudy-sea": {"leave_empty": NEVER_OBSERVED}, "passers-by": {"method": "background"}}
 """What suits the samples that bring their own damage."""
 
 _MOST_ENTRIES = 20_000_000

@@ -12,7 +12,7 @@ from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import Damage
 from tcstudio.experiment.scenario import Case, Source, damage_settings
 from tcstudio.experiment.stored_settings import from_stored, setting_names, to_stored
-from tcstudio.lab.opening import TRIAL_DAMAGE
+from tcstudio.lab.opening import SAMPLE_SETTINGS, TRIAL_DAMAGE
 from tcstudio.methods.registry import METHODS
 
 DEMONSTRATION = {
@@ -38,6 +38,8 @@ def to_query(case: Case, settings: Mapping[str, Any], **more: Any) -> str:
     damage = {_DAMAGE + name: value for name, value in damage_settings(case.damage).items()}
     if not damage and not case.is_own:
         damage = {_DAMAGE + "missing_entries": 0}  # a link that names no damage gets the trial's
+    if case.source.sample in SAMPLE_SETTINGS:
+        settings = settings or {"method": "auto"}  # a link that names none gets those that suit the sample
     values = {"sample": case.source.sample, **case.source.reading, **damage, **to_stored(settings), **more}
     plain = {
         name: value
@@ -59,7 +61,7 @@ def from_query(query: Mapping[str, str]) -> tuple[Case, dict[str, Any]]:
     source = Source(query.get("sample", _DEFAULT_SAMPLE)).reading_with(bad=query.get("bad") or None)
     case = Case(source.read(), source)
     if case.is_own and not damage:
-        return case, settings
+        return case, settings if settings else dict(SAMPLE_SETTINGS.get(query["sample"], {}))
     return case.but(damage=Damage(**damage) if damage else TRIAL_DAMAGE), settings
 
 

@@ -128,7 +128,7 @@ class Workspace:
     @property
     def has_nothing_to_do(self) -> bool:
         choice = self.choice
-        cleans = choice.noise or choice.outliers or choice.method.name == "background"
+        cleans = choice.noise or choice.outliers or choice.method.separates
         return not (self.case.missing_share or self.case.is_damaged_on_purpose or cleans)
 
     def use(self, settings: Mapping[str, Any]) -> None:

@@ -71,8 +71,8 @@ def _parts(job: Job | None) -> dict[str, str]:
         return {_RECOVERY: "values"}
     last = job.outcome.snapshot
     settings, parts = last.plan.settings, {_RECOVERY: "values"}
-    if settings.method.name == "background":
-        parts = {"Background": "values", "Foreground": "sparse"}
+    if settings.method.separates:
+        parts = {"Background": "values", "Foreground": "foreground", "Foreground mask": "mask"}
     elif settings.outliers and last.step.sparse is not None:
         parts["Outliers"] = "sparse"
     return parts | ({"Uncertainty": "uncertainty"} if last.step.uncertainty is not None else {})

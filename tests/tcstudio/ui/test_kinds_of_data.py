@@ -15,7 +15,7 @@ from tcstudio.lab.url_state import from_query, to_query
 from tcstudio.lab.workspace import Workspace
 from tcstudio.ui.charts import ChartCards
 from tcstudio.ui.pictures import PictureViewer
-from tests.tcstudio.ui.working import described, do, find, run
+from tests.tcstudio.ui.working import described, do, draw, fetched, find, run
 
 RANDOM = np.random.default_rng(0)
 CUBE = np.einsum("ir,jr,kr->ijk", *(RANDOM.random((size, 2)) for size in (12, 14, 9)))
@@ -90,3 +90,24 @@ def test_another_sample_gets_the_same_trial_in_its_own_units():
     space = Workspace(from_query({"sample": "brick", "damage.noise": "25.5"})[0], {"noise": 25.5})
     space.open_sample("low-rank")
     assert space.settings["noise"] == space.case.damage.noise == pytest.approx(space.case.span / 10, rel=0.01)
+
+
+def test_only_the_method_for_it_speaks_of_a_background_and_its_parts_can_be_saved(tmp_path):
+    clip = np.add.outer(np.arange(24.0), np.arange(48.0))[..., None] + RANDOM.normal(9, 1, (20, 24, 48, 1))
+    walker = np.zeros(clip.shape, bool)
+    for frame in range(20):
+        walker[frame, 8:16, 2 * frame : 2 * frame + 6] = True
+    studio = Studio(np.where(walker, 250, clip).astype(np.uint8), outliers=True)
+    titles = [pane["title"] for pane in described(studio, PictureViewer)["panes"]]
+    assert titles == ["Damaged", "Recovered", "Outliers"]
+    studio.outliers = False
+    do(studio, "Separate the background")
+    assert studio.wait().values.max() < 100 and draw(studio) == ["Damaged", "Background", "Foreground"]
+    saved = {}
+    for part in "foreground", "mask":
+        do(studio, "Part", part)
+        do(studio, "Format", ".npy")
+        saved[part] = np.load(fetched(studio, tmp_path)).reshape(clip.shape)
+    assert (saved["foreground"][walker] == 250).all() and ((saved["mask"] > 0) == walker).mean() > 0.95
+    studio.scene = PHOTO
+    assert studio.method == "auto" and "background" not in find(studio, pn.widgets.Widget, "Method")[0].values

@@ -4,6 +4,7 @@ import json
 from urllib.parse import parse_qsl
 
 import numpy as np
+import panel as pn
 import pytest
 import xarray as xr
 
@@ -94,3 +95,18 @@ def test_links_and_recipes_name_no_file_to_leave_empty(value, tmp_path, monkeypa
         tcstudio.replay({**recipe, "settings": {"leave_empty": value}})
     with pytest.raises(InputError, match="saved by the studio"):
         from_query({"sample": "low-rank", "leave_empty": json.dumps(value)})
+
+
+def test_the_uncertainty_is_a_picture_and_a_download(sea, tmp_path):
+    studio = Studio(sea, leave_empty="never-observed")
+    do(studio, "Uncertainty", True)
+    result = run(studio)
+    assert studio.uncertainty is True and draw(studio) == ["Damaged", "Recovered", "Uncertainty"]
+    do(studio, "Part", "uncertainty")
+    do(studio, "Format", ".nc")
+    with xr.open_dataarray(fetched(studio, tmp_path)) as saved:
+        assert saved.dims == sea.dims and (saved.time == sea.time).all()
+        assert np.array_equal(saved > 0, sea.isnull() & sea.notnull().any("time"))
+        assert np.allclose(saved, result.to_xarray("uncertainty"), equal_nan=True)
+    studio.method = "nort"
+    assert studio.uncertainty is False and not find(studio, pn.widgets.Widget, "Uncertainty")

@@ -45,6 +45,8 @@ def test_awkward_data_runs_and_draws_in_every_chart(name):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_runs_from_the_page_with_a_control_for_each_option(method):
     values = tcstudio.sample("chelsea").values[:32, :40]
+    if METHODS[method].separates:
+        values = tcstudio.sample("passers-by").values[:12, :32, :40]
     studio = Studio(values, RANDOM.random(values.shape) < 0.7)
     do(studio, "Method", method)
     do(studio, "Advanced", True)
