@@ -1,4 +1,4 @@
-"""What a scene's bands and frames are called: wavelengths and dates, or else numbers."""
+"""What a scene's bands and frames are called: wavelengths and dates, or else numbers. And where north is."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from tcstudio.damage.strokes import clip_shape
 from tcstudio.data.scene import Scene
-from tcstudio.io.layout import BANDS, FRAMES, NAMES
+from tcstudio.io.dimensions import axis_by_attributes
+from tcstudio.io.layout import BANDS, FRAMES, NAMES, ROWS
 
 
 def wavelength_unit(scene: Scene) -> str:
@@ -22,6 +23,26 @@ def frame_names(scene: Scene) -> list[str]:
         return [str(time).removesuffix(" 00:00:00") for time in times]
     unit = next((each for each in "Dm" if len(set(times.astype(f"M8[{each}]"))) == len(times)), "s")
     return [str(time).replace("T", " ") for time in times.astype(f"M8[{unit}]")]
+
+
+def runs_northwards(scene: Scene) -> bool:
+    """Whether the first row is the southernmost, as is usual in netCDF."""
+    if labelled := scene.labelled:
+        rows = (
+            name
+            for name, axis in zip(labelled.dimensions, labelled.layout.axes, strict=False)
+            if axis == ROWS
+        )
+        northing = labelled.source.coords.get(next(rows, None))
+        if northing is None or northing.dtype.kind not in "iuf":
+            return False
+        is_on_earth = axis_by_attributes(northing.attrs) == ROWS or str(northing.name).lower().startswith(
+            "lat"
+        )
+        return bool(is_on_earth and northing[0] < northing[-1])
+    place = scene.origin.meta.georeference if scene.origin else None
+    transform = place.transform if place else None
+    return transform is not None and bool(transform[1, 1] > 0) and not np.array_equal(transform, np.eye(3))
 
 
 def coordinates(scene: Scene, axis: str) -> tuple[np.ndarray, str]:

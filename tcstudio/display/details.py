@@ -8,6 +8,7 @@ import numpy as np
 
 from tcstudio.damage.strokes import clip_shape
 from tcstudio.display.coordinates import coordinates
+from tcstudio.display.panes import uncertainty_of
 from tcstudio.display.plots import INK, MODE_COLOURS, Plot, Series
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.scenario import Case
@@ -41,7 +42,11 @@ def _profile(case: Case, snapshot: Iterate | None, entry: Entry, axis: int, colo
     if case.truth is not None:
         series.append(Series("true", INK, x, case.truth.values.flat[positions]))
     if snapshot is not None:
-        series.append(Series("recovered", colour, x, snapshot.at(positions)))
+        series.append(Series("recovered", colour, x, (ours := snapshot.at(positions))))
+        if (deviations := uncertainty_of(snapshot)) is not None:
+            reach = 1.96 * deviations.flat[positions]
+            series.append(Series("95 % band", colour, x, ours + reach, style="faint"))
+            series.append(Series("", colour, x, ours - reach, style="faint"))
     series.append(Series("observed", _OBSERVED, x, case.damaged.values.flat[positions], style="dots"))
     title = {_BANDS: "Spectrum", _FRAMES: "Time course", _COLUMNS: "Profile"}[axis]
     if axis == _FRAMES and shape[_BANDS] > 1:

@@ -24,7 +24,9 @@ def write_animation(path: Path, first: Pane, panes: Iterable[Pane], tone: Tone) 
     zoom = max(_SIDE // max(len(cut.rows), len(cut.columns)), 1)
     font, frames = ImageFont.load_default(13), []
     for pane in chain([first], panes):
-        picture = Image.fromarray(np.repeat(np.repeat(pane.pixels(cut, tone), zoom, 0), zoom, 1))
+        picture = Image.fromarray(
+            np.repeat(np.repeat(tone.upright(pane.pixels(cut, tone)), zoom, 0), zoom, 1)
+        )
         frame = Image.new("RGB", (max(picture.width, 160), picture.height + _CAPTION), _GROUND)
         frame.paste(picture, (0, _CAPTION), picture)
         ImageDraw.Draw(frame).text((6, 3), f"{pane.title}   {pane.caption}", "white", font)

@@ -110,7 +110,9 @@ def _pictures(result: Result) -> list[Any]:
     pictures = []
     for pane in panes:
         scale = f", {bar.low} to {bar.high}" if (bar := pane.colour_bar(cut, tone)) else ""
-        picture = _holoviews().RGB(pane.pixels(cut, tone), bounds=(0, 0, columns, rows), label=pane.title)
+        picture = _holoviews().RGB(
+            tone.upright(pane.pixels(cut, tone)), bounds=(0, 0, columns, rows), label=pane.title
+        )
         size = {"frame_width": _PICTURE_WIDTH, "frame_height": height, "fontsize": _FONT_SIZES}
         pictures.append(
             picture.opts(title=pane.title + scale, xaxis=None, yaxis=None, backend="bokeh", **size)

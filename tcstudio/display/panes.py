@@ -136,7 +136,7 @@ class UncertaintyPane(Pane):
     @property
     def _deviations(self) -> np.ndarray:
         assert isinstance(self.subject, Iterate)
-        deviations = _part(self.subject, "uncertainty")
+        deviations = uncertainty_of(self.subject)
         assert deviations is not None
         return deviations
 
@@ -156,13 +156,17 @@ def finding_panes(settings: Settings, snapshot: Iterate | None, damaged: np.ndar
     elif settings.outliers:
         panes.append(SparsePane("Outliers", snapshot, hint="The stray values found", damaged=damaged))
     if settings.uncertainty:
-        known = snapshot if snapshot and _part(snapshot, "uncertainty") is not None else None
+        known = snapshot if snapshot and uncertainty_of(snapshot) is not None else None
         panes.append(UncertaintyPane("Uncertainty", known, hint="Known once the run has ended"))
     return panes
 
 
 def recovery_title(settings: Settings) -> str:
     return "Background" if settings.method.separates else "Recovered"
+
+
+def uncertainty_of(snapshot: Iterate) -> np.ndarray | None:
+    return _part(snapshot, "uncertainty")
 
 
 def _part(snapshot: Iterate, name: str) -> np.ndarray | None:

@@ -13,6 +13,7 @@ from PIL import Image, ImageColor
 
 from tcstudio.damage.strokes import clip_shape
 from tcstudio.data.scene import Scene
+from tcstudio.display.coordinates import runs_northwards
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.data_kinds import Kind, kind_of
 
@@ -91,6 +92,14 @@ class Tone:
     def is_measured(self) -> bool:
         """Whether one band is shown in a colour map with a colour bar, rather than in grey."""
         return kind_of(self._scene) in (Kind.MAP, Kind.SERIES)
+
+    @cached_property
+    def is_upside_down(self) -> bool:
+        """Whether the first row belongs at the bottom of the screen."""
+        return runs_northwards(self._scene)
+
+    def upright(self, pixels: np.ndarray) -> np.ndarray:
+        return pixels[::-1] if self.is_upside_down else pixels
 
     def pixels(self, values: np.ndarray, bands: tuple[int, ...]) -> np.ndarray:
         """RGBA for the (rows, columns, bands) values of these bands."""

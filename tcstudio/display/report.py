@@ -95,7 +95,7 @@ def _picture(pane: Pane, tone: Tone) -> str:
     caption = " ".join(
         [pane.caption, f"{bar.low} to {bar.high}" if (bar := pane.colour_bar(cut, tone)) else ""]
     )
-    url = f"data:image/png;base64,{png_base64(pane.pixels(cut, tone))}"
+    url = f"data:image/png;base64,{png_base64(tone.upright(pane.pixels(cut, tone)))}"
     image = f'<img alt="{escape(pane.title)}" style="{look}" src="{url}">'
     words = f"<b>{escape(pane.title)}</b> {escape(caption)}"
     return f'<div style="{_CELL}">{words}<br>{image}<br>{escape(pane.label)}</div>'

@@ -8,7 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from tcstudio.data.scene import Scene
+from tcstudio.engine.geometry import unobserved_region
+from tcstudio.engine.problem import piecewise
+from tcstudio.io.layout import VIDEO
 from tcstudio.methods.registry import METHODS
+from tcstudio.methods.texture import TEXTURE
 
 
 class Kind(Enum):
@@ -20,6 +24,7 @@ class Kind(Enum):
 
 
 _has_gaps: WeakKeyDictionary[Scene, bool] = WeakKeyDictionary()
+_has_land: WeakKeyDictionary[Scene, bool] = WeakKeyDictionary()
 
 
 def kind_of(scene: Scene) -> Kind:
@@ -41,6 +46,13 @@ def has_gaps(scene: Scene) -> bool:
     return _has_gaps[scene]
 
 
+def has_land(scene: Scene) -> bool:
+    """Whether a series has wide regions that no date observes."""
+    if scene not in _has_land:
+        _has_land[scene] = kind_of(scene) is Kind.SERIES and unobserved_region(piecewise(scene), VIDEO) > 0
+    return _has_land[scene]
+
+
 def is_photo(scene: Scene) -> bool:
     return kind_of(scene) is Kind.PHOTO
 
@@ -52,5 +64,8 @@ def is_one_picture(shape: tuple[int, ...]) -> bool:
 
 def methods_for(shape: tuple[int, ...]) -> list[str]:
     """The names of the methods that can work on data of this shape."""
-    applies = {"texture": is_one_picture(shape), "background": len(shape) == 4}
-    return [name for name in METHODS if applies.get(name, True)]
+    return [
+        name
+        for name, method in METHODS.items()
+        if (len(shape) == 4 or not method.separates) and (is_one_picture(shape) or method is not TEXTURE)
+    ]

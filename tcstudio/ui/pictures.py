@@ -171,6 +171,7 @@ def _stage(scene: Scene, tone: Tone) -> dict[str, Any]:
         "rows": rows,
         "columns": columns,
         "bands": bands,
+        "isUpsideDown": tone.is_upside_down,
         "isColour": tone.is_colour,
         "colourBands": tone.colour_bands,
         "wavelengths": [float(length) for length in scene.wavelengths or ()],

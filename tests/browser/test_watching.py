@@ -125,6 +125,9 @@ def test_every_view_fits_the_window_and_every_control_has_help(visit):
         controls = studio.page.locator("button, select, input:not([type=file])").filter(visible=True)
         assert controls.evaluate_all(WITHOUT_HELP) == []
 
+    expect(studio.page.locator("meta[name=viewport]")).to_have_attribute(
+        "content", re.compile("device-width")
+    )
     studio.page.set_viewport_size({"width": 390, "height": 800})
     for view in "Lessons", "Recover":
         studio.press(view)

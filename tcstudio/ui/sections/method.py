@@ -134,6 +134,7 @@ class PenaltyControls(View):
         self._strength_row.visible = _has_strength(options)
         if self._strength_row.visible:
             self._strength.show(strength, *slider_range(options["strength"]))
+            widgets.set_help(self._strength.box, options["strength"].help)
             self._tune.visible = "auto" in options["strength"].choices
         self._shape.layout.visible = bool(kind and kind.shape and kind.shape.default is not None)
         if kind and kind.shape and kind.shape.default is not None:

@@ -111,8 +111,8 @@ class _LeaveEmpty(View):
     def applies(self) -> bool:
         scene, job = self.workspace.case.scene, self.workspace.job
         is_advised = job is not None and any("leave_empty" in warning for warning in job.warnings)
-        has_land = kind_of(scene) in (Kind.MAP, Kind.SERIES) and has_gaps(scene)
-        return has_land or is_advised or self.workspace.choice.leave_empty is not None
+        may_have_land = kind_of(scene) in (Kind.MAP, Kind.SERIES) and has_gaps(scene)
+        return may_have_land or is_advised or self.workspace.choice.leave_empty is not None
 
     def refresh(self) -> None:
         given, shape = self.workspace.choice.leave_empty, clip_shape(self.workspace.case.scene.values.shape)

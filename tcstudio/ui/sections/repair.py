@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from tcstudio.experiment.data_kinds import Kind, is_photo, kind_of
+from tcstudio.experiment.data_kinds import Kind, has_land, is_photo, kind_of
 from tcstudio.experiment.scenario import Case
 from tcstudio.lab.labels import is_same
 from tcstudio.lab.marking import has_wide_hole, missing_pixels
 from tcstudio.lab.workspace import Workspace
-from tcstudio.methods.registry import METHODS
 from tcstudio.methods.settings import NEVER_OBSERVED
 from tcstudio.ui import widgets
 from tcstudio.ui.file_buttons import download
@@ -58,18 +57,9 @@ _SHORTCUTS = (
         "Leave land empty",
         "Do not fill the places that were never observed, such as land or a border.",
         {"leave_empty": NEVER_OBSERVED},
-        lambda space: kind_of(space.case.scene) is Kind.SERIES and _has_unobserved_region(space),
+        lambda space: space.choice.leave_empty is None and has_land(space.case.scene),
     ),
 )
-
-
-def _has_unobserved_region(space: Workspace) -> bool:
-    job = space.job
-    return (
-        job is not None
-        and space.choice.leave_empty is None
-        and any("leave_empty" in text for text in job.warnings)
-    )
 
 
 class RepairTools(View):
@@ -98,13 +88,10 @@ class RepairTools(View):
         self._find.visible = self._sensitivity.layout.visible = is_photo(case.scene)
         self._sensitivity.show(self.session.marking.sensitivity, 0, 1)
         self._mask.enabled = bool(case.missing_share)
+        self._mask.visible = self._mask.enabled or self._find.visible
         for shortcut, button in zip(_SHORTCUTS, self._shortcuts, strict=True):
             is_in_use = all(is_same(keywords.get(name), value) for name, value in shortcut.settings.items())
-            button.visible = (
-                shortcut.settings.get("method", "auto") in METHODS
-                and not is_in_use
-                and shortcut.applies(workspace)
-            )
+            button.visible = not is_in_use and shortcut.applies(workspace)
 
     def _run(self, shortcut: _Shortcut) -> None:
         if "method" in shortcut.settings:

@@ -4,15 +4,9 @@ import { clamp } from "./dom.js";
 
 const LARGEST_PIXEL = 48;
 
-/** Where a pointer is on an element, to a fraction of a pixel. */
-export function pointIn(element, event) {
-  const box = element.getBoundingClientRect();
-  return [event.clientX - box.left, event.clientY - box.top];
-}
-
 export class Camera {
-  constructor({ columns, rows }, changed) {
-    Object.assign(this, { changed, columns, rows, width: 1, height: 1, zoom: 1, x: 0.5, y: 0.5 });
+  constructor({ columns, rows, isUpsideDown }, changed) {
+    Object.assign(this, { changed, columns, rows, isUpsideDown, width: 1, height: 1, zoom: 1, x: 0.5, y: 0.5 });
   }
 
   /** Screen pixels to one of the picture. */
@@ -23,6 +17,12 @@ export class Camera {
   /** The part in view, as [left, top, right, bottom]. */
   get window() {
     return [...this.toPicture(0, 0), ...this.toPicture(this.width, this.height)];
+  }
+
+  /** Where a pointer is on a canvas, to a fraction of a pixel. A map stored from the south has its canvas mirrored. */
+  pointIn(element, event) {
+    const box = element.getBoundingClientRect();
+    return [event.clientX - box.left, this.isUpsideDown ? box.bottom - event.clientY : event.clientY - box.top];
   }
 
   toPicture(x, y) {
@@ -44,7 +44,7 @@ export class Camera {
   }
 
   pan(right, down) {
-    this.set({ x: this.x + right / this.scale, y: this.y + down / this.scale });
+    this.set({ x: this.x + right / this.scale, y: this.y + (this.isUpsideDown ? -down : down) / this.scale });
   }
 
   /** Zoom so that the point under the screen position (x, y) stays there. */
@@ -57,12 +57,13 @@ export class Camera {
 
   /** Let the wheel and the keys on `element` steer. */
   attach(element) {
+    if (this.isUpsideDown) element.style.scale = "1 -1";
     const onWheel = (event) => {
       if (event.deltaY > 0 && this.zoom === 1) return; // let a notebook scroll
       event.preventDefault();
       this.magnify(
         2 ** clamp(-event.deltaY / (event.deltaMode ? 10 : 300), -1, 1),
-        ...pointIn(element, event),
+        ...this.pointIn(element, event),
       );
     };
     element.addEventListener("wheel", onWheel, { passive: false });

@@ -1,6 +1,6 @@
 // Panes of pictures under one camera. Python sends the pixels that the camera sees.
 
-import { Camera, pointIn } from "./camera.js";
+import { Camera } from "./camera.js";
 import { arrange, connect, dot, follow, h, icon, newestOnly, onChange, setText, sleep } from "./dom.js";
 import { outline, Painter } from "./paint.js";
 import { Pane, ZOOM_HELP } from "./pane.js";
@@ -106,7 +106,7 @@ class Stage {
     const { camera } = this;
     const pixelAt = (event) =>
       camera
-        .toPicture(...pointIn(canvas, event))
+        .toPicture(...camera.pointIn(canvas, event))
         .map(Math.floor)
         .reverse();
     const pick = (pixel) =>

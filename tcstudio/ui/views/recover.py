@@ -168,14 +168,15 @@ class RecoverTab(Tab):
         super().refresh()
 
     def _arrange_for(self, case: Case) -> None:
-        """A photo gets all the room. One's own cube or series opens with the chart of a pixel."""
+        """One's own photo or map gets all the room, a cube the spectrum of a pixel, and a clip its ranks."""
         kind = kind_of(case.scene)
-        has_profiles = case.truth is None and kind in (Kind.CUBE, Kind.SERIES)
-        self._bench.arrangement.value = is_photo(case.scene)
-        self._bench.charts.value = has_profiles
+        self._bench.arrangement.value = kind is Kind.PHOTO
+        self._bench.charts.value = kind in (Kind.CUBE, Kind.VIDEO)
         self._findings = []
-        if has_profiles or self._kind in ("details", "noise"):
-            self._choose("details" if has_profiles else "progress")
+        if kind is Kind.CUBE and case.truth is None:
+            self._choose("details")
+        elif self._kind in ("details", "noise"):
+            self._choose("progress")
 
     def _show_findings(self) -> None:
         """Bring into sight what has newly been asked for: a further picture, or the noise of each band."""

@@ -11,13 +11,14 @@ import xarray as xr
 import tcstudio
 from tcstudio import InputError, Studio
 from tcstudio.display.coordinates import coordinates, frame_names
+from tcstudio.display.pictures import Tone
 from tcstudio.experiment.export_script import as_python
 from tcstudio.experiment.recipe import Recipe
 from tcstudio.lab.opening import case_of
 from tcstudio.lab.url_state import from_query, to_query
 from tcstudio.lab.workspace import Workspace
 from tcstudio.ui.pictures import PictureViewer
-from tests.tcstudio.ui.working import described, do, run
+from tests.tcstudio.ui.working import described, do, draw, fetched, find, run
 
 DATES = np.array(["2020-01-01", "2020-01-02", "2020-01-09", "2020-02-01"], "M8[ns]")
 LAND = np.zeros((18, 24), bool)
@@ -44,6 +45,16 @@ def test_a_data_array_shows_its_dates_and_comes_back_as_it_was_given(sea):
     assert coordinates(studio.scene, "frames")[0].tolist() == [0, 1, 8, 31]
 
 
+def test_north_is_shown_at_the_top(sea, tmp_path):
+    sea.lat.attrs["units"], sea.lon.attrs["units"] = "degrees_north", "degrees_east"
+    for step, is_south_up in (1, True), (-1, False):
+        given = sea[..., ::step]
+        given.to_netcdf(tmp_path / f"{step}.nc")
+        for scene in case_of(given).scene, tcstudio.load(tmp_path / f"{step}.nc"):
+            assert Tone(scene).is_upside_down is is_south_up
+    assert not Tone(tcstudio.sample("brick")).is_upside_down
+
+
 def test_the_time_of_day_shows_only_if_it_tells_frames_apart():
     def names(*times):
         return frame_names(tcstudio.Scene(np.ones((2, 2, 2, 1)), times=tuple(np.array(times, "M8[s]"))))
@@ -52,9 +63,8 @@ def test_the_time_of_day_shows_only_if_it_tells_frames_apart():
     assert names("2020-01-01T06:00", "2020-01-01T18:30") == ["2020-01-01 06:00", "2020-01-01 18:30"]
 
 
-def test_the_warning_about_land_offers_to_leave_it_empty(sea):
+def test_land_is_noticed_before_a_run_and_one_click_leaves_it_empty(sea):
     studio = Studio(sea, method="smooth")
-    assert np.isfinite(run(studio).values).all()
     do(studio, "Leave land empty")
     assert studio.leave_empty == "never-observed"
     assert np.array_equal(np.isnan(studio.wait().values).any(axis=(0, 3)), LAND)
