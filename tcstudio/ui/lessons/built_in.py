@@ -18,6 +18,7 @@ _LESSONS: dict[str, tuple[str, Callable[[str], Lesson]]] = {
     "cube": ("Why a cube has so few components", on_data.cube),
     "momentum": ("Momentum", on_regularisers.momentum),
     "outliers": ("Outliers", on_regularisers.outliers),
+    "background": ("Low rank plus sparse", on_data.background),
     "smoothness": ("Where low rank fails", on_regularisers.smoothness),
 }
 TITLES = {name: title for name, (title, _) in _LESSONS.items()}

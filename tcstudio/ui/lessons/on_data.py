@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,13 @@ from tcstudio.display.spectra import spectrum
 from tcstudio.experiment.scenario import percent
 from tcstudio.io.samples import sample
 from tcstudio.lab import synthetic
-from tcstudio.lab.synthetic import noise_level
+from tcstudio.lab.synthetic import halved, noise_level
 from tcstudio.solvers.core.factors import SVD
 from tcstudio.ui.lessons.controls import Control
 from tcstudio.ui.lessons.lesson import Lesson
 
 _NOISY_BAND, _PIXEL = 1, (100, 60)  # of Indian Pines
+_FRAMES = slice(12, 44)  # of the passers-by, who are then all in sight
 
 
 def low_rank(title: str) -> Lesson:
@@ -208,4 +209,34 @@ def cube(title: str) -> Lesson:
         runs={},
         controls={"components": Control("Components", "How many are added to the mean.", 5, 1, most)},
         views=["pictures", rebuilt],
+    )
+
+
+def background(title: str) -> Lesson:
+    whole = sample("passers-by")
+    clip = replace(whole, values=halved(whole.values[_FRAMES]))
+    svd = SVD(*np.linalg.svd(clip.values.reshape(len(clip.values), -1), full_matrices=False))
+    plain = Pane("Rank 2, no sparse part", svd.dense(2).reshape(clip.values.shape))
+    text = r"""
+        Write each frame of a fixed camera's clip as one row of a matrix $Y$. The scene is the same in every
+        row, apart from the light, so it has **low rank**: here 1 or 2. What moves covers few pixels at a
+        time, so it is **sparse**. Low rank alone smears the ladybirds into ghosts. With a sparse part to take
+        them, the background comes out clean, also where they stand.
+
+        Background plus foreground
+        : $Y = L + S + \text{noise}$
+
+        The idea of the objective
+        : $\tfrac12 \|Y - L - S\|^2 + \sum_i r(\sigma_i(L)) + \text{the cost of the pixels in } S$
+
+        > **Try it.** Play the clip. Then raise the threshold, which makes those pixels costly: ghosts return.
+    """
+    help = "By how many noise levels a region must differ from the background to be foreground."
+    return Lesson(
+        title,
+        text,
+        clip,
+        runs={"Low-rank part": {"method": "background"}},
+        controls={"threshold": Control("Threshold", help, 3, 1, 100, None)},
+        views=["pictures", "sparse", lambda: [plain], "singular-values", "ranks"],
     )

@@ -20,6 +20,7 @@ from tcstudio.lab.job import Job
 from tcstudio.lab.shared_runs import Watcher
 from tcstudio.ui import widgets
 from tcstudio.ui.assets import styles
+from tcstudio.ui.bokeh_defaults import remember_defaults
 from tcstudio.ui.charts import Charts
 from tcstudio.ui.lessons.built_in import TITLES, find_lesson, shared_experiment
 from tcstudio.ui.lessons.controls import Control
@@ -45,6 +46,8 @@ class LessonsTab(Tab):
 
     def __init__(self, session: Session, only: Lesson | str | None = None) -> None:
         super().__init__(session)
+        if is_served():
+            remember_defaults()
         self._watcher = Watcher()
         self._choose(next(iter(TITLES)) if only is None else only)
         if only is not None and is_served():

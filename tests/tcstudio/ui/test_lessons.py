@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from scipy.fft import dct
+from tcstudio.io.passers_by import passers_by
 
 import tcstudio
 from tcstudio.display.formulas import prose_html
@@ -83,6 +84,15 @@ def test_five_components_hold_a_cube_and_clean_its_noisy_band():
     assert np.sum((rebuilt - matrix) ** 2) < 0.05 * np.sum(matrix**2)
     roughness = [np.diff(pane.subject[..., 0].astype(float)).std() for pane in (noisy, cleaned)]
     assert roughness[1] < roughness[0] / 2
+
+
+def test_a_sparse_part_keeps_the_ghosts_out_of_the_background():
+    _, truth, covered = passers_by(tcstudio.sample("coffee").values)
+    truth, covered = generated.halved(truth[12:44]), covered[12:44, ::2, ::2]
+    (clean,), (haunted,) = (outcomes("background", threshold=value).values() for value in (3, 100))
+    plain = find_lesson("background")().views[2].subject
+    errors = [np.abs(each - truth)[covered].mean() for each in (clean.values, haunted.values, plain)]
+    assert clean.ranks[0] <= 2 and errors[0] < 2 and min(errors[1:]) > 5 * errors[0]
 
 
 @pytest.mark.parametrize("name", TITLES)
