@@ -152,7 +152,7 @@ class _MixturePane(Pane):
     def pixels(self, cut: Cut, tone: Tone) -> np.ndarray:
         assert isinstance(self.subject, np.ndarray)
         amounts, bands = self.subject[np.ix_(cut.rows, cut.columns)], list(cut.bands)
-        return natural(self.mean[bands] + amounts @ self.spectra[:, bands], *tone.limits(cut.bands))
+        return tone.pixels(self.mean[bands] + amounts @ self.spectra[:, bands], cut.bands)
 
 
 def cube(title: str) -> Lesson:

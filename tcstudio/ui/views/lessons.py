@@ -48,7 +48,7 @@ class LessonsTab(Tab):
         super().__init__(session)
         if is_served():
             remember_defaults()
-        self._watcher = Watcher()
+        self._watcher, self._was_running = Watcher(), False
         self._choose(next(iter(TITLES)) if only is None else only)
         if only is not None and is_served():
             self._follow_address()
@@ -78,7 +78,7 @@ class LessonsTab(Tab):
 
     @property
     def is_busy(self) -> bool:
-        return any(not job.is_over for job in self.jobs)
+        return self._was_running or any(not job.is_over for job in self.jobs)
 
     def run(self, paused: bool = False) -> None:
         for job in self.jobs:
@@ -110,6 +110,7 @@ class LessonsTab(Tab):
     def refresh(self) -> None:
         if not self._has_started:  # the runs begin when the lesson is first looked at
             self._start()
+        self._was_running = any(not job.is_over for job in self.jobs)  # they may end before this returns
         if self._list is not None:
             self._list.value = self._name
         self._show_text()

@@ -72,6 +72,7 @@ VIEWS: dict[str, Callable[[Session], View]] = {
     "ranks": _charts(Watching.ranks),
     "metrics": _charts(Watching.metrics),
     "singular-values": _charts(Watching.spectra),
+    "noise": _charts(Watching.noise),
     "factors": FactorsView,
     "penalty": PenaltyView,
     "controls": Controls,
