@@ -15,6 +15,7 @@ from tcstudio.solvers.core.penalties import Regulariser
 _GRID = np.linspace(1, 0, 241)
 _REACH = 6  # the axis ends at this many thresholds, where the usual penalties have taken their shape
 _STRETCH = 1.5  # or up to this much further, if all the singular values then fit
+_STEEP = 30  # a spectrum whose top is this many times its median gets a logarithmic axis
 _TRUE = "#d98a00"
 _ACROSS = "singular value"
 
@@ -75,7 +76,7 @@ def shrinkage_plots(steps: Sequence[Shrinkage]) -> list[Plot]:
                 dots = step.before[shown], function(step.before)[shown]
                 lines.append(Series("", step.colour, *dots, style="dots"))
     beyond = max((int(np.sum(step.before > end)) for step in steps), default=0)
-    footnote = f"{_ACROSS}; {beyond} more beyond" if beyond else _ACROSS
+    footnote = f"{_ACROSS} ({beyond} larger)" if beyond else _ACROSS
     rules = [Rule("threshold", "x", step.threshold, step.colour) for step in steps if len(step.before)]
     about = " The dots are the data's singular values." if largest else ""
     cost = f"The cost of one singular value in the proximal step.{about}"
@@ -98,7 +99,8 @@ def before_and_after(step: Shrinkage, true: np.ndarray | None = None) -> Plot:
     rules = [Rule("threshold", "y", step.threshold, step.colour)] if step.threshold else []
     footnote = f"position; dashed: the threshold, {short(step.threshold, 3)}"
     help = "The singular values before and after thresholding, largest first."
-    return Plot("Singular values", help, series, "position", True, True, rules, footnote)
+    is_steep = bool(step.before[0] > _STEEP * np.median(step.before))
+    return Plot("Singular values", help, series, "position", True, is_steep, rules, footnote)
 
 
 def latest_shrinkage(name: str, colour: str, snapshot: Iterate | None) -> Shrinkage | None:

@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 import tcstudio
-from tcstudio.ui.lessons.built_in import lessons
-from tests.browser.driving import ENDLESS
+from tcstudio.ui.lessons.built_in import TITLES, find_lesson
+from tests.browser.driving import ENDLESS, ROOT, Studio, serving
 
 NOISY = "sample=low-rank&damage.missing_entries=0.7&damage.noise=0.02&noise=0.02"
 CLEAN = tcstudio.sample("low-rank")
@@ -47,11 +47,11 @@ def test_the_penalty_is_drawn_and_can_be_changed_during_a_run(visit):
 
 
 def test_a_race_fills_a_sortable_table_and_can_be_swiped(visit):
-    studio = visit(f"{NOISY}&view=compare&race=nort:lsp,nort:nuclear")
+    studio = visit(f"{NOISY}&view=compare&race=nort:lsp,nort:nuclear:strength=2")
     studio.run()
     expected = {
         "1. nort, lsp": psnr(method="nort", penalty="lsp"),
-        "2. nort, nuclear": psnr(method="nort", penalty="nuclear"),
+        "2. nort, nuclear, strength 2": psnr(method="nort", penalty="nuclear", strength=2),
         "3. biharmonic": psnr(method="biharmonic"),
     }
     table = studio.page.get_by_role("table")
@@ -68,8 +68,14 @@ def test_a_race_fills_a_sortable_table_and_can_be_swiped(visit):
     studio.press("By solver time")
     studio.until(lambda: studio.lines("PSNR")["1. nort, lsp"][0, -1] != iterations[0, -1])
 
-    studio.field("Show 2. nort, nuclear").uncheck()
-    expect(studio.canvas("2. nort, nuclear")).to_have_count(0)
+    studio.press("Ranks")
+    assert studio.lines("Rank of bands")["1. nort, lsp"][1, -1] == 5
+    studio.press("Singular values")
+    lines = studio.until(lambda: len(lines := studio.lines("Rows")) == 3 and lines)
+    assert np.all(lines["2. nort, nuclear, strength 2"][1, :5] < lines["original"][1, :5])
+
+    studio.field("Show 2. nort, nuclear, strength 2").uncheck()
+    expect(studio.canvas("2. nort, nuclear, strength 2")).to_have_count(0)
     studio.press("Swipe")
     sides = []
     for place in "100", "0", "50":
@@ -80,9 +86,9 @@ def test_a_race_fills_a_sortable_table_and_can_be_swiped(visit):
     assert damaged.mean() < 0.8 and recovered.mean() > 0.98
     assert split[:, :half].mean() < 0.8 and split[:, half:].mean() > 0.98
 
-    studio.press("Open 2. nort, nuclear")
+    studio.press("Open 2. nort, nuclear, strength 2")
     expect(studio.field("Penalty")).to_have_value("nuclear")
-    expect(studio.card("PSNR")).to_contain_text(f"{expected['2. nort, nuclear']:.2f} dB")
+    expect(studio.card("PSNR")).to_contain_text(f"{expected['2. nort, nuclear, strength 2']:.2f} dB")
 
 
 def test_a_run_can_be_rewound_and_a_pixel_inspected(visit):
@@ -120,6 +126,8 @@ def test_sweeps_fill_in_live_and_stop(visit, tmp_path):
     }
     rmse = np.ptp(CLEAN.values) / 10 ** (psnr(method="nort") / 20)
     assert errors["lsp", 1] == pytest.approx(rmse / CLEAN.values.std(), rel=1e-3)
+    assert [points[0][f"{mode} rank"] for mode in ("rows", "columns", "bands")] == ["5"] * 3
+    assert 5 in studio.lines("Rank of bands")["lsp"][1]
     assert errors["lsp", 1] < errors["nuclear", 1] < errors["nuclear", 100]
 
     studio.press("Share observed")
@@ -133,19 +141,74 @@ def test_sweeps_fill_in_live_and_stop(visit, tmp_path):
     studio.press("Phase diagram")
     studio.says("Ready")
     studio.press("Run")
-    rank_one = studio.page.get_by_role("row").nth(-2).get_by_role("cell")
-    expect(rank_one.last).to_have_text(re.compile(r"< 0.001|0\.00"))
+    for penalty in "lsp", "nuclear":
+        diagram = studio.page.get_by_role("table", name=f"Phase diagram of nort, {penalty}")
+        rank_one = diagram.get_by_role("row").nth(-2).get_by_role("cell")
+        expect(rank_one.last).to_have_text(re.compile(r"< 0.001|0\.00"))
     studio.press("Stop")
-    studio.says(r"Stopped: \d+ of 42")
+    studio.says(r"Stopped: \d+ of 84")
+
+
+def test_the_explorer_thresholds_the_datas_singular_values_and_is_shared(visit, tmp_path):
+    studio = visit(f"{NOISY}&view=penalty&explore.noise=0")
+    true = np.linalg.svd(CLEAN.values.reshape(64, -1), compute_uv=False)[:5]
+    studio.choose("Penalty", "nuclear")
+    expect(studio.field("θ")).to_have_count(0)
+    studio.type("λ", 20)
+    expect(studio.card("Singular values")).to_contain_text(f"rank {np.sum(true > 20)}")
+    after = studio.lines("Singular values")["after"][1]
+    np.testing.assert_allclose(after[:2], true[:2] - 20, rtol=1e-3)
+
+    studio.until(lambda: "explore.lam=20" in studio.page.url)
+    studio.page.reload()
+    expect(studio.field("λ")).to_have_value("20")
+    studio.press("Share")
+    saved = studio.download(tmp_path, "Save page").read_text()
+    assert "<math" in saved and "Thresholding function" in saved and "explore.lam=20" in saved
+
+
+def test_the_factors_rebuild_the_data(visit):
+    studio = visit(f"{NOISY}&view=factors&method=enr&max_iter=30")
+    studio.run()
+    factors = tcstudio.recover(DAMAGED, noise=0.02, method="enr", max_iter=30).factors
+    studio.type("Components", 2)
+    error = np.mean((factors.rebuild(2) - CLEAN.values) ** 2)
+    expect(studio.text(f"{10 * np.log10(np.ptp(CLEAN.values) ** 2 / error):.2f} dB")).to_be_visible()
+    spectrum = studio.lines("Spectra")["1"][1]
+    np.testing.assert_allclose(np.abs(spectrum), np.abs(factors.cp.factors[2][:, 0]), atol=1e-3)
+    studio.pixels("Component 1")
 
 
 def test_each_lesson_opens_with_one_click_and_answers_its_control(visit):
     studio = visit("lesson=low-rank")
     studio.type("Rank", 3)
     assert np.linalg.matrix_rank(studio.pixels("Photo, rank 3")[..., 0], tol=2000) <= 5
-    for lesson in list(lessons().values())[1:]:
-        studio.press(lesson.title)
-        expect(studio.text(lesson.text)).to_be_visible()
-        names = list(lesson.set_up(lesson.dial.first).runs)
-        studio.pixels(names[0])
-        studio.until(lambda names=names: set(studio.lines("PSNR")) == set(names))
+    for name, title in list(TITLES.items())[1:]:
+        studio.press("Next")
+        expect(studio.page.get_by_role("heading", name=title)).to_be_visible()
+        studio.pixels(next(iter(find_lesson(name)().runs), "Original"))
+    studio.press(TITLES["bias"])
+    studio.says("Finished")
+    studio.press("mcp")
+    studio.until(lambda: set(studio.lines("PSNR")) == {"mcp", "nuclear"})
+
+
+def test_the_guides_lesson_is_served_and_usable_on_a_phone(new_page, tmp_path):
+    guide = (ROOT / "docs/guides/teaching.md").read_text()
+    (script,) = (code for code in re.findall(r"```python\n(.*?)```", guide, re.DOTALL) if "servable" in code)
+    (tmp_path / "lesson.py").write_text(script)
+    with serving(tmp_path, "panel", "serve", "lesson.py", "--address", "127.0.0.1") as server:
+        page = new_page()
+        page.set_viewport_size({"width": 390, "height": 844})
+        page.goto(f"{server.url}lesson?control.missing=0.6")
+        studio = Studio(page)
+        expect(studio.field("Missing")).to_have_value("0.6")
+        studio.says("Finished")
+        for part in page.locator("math").first, studio.canvas("nuclear"), studio.card("Rank of rows"):
+            box = part.bounding_box()
+            assert box["x"] >= 0 and box["x"] + box["width"] <= 390
+        studio.card("Rank of rows").scroll_into_view_if_needed()
+        expect(studio.field("Missing")).to_be_in_viewport()
+        studio.type("Missing", 0.8)
+        expect(studio.text("80 % missing")).to_be_visible()
+        page.goto("about:blank")

@@ -19,13 +19,14 @@ from tcstudio.lab.job import Job
 from tcstudio.ui.views.common import damaged_pane, run_pane, truth_panes
 
 _LEADING = 20
-_LARGE = 0.1  # of the largest singular value
+_LARGE, _ROUNDING = 0.1, 1e-4  # of the largest singular value
+_DWARFS = 5  # a first singular value this many times the second calls for a logarithmic axis
 
 
 def _pictures(case: Case, jobs: Sequence[Job]) -> list[Pane]:
-    is_damaged = case.truth is not None or case.missing_share > 0
-    given = damaged_pane(case) if is_damaged else Pane("Original", case.scene.values)
-    return [*truth_panes(case), given, *map(run_pane, jobs)]
+    if case.missing_share or case.is_damaged_on_purpose or case.reference:
+        return [*truth_panes(case), damaged_pane(case), *map(run_pane, jobs)]
+    return [Pane("Original", case.scene.values), *map(run_pane, jobs)]
 
 
 def _errors(case: Case, jobs: Sequence[Job]) -> list[Pane]:
@@ -52,10 +53,10 @@ def _metrics(case: Case, jobs: Sequence[Job]) -> list[Plot]:
 
 
 def _ranks(case: Case, jobs: Sequence[Job]) -> list[Plot]:
-    """Every mode of one run, or the first mode of several."""
-    if len(jobs) == 1:
-        return [rank_plot(jobs[0].history.columns(), jobs[0].latest)]
+    """Every mode of one run; only the first of several runs, or of one that thresholds no other."""
     modes = mode_names(case.scene.values.ndim)
+    if len(jobs) == 1 and (last := jobs[0].latest) and set(last.step.ranks) != {0}:
+        return [rank_plot(jobs[0].history.columns(), last)]
     plot = ranks_compared(modes[0], [(job.name, job.colour, job.history.columns()) for job in jobs])
     return [replace(plot, title="Rank") if len(modes) == 2 else plot]
 
@@ -69,6 +70,9 @@ def _singular_values(case: Case, jobs: Sequence[Job]) -> list[Plot]:
     plot = spectra_compared("Singular values", 0, case.truth or case.scene, runs)
     lines = [replace(s, x=s.x[:_LEADING], y=s.y[:_LEADING], style="joined dots") for s in plot.series]
     help = f"The {_LEADING} largest of the unfolding along the {mode_names(case.scene.values.ndim)[0]}."
+    if lines and len(first := lines[0].y) > 1 and first[0] > _DWARFS * first[1]:
+        lines = [replace(s, y=np.where(s.y > _ROUNDING * first[0], s.y, np.nan)) for s in lines]
+        return [replace(plot, help=help, series=lines, log_x=False)]
     return [replace(plot, help=help, series=lines, log_x=False, log_y=False)]
 
 
@@ -83,7 +87,7 @@ def _bias(case: Case, jobs: Sequence[Job]) -> list[Plot]:
                     Series(job.name, job.colour, np.arange(1, rank + 1), shares, style="joined dots")
                 )
     help = "Each large singular value of the recovery as a percentage of the true one."
-    return [Plot("% of the true singular value", help, lines, "position", rules=[Rule("unbiased", "y", 100)])]
+    return [Plot("% of true value", help, lines, "position", rules=[Rule("unbiased", "y", 100)])]
 
 
 PANES: dict[str, Callable[[Case, Sequence[Job]], list[Pane]]] = {

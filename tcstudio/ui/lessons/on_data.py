@@ -163,7 +163,7 @@ def cube(title: str) -> Lesson:
     squares, vectors = np.linalg.eigh(matrix.T @ matrix)
     sigma, spectra = np.sqrt(squares[::-1]), vectors.T[::-1][:most]
     amounts = (matrix @ spectra.T).reshape(*values.shape[:2], most)
-    layers = [Layer(sigma[k], amounts[..., k], spectra[k], np.ones(1)) for k in range(3)]
+    layers = [Layer(sigma[k], amounts[..., k], spectra[k], np.ones(1)) for k in range(2)]
     band, limits = values[..., _NOISY_BAND], Tone(scene).limits((_NOISY_BAND,))
     fixed = [*layer_panes(layers), *layer_plots(layers, scene.wavelengths)]
     places = np.array(scene.wavelengths or range(len(mean)))
@@ -172,7 +172,7 @@ def cube(title: str) -> Lesson:
         kept, basis = amounts[..., :components], spectra[:components]
         share = f"{100 * np.sum(sigma[:components] ** 2) / np.sum(sigma**2):.1f} %"
         cleaned = mean[_NOISY_BAND] + kept @ basis[:, _NOISY_BAND]
-        weights = [Series("", INK, np.arange(1, len(sigma) + 1), sigma, f"{share} of the variance")]
+        weights = [Series("", INK, np.arange(1, len(sigma) + 1), sigma, f"{share} kept")]
         pixel = [
             Series("measured", INK, places, values[_PIXEL]),
             Series(f"from {components}", RUN_COLOURS[3], places, mean + kept[_PIXEL] @ basis),
@@ -180,9 +180,9 @@ def cube(title: str) -> Lesson:
         help, rules = "Of the matrix with one row for each band.", [Rule("components", "x", components)]
         across = "wavelength" if scene.wavelengths else "band"
         return [
-            _MixturePane(f"From {components}", kept, spectra=basis, mean=mean),
+            _MixturePane(f"Rebuilt from {components}", kept, spectra=basis, mean=mean),
             LayerPane("A noisy band", natural(band[..., None], *limits)),
-            LayerPane(f"That from {components}", natural(cleaned[..., None], *limits)),
+            LayerPane(f"That band from {components}", natural(cleaned[..., None], *limits)),
             Plot("Singular values", help, weights, "position", True, True, rules),
             Plot("One pixel", "Its spectrum as measured, and as rebuilt.", pixel, across),
             *fixed,
@@ -216,7 +216,7 @@ def background(title: str) -> Lesson:
     whole = sample("passers-by")
     clip = replace(whole, values=halved(whole.values[_FRAMES]))
     svd = SVD(*np.linalg.svd(clip.values.reshape(len(clip.values), -1), full_matrices=False))
-    plain = Pane("Rank 2, no sparse part", svd.dense(2).reshape(clip.values.shape))
+    plain = Pane("Rank 3, no sparse part", svd.dense(3).reshape(clip.values.shape))
     text = r"""
         Write each frame of a fixed camera's clip as one row of a matrix $Y$. The scene is the same in every
         row, apart from the light, so it has **low rank**: here 1 or 2. What moves covers few pixels at a

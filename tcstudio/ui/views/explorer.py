@@ -37,6 +37,7 @@ from tcstudio.ui.widgets import Note, notes_html, parse_number
 
 _NOTATION = Notation(relative=True)  # SCAD and MCP as in their own papers
 _REACH = 30  # a slider runs from this many times below its first value to as many above
+_OTHER_PICTURES = 2
 _LAM = Option("lambda", "float", "The penalty's weight, in the data's units.", 1e-30, 1e30)
 _THETA = Option("theta", "float", "The penalty's own parameter.", 1e-30, 1e30)
 _THETAS = {
@@ -66,7 +67,7 @@ class _Drawing:
 
     key: object
     plots: list[Plot]
-    pane: Pane
+    panes: list[Pane]
     notes: list[Note]
 
 
@@ -223,29 +224,39 @@ class PenaltyTab(Tab):
                 self._drawing = self._draw(key, unfolding)
             except Exception as error:  # a fault in a user's own penalty must not take the page down
                 note = Note(f"A penalty failed: {type(error).__name__}: {error}", "error")
-                self._drawing = _Drawing(key, [], Pane("Thresholded", None), [note])
+                self._drawing = _Drawing(key, [], [], [note])
         return self._drawing
 
     def _draw(self, key: object, unfolding: Unfolding) -> _Drawing:
-        step, case = self._step(), self.workspace.case
+        step, truth = self._step(), self.workspace.case.truth
         others = [
-            Shrinkage(name, penalty_colour(name), Regulariser(self._penalty(name), 1.0))
+            replace(
+                step,
+                name=name,
+                colour=penalty_colour(name),
+                regulariser=Regulariser(self._penalty(name), 1.0),
+            )
             for name in self._others
             if name != self._name
         ]
-        curves = shrinkage_plots([*(other.with_threshold(step.threshold) for other in others), step])
-        values, caption = unfolding.rebuild(step.after), f"rank {np.count_nonzero(step.after)}"
-        if isinstance(case.truth, Scene):
+        others = [other.with_threshold(step.threshold) for other in others]
+        curves = shrinkage_plots([*(replace(other, before=np.zeros(0)) for other in others), step])
+        true = spectrum(truth, self._mode) if truth else None
+        panes = [self._thresholded(unfolding, each) for each in (step, *others[:_OTHER_PICTURES])]
+        return _Drawing(key, [*curves, before_and_after(step, true)], panes, [])
+
+    def _thresholded(self, unfolding: Unfolding, step: Shrinkage) -> Pane:
+        case, values = self.workspace.case, unfolding.rebuild(step.after)
+        caption = f"rank {np.count_nonzero(step.after)}"
+        if case.truth is not None:
             error = metrics.rmse(values, case.truth.values)
             caption += f", {reading('psnr', metrics.psnr(error, case.span))}"
-        pane = Pane("Thresholded", values, caption, colour=step.colour)
-        true = spectrum(case.truth, self._mode) if case.truth else None
-        return _Drawing(key, [*curves, before_and_after(step, true)], pane, [])
+        return Pane(step.name, values, caption, colour=step.colour)
 
     def _gallery(self) -> Gallery:
         case, scene = self.workspace.case, self._scene()
         given = damaged_pane(case) if scene is case.damaged else Pane("With noise", scene.values)
-        return Gallery(case.scene, [*truth_panes(case), given, self._drawn().pane])
+        return Gallery(case.scene, [*truth_panes(case), given, *self._drawn().panes])
 
     def _choose(self, name: str) -> None:
         """The new penalty keeps the threshold, so that only the shape differs."""

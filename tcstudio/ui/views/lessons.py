@@ -43,6 +43,8 @@ class LessonsTab(Tab):
     """With `only`, a `Lesson` or the name of one, it shows that and no list of the others."""
 
     shows_data = False
+    height = 780
+    layout: pn.Column
 
     def __init__(self, session: Session, only: Lesson | str | None = None) -> None:
         super().__init__(session)
@@ -54,23 +56,25 @@ class LessonsTab(Tab):
             self._follow_address()
 
         self._text, self._terms, self._errors = prose(), prose(), widgets.html()
-        self._status = self.add(StatusLine(session, lambda: status_of(self.jobs, idle="")))
+        self._status = self.add(StatusLine(session, lambda: status_of(self.jobs)))
         help = "End now, and keep the results so far."
         self._stop = widgets.button("Stop", help, session.action(self.stop), "stop")
         self._share = share_menu(self, "lessons", linked=only is not None)
-        self._toolbar = widgets.row(look="toolbar")
+        self._toolbar = widgets.row(look="toolbar lesson", stylesheets=styles("layout", "lesson"))
         self._pictures = self.add(Pictures(session, self._gallery)).layout
         self._charts = self.add(Charts(session, self._plots)).layout
         parts = self._text, self._toolbar, self._errors, self._pictures, self._charts
         self.layout = widgets.column(*parts, look="fill lesson", stylesheets=styles("layout", "lesson"))
-        self._list, self._ends = None, [self._share]
+        self._list = None
         if only is None:
             titles = {title: name for name, title in TITLES.items()}
             help = "Each is a real computation of a few seconds."
-            self._list = widgets.tabs("Lesson", help, titles, session.action(self._choose), "upright")
+            self._list = widgets.tabs("Lesson", help, titles, session.action(self._choose), "upright lesson")
+            self._list.stylesheets = styles("tabs", "lesson")
             sections = widgets.section("Lessons", self._list), widgets.section("Terms", self._terms)
             self.sidebar = widgets.column(*sections, look="sections")
-            self._ends.append(widgets.button("Next", "Go on to the next lesson.", session.action(self._next)))
+            help = "Go on to the next lesson."
+            self.layout.append(widgets.button("Next", help, session.action(self._next), look="next"))
 
     @property
     def jobs(self) -> Sequence[Job]:
@@ -122,7 +126,8 @@ class LessonsTab(Tab):
             else:
                 widget.value = control.spell(value)
             controls.append(widget.layout if isinstance(widget, widgets.Slider) else widget)
-        widgets.set_objects(self._toolbar, [*controls, self._status.layout, self._stop, *self._ends])
+        widgets.set_objects(self._toolbar, [*controls, self._status.layout, self._stop, self._share])
+        self._status.layout.visible = bool(self.jobs)
         self._stop.param.update(visible=bool(self.jobs), disabled=not self._watcher.can_stop)
         notes = [
             note for job in self.jobs for note in job_notes(job, f"{job.name}: ") if note.tone == "error"
@@ -177,7 +182,7 @@ class LessonsTab(Tab):
             )
         if len(control.choices) > 4:
             return widgets.select(control.label, control.help, list(control.choices), move, "compact")
-        return widgets.tabs(control.label, control.help, list(control.choices), move)
+        return widgets.tabs(control.label, control.help, list(control.choices), move, "choice")
 
     def _move(self, name: str, value: Any) -> None:
         values = self._values | {name: self.lesson.controls[name].check(value)}

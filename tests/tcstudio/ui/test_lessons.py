@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pytest
 from scipy.fft import dct
-from tcstudio.io.passers_by import passers_by
 
 import tcstudio
 from tcstudio.display.formulas import prose_html
+from tcstudio.io.passers_by import passers_by
 from tcstudio.lab import synthetic as generated
 from tcstudio.ui.lessons.built_in import TITLES, find_lesson
 

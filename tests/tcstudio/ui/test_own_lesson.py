@@ -50,7 +50,8 @@ def test_every_view_is_drawn(values, damage):
     studio.wait(60)
     assert {"Original", "a", "Doubled", "Component 1"} <= set(draw(studio))
     cards = {card["title"]: card for card in described(studio, ChartCards)["cards"]}
-    assert not any(cards[title]["empty"] for title in ("Squares", "Rank per mode", "Singular values"))
+    rank = next(title for title in cards if title.startswith("Rank"))
+    assert not any(cards[title]["empty"] for title in ("Squares", rank, "Singular values"))
 
 
 @pytest.mark.parametrize(
