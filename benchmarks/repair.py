@@ -3,6 +3,7 @@
     python -m benchmarks.repair                 every table
     python -m benchmarks.repair dust            only this one
     python -m benchmarks.repair dust --photos Dune Wood
+    python -m benchmarks.repair dense --release FOLDER      beside the checkout of an earlier release
 
 The photos are those of Debian's mate-backgrounds. The masks are read from real/photos in the folder that
 TCSTUDIO_DATA names. PSNR is over the damaged pixels, of results rounded to 8 bits.
@@ -11,19 +12,23 @@ TCSTUDIO_DATA names. PSNR is over the damaged pixels, of results rounded to 8 bi
 from __future__ import annotations
 
 import argparse
+import json
 import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from statistics import fmean
+from unittest import mock
 
 import numpy as np
 from PIL import Image, ImageDraw
 
 import tcstudio
 from benchmarks.measuring import machine, peak_memory
+from tcstudio.tiling import planning, windows
 
 BACKGROUNDS = Path("/usr/share/backgrounds/mate")
 TUNED_ON = {"Dune": 9, "Wood": 5, "Blinds": 8, "Elephants": 9, "TwoWings": 8, "Garden": 9, "RainDrops": 5}
@@ -149,6 +154,57 @@ def _cost(name: str, truth: np.ndarray, missing: np.ndarray) -> list[str]:
     return [name, *counts, f"{min(processor):.2f}", f"{min(elapsed):.2f}", f"{peak.megabytes:.0f}"]
 
 
+def local(_: Sequence[str]) -> Iterator[list[str]]:
+    """Local damage in a cube and a clip, solved in windows and then as one piece."""
+    yield ["case", "windows", "one piece", "time over one piece's"]
+    cube, clip = tcstudio.sample("indian-pines").values, tcstudio.sample("bunny").values
+    for name, truth, place in (
+        ("Indian Pines, two dead columns in 20 bands", cube, np.s_[:, 70:72, 40:60]),
+        ("Indian Pines, a blot of 8 x 8 pixels", cube, np.s_[60:68, 90:98]),
+        ("bunny, a logo of 8 x 20 pixels", clip, np.s_[:, 10:18, 125:145]),
+    ):
+        observed = np.ones(truth.shape, bool)
+        observed[place] = False
+        runs = []
+        for plan in windows.plan_windows, lambda problem: None:
+            with mock.patch.object(planning, "plan_windows", plan):
+                began = time.process_time()
+                values = tcstudio.recover(truth * observed, observed).values
+            error = np.mean((values[place] - truth[place]) ** 2)
+            runs.append((10 * np.log10(np.ptp(truth) ** 2 / error), time.process_time() - began))
+        yield [name, *(f"{db:.2f} dB, {s:.1f} s" for db, s in runs), f"{runs[0][1] / runs[1][1]:.2f}"]
+
+
+DENSE = ("20 % of entries", "20 % of pixels", "text", "scratches", "blocks", "missing rows", "10 % replaced")
+_DENSE_RUN = """
+import json, sys
+from benchmarks.quality import Case, Runs
+runs, photos = Runs(None), ("peppers", "facade", "astronaut")
+runs.psnr(Case("house", "blocks"), "auto"), runs.psnr(Case("house", "20 % of entries"), "nonlocal")  # compiles
+cases = [[Case(name, damage) for name in photos] for damage in sys.argv[1:]]
+print(json.dumps([[(runs.psnr(c, "auto"), runs.seconds(c, "auto")) for c in row] for row in cases]))
+"""
+
+
+def dense_runs(checkout: Path) -> np.ndarray:
+    """The mean PSNR and processor seconds on each of `DENSE`, by the code in that folder."""
+    command = [sys.executable, "-c", _DENSE_RUN, *DENSE]
+    output = subprocess.run(command, cwd=checkout, stdout=subprocess.PIPE, check=True).stdout
+    return np.mean(json.loads(output), axis=1)
+
+
+def dense(release: Path | None, _: Sequence[str]) -> Iterator[list[str]]:
+    """Small photos that are damaged all over, from benchmarks.quality. PSNR is over the whole photo."""
+    yield ["damage", "`auto`", "the release's", "gain, dB", "times as fast"]
+    if release is None:
+        yield ["skipped: give --release", *[""] * 4]
+        return
+    runs = np.stack([dense_runs(Path(__file__).parents[1]), dense_runs(release)], axis=1)
+    for name, (now, then) in zip([*DENSE, "mean"], [*runs, runs.mean(axis=0)], strict=True):
+        cells = (f"{db:.2f} dB, {s:.1f} s" for db, s in (now, then))
+        yield [name, *cells, f"{now[0] - then[0]:+.2f}", f"{then[1] / now[1]:.1f}"]
+
+
 def print_rows(rows: Iterator[Sequence[str]]) -> None:
     """Print a header and the rows after it as a Markdown table."""
     header = next(rows)
@@ -158,11 +214,13 @@ def print_rows(rows: Iterator[Sequence[str]]) -> None:
 
 
 def main() -> None:
-    tables = {"dust": dust, "size": size}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("tables", nargs="*", help=f"any of: {', '.join(tables)}")
+    parser.add_argument("tables", nargs="*", help="any of: dust, size, local, dense")
+    parser.add_argument("--release", type=Path, help="a checkout to compare with, for the table dense")
     parser.add_argument("--photos", nargs="+", choices=MASKS, default=list(MASKS))
     arguments = parser.parse_args()
+    tables: dict[str, Callable[[Sequence[str]], Iterator[list[str]]]]
+    tables = {"dust": dust, "size": size, "local": local, "dense": partial(dense, arguments.release)}
     if unknown := set(arguments.tables) - set(tables):
         parser.error(f"there is no table {unknown.pop()!r}: choose from {', '.join(tables)}")
     corner = photo("Dune")[:420, :420]

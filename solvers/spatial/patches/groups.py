@@ -21,6 +21,7 @@ _WHITE = 0.015  # white noise that any patch may have, as a fraction of the mean
 _COLOUR = 0.7  # the power of the band covariance in the ridge
 _FULL_EFFORT = 0.7  # a pass visits every patch that is rougher than this fraction of the mean,
 _THINNING = 0.7  # and each other one with a probability that falls with this power of its roughness
+_FEW_GROUPS = 400  # so many take too little time for skipping to pay
 _MOMENTUM = 0.7
 _FALLOFF = 0.5  # how fast a member's weight falls with its distance
 _WEIGHT_POWER = 0.4  # an estimate's weight is its group's variance to minus this power
@@ -106,7 +107,7 @@ class PatchGroups:
 
     def _thinned(self, corners: np.ndarray, clip: np.ndarray) -> np.ndarray:
         """Flat areas hold little of the error, so each pass skips many groups there."""
-        if self.view.noise_variance or not len(corners):
+        if self.view.noise_variance or len(corners) <= _FEW_GROUPS:
             return corners
         if self._roughness is None:
             squares = sum(np.diff(clip, axis=axis, append=clip.take([-1], axis)) ** 2 for axis in (1, 2))

@@ -74,7 +74,7 @@ def texture(data: Observations, *, seed: int = 0, parallel_map: ParallelMap = ma
         raise UnsuitableError("This method needs a picture, cube or video: use 'auto' or 'nort'.")
     tensor, positions = data.scatter(data.values), np.flatnonzero(~data.observed)
     frames, rows, columns, bands = as_clip(tensor).shape
-    missing = ~as_clip(data.observed).any(axis=-1)
+    missing = np.asarray(~as_clip(data.observed).any(axis=-1))
     filling, gaps = Filling(tensor, positions, missing, seed, data.noise > 0), np.flatnonzero(missing)
     is_picture = frames == 1 and min(rows, columns) >= WINDOW and 0 < len(gaps) * bands == len(positions)
     if is_picture and not data.noise and filling.narrow_entries <= _MAX_NARROW * data.size:
