@@ -180,7 +180,8 @@ _DENSE_RUN = """
 import json, sys
 from benchmarks.quality import Case, Runs
 runs, photos = Runs(None), ("peppers", "facade", "astronaut")
-runs.psnr(Case("house", "blocks"), "auto"), runs.psnr(Case("house", "20 % of entries"), "nonlocal")  # compiles
+for damage in "blocks", "20 % of entries":  # compiles the kernels
+    runs.psnr(Case("house", damage), "auto")
 cases = [[Case(name, damage) for name in photos] for damage in sys.argv[1:]]
 print(json.dumps([[(runs.psnr(c, "auto"), runs.seconds(c, "auto")) for c in row] for row in cases]))
 """

@@ -102,7 +102,10 @@ class WindowPlan(Plan):
 
     def steps(self) -> Steps:
         _ = self.reference  # a fault in it is reported before the run
-        data = np.array(self._given, order="C")  # the caller may change theirs while a result is unread
+        # The caller may change their array while a result is unread. One made from integers is ours already.
+        assert self.problem.scene is not None
+        is_theirs = np.may_share_memory(self._given, self.problem.scene.values)
+        data = np.array(self._given, order="C", copy=is_theirs or None)
         data.put(self._positions, np.nan)
         with thread_map() as parallel_map:
             while True:
