@@ -6,7 +6,7 @@ A passing thing shifts a block or two. A pan, a shake or a zoom shifts most of t
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from .fitting import Frames
 from .start import filled
@@ -35,6 +35,7 @@ def camera_moves(clip: Frames) -> bool:
 def _spectra(clip: Frames, frame: int) -> np.ndarray:
     values = clip.values[frame]
     grey = (values if clip.observed is None else filled(values, ~clip.observed[frame])).mean(axis=0)
+    grey = ndimage.median_filter(grey, 3)  # specks and snow would match each other by chance
     rows, columns = (side // _BLOCKS for side in grey.shape)
     blocks = grey[: _BLOCKS * rows, : _BLOCKS * columns].reshape(_BLOCKS, rows, _BLOCKS, columns)
     blocks = blocks.swapaxes(1, 2).reshape(-1, rows, columns)

@@ -18,6 +18,9 @@ _FOLLOWED_PIXELS = 4000
 _FOLLOWING_ROUNDS = 5
 _STANDING_OUT = 3.0  # noise levels
 _PRIOR_FRAMES = 0.5
+_MOST_RESTLESS = 3.0  # times the typical level
+_ALWAYS_ALLOWED = 0.15  # of the clip's spread
+_LIGHT_REACH = 0.08  # of the picture's side
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,28 +59,55 @@ class Frames:
         return trusted[:, None] * self.observed
 
 
-def fit_pictures(background: Background, residual: np.ndarray, weights: np.ndarray) -> Background:
+def fit_pictures(
+    background: Background, residual: np.ndarray, weights: np.ndarray, expected: np.ndarray
+) -> Background:
     """The best pictures for the background's mixing, whose columns must be orthonormal.
 
-    Each entry of a frame has its own ridge regression over time.
+    Each entry of a frame has its own ridge regression over time. That draws it towards `expected`, which
+    decides where the entry is covered for long.
     """
     mixing, rank = background.mixing, background.rank
     frames, levels = len(mixing), background.levels.reshape(-1, 1)
     products = (mixing[:, :, None] * mixing[:, None, :]).reshape(frames, -1)
     weights, residual = weights.reshape(frames, -1), residual.reshape(frames, -1)
     pictures = background.pictures.reshape(rank, -1).T / levels
+    expected = expected.reshape(rank, -1).T / levels
     length = max(1, _SYSTEM_ENTRIES // max(rank**2, frames))
     for part in (slice(start, start + length) for start in range(0, len(pictures), length)):
         systems = (weights[:, part].T @ products).reshape(-1, rank, rank) + np.diag(background.ridge + _HOLD)
         pull = (weights[:, part] * residual[:, part]).T @ mixing
         # The scene itself is never penalised, so it keeps its old value where it is always covered.
-        pull -= background.ridge * pictures[part]
+        pull -= background.ridge * (pictures[part] - expected[part])
         pictures[part] += (
             pull / systems[:, 0] if rank == 1 else np.linalg.solve(systems, pull[..., None])[..., 0]
         )
     return replace(
         background, pictures=np.ascontiguousarray((pictures * levels).T).reshape(background.pictures.shape)
     )
+
+
+def as_light(background: Background, weights: np.ndarray) -> np.ndarray:
+    """The pictures if each were a change of light: locally, a gain and an offset on the scene.
+
+    This is a guided filter, in which the pixels that are seldom covered count the most.
+    """
+    scene, expected = background.pictures[0], background.pictures.copy()
+    if background.rank == 1:
+        return expected
+    side = 2 * round(_LIGHT_REACH * math.sqrt(scene[0].size)) + 1
+    certainty = weights.mean(axis=0, dtype=np.float64) ** 4 + 1e-6
+    total = ndimage.uniform_filter(certainty, (1, side, side))
+
+    def nearby(values: np.ndarray) -> np.ndarray:
+        return ndimage.uniform_filter(certainty * values, (1, side, side)) / total
+
+    mean = nearby(scene)
+    variance = np.maximum(nearby(scene**2) - mean**2, 0) + 0.01 * scene.var() + 1e-12
+    for picture in expected[1:]:
+        level = nearby(picture)
+        picture[...] = level + (nearby(scene * picture) - mean * level) / variance * (scene - mean)
+    return expected
 
 
 def without_specks(weights: np.ndarray, squares: np.ndarray, misfit: np.ndarray) -> np.ndarray:
@@ -97,12 +127,14 @@ def measure_levels(background: Background, squares: np.ndarray, weights: np.ndar
 
 
 def steadied(levels: np.ndarray, least: float) -> np.ndarray:
-    """Pool the levels of neighbours, and raise them to their band's median and to `least`.
+    """Pool the levels of neighbours, and keep them from their band's median, or `least`, to a few times that.
 
-    A pixel that is clipped, or that a codec merely repeats, would otherwise count as infinitely precise.
+    A pixel that is clipped, or that a codec merely repeats, would otherwise count as infinitely precise. And
+    in a busy lane the level would grow until the traffic passed for noise.
     """
     pooled = np.sqrt(np.maximum(ndimage.uniform_filter(levels**2, (1, 3, 3)), 0))
-    return np.maximum(pooled, np.maximum(np.median(pooled, axis=(1, 2), keepdims=True), least))
+    typical = np.maximum(np.median(pooled, axis=(1, 2), keepdims=True), least)
+    return np.clip(pooled, typical, np.maximum(_MOST_RESTLESS * typical, _ALWAYS_ALLOWED))
 
 
 def fit_mixing(clip: Frames, background: Background) -> Background:

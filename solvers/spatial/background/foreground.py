@@ -69,7 +69,8 @@ def in_space(gain: np.ndarray, labels: np.ndarray | None = None) -> np.ndarray:
 def in_time(gain: np.ndarray, before: np.ndarray, now: np.ndarray, after: np.ndarray) -> np.ndarray:
     """One frame's final labels, given those that `in_space` found for it and for its two neighbours."""
     votes = before.view(np.int8) + after.view(np.int8) - np.int8(1)
-    return _without_holes(in_space(gain + 2 * _IN_TIME * votes, now))
+    supported = (gain > 0) & (votes > 0)  # these get a second chance, if they were too few on their own
+    return _without_holes(in_space(gain + 2 * _IN_TIME * votes, now | supported))
 
 
 def connected(gain: np.ndarray) -> np.ndarray:

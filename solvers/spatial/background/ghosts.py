@@ -20,7 +20,7 @@ _FRAMES = 24  # those that are looked at
 _FEWEST_PIXELS = 25
 _SHARPER = 1.6  # how much stronger the outline must be in the background
 _STILLER = 0.3  # the most that a ghost may change to the next frame, as a share of its contrast
-_BORDER = 2
+_BORDER = 3
 _DIMMEST = 0.3  # of the brightest frame's gain
 
 

@@ -59,13 +59,15 @@ class Sample:
         height = max(1, _STRIP_ENTRIES // (len(self.keys) * columns * bands))
         for strip in (slice(top, min(top + height, rows)) for top in range(0, rows, height)):
             clip, part = read(strip), large.within(strip, slice(None))
-            weights = clip.weights(self._repeated(trusted, strip))
-            part = fit_pictures(part, clip.residual(part), weights)
+            weights, expected = clip.weights(self._repeated(trusted, strip)), part.pictures
+            part = fit_pictures(part, clip.residual(part), weights, expected)
             for _ in range(2):
                 residual = clip.residual(part)
                 squares = np.square(residual)
                 levels = np.maximum(measure_levels(part, squares, weights), least_level)
-                part = fit_pictures(part, residual, without_specks(weights, squares, np.ones(1, np.float32)))
+                part = fit_pictures(
+                    part, residual, without_specks(weights, squares, np.ones(1, np.float32)), expected
+                )
                 part = replace(part, levels=levels)
             large.pictures[..., strip, :], large.levels[:, strip] = part.pictures, part.levels
         return replace(large, levels=steadied(large.levels, least_level))

@@ -11,7 +11,7 @@ from ...core.observations import Observations
 from ...core.penalties import LogSum, Penalty, Regulariser, TruncatedNuclear
 from ...core.step import CONVERGED, ITERATION_LIMIT, Spectrum, Step, Steps, UnsuitableError
 from .camera import camera_moves
-from .fitting import Frames, fit_pictures, measure_levels, steadied, without_specks
+from .fitting import Frames, as_light, fit_pictures, measure_levels, steadied, without_specks
 from .foreground import connected, leaning, surprise, trust
 from .ghosts import without_ghosts
 from .model import Background, Separation, bands_first, interpolated
@@ -107,7 +107,7 @@ def background(
         verdict = _Verdict.of(clip, model, threshold)
         before, moving, weights = model, verdict.moving, verdict.weights
         if model.rank <= _HIGHEST_EXACT_RANK:
-            model = fit_pictures(model, verdict.residual, weights)
+            model = fit_pictures(model, verdict.residual, weights, as_light(model, weights))
         model = replace(model, levels=steadied(verdict.levels, least_level))
         del verdict
         model, spectrum, misfit = shrinker.step(model, weights, final, lam)
