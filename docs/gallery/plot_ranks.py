@@ -2,7 +2,7 @@
 Watch the ranks settle
 ======================
 
-A cube of rank 5 in each mode loses 90 % of its entries, and the rest are noisy. ``nort`` recovers it with
+A cube of rank 5 in each mode loses 80 % of its entries, and the rest are noisy. ``nort`` recovers it with
 the convex nuclear norm, and with the nonconvex log-sum penalty.
 """
 
@@ -12,13 +12,13 @@ import numpy as np
 import tcstudio
 
 clean = tcstudio.sample("low-rank")
-damaged = tcstudio.Damage(missing_entries=0.9, noise=0.05).apply(clean)
+damaged = tcstudio.Damage(missing_entries=0.8, noise=0.05).apply(clean)
 results = {
     name: tcstudio.recover(damaged, method="nort", penalty=penalty, noise=0.05, reference=clean)
     for name, penalty in {"Nuclear norm": "nuclear", "Log-sum": "lsp"}.items()
 }
 
-cubes = {"Original": clean.values, "90 % missing": damaged.values}
+cubes = {"Original": clean.values, "80 % missing": damaged.values}
 cubes |= {f"{name}, {result.metrics['psnr']:.1f} dB": result.values for name, result in results.items()}
 band = 6
 limit, colours = np.abs(clean.values[..., band]).max(), plt.get_cmap("RdBu_r").with_extremes(bad="0.35")

@@ -33,7 +33,7 @@ def test_the_penalty_is_drawn_and_can_be_changed_during_a_run(visit):
     rows = studio.until(lambda: "after" in (lines := studio.lines("Rows")) and lines)
     true = np.linalg.svd(CLEAN.values.reshape(64, -1), compute_uv=False)
     np.testing.assert_allclose(rows["original"][1, :5], true[:5], rtol=1e-3)
-    taken = (rows["before"][1] - rows["after"][1])[:5]
+    taken = rows["before"][1, :5] - rows["after"][1, :5]
     np.testing.assert_allclose(taken, rows["threshold"][1, 0], rtol=0.1)
 
     studio.type("Strength", 20)
@@ -68,7 +68,7 @@ def test_a_race_fills_a_sortable_table_and_can_be_swiped(visit):
     studio.press("By solver time")
     studio.until(lambda: studio.lines("PSNR")["1. nort, lsp"][0, -1] != iterations[0, -1])
 
-    studio.press("Ranks")
+    studio.page.get_by_role("group", name="Charts").get_by_role("button", name="Ranks").click()
     assert studio.lines("Rank of bands")["1. nort, lsp"][1, -1] == 5
     studio.press("Singular values")
     lines = studio.until(lambda: len(lines := studio.lines("Rows")) == 3 and lines)
@@ -152,7 +152,7 @@ def test_sweeps_fill_in_live_and_stop(visit, tmp_path):
 def test_the_explorer_thresholds_the_datas_singular_values_and_is_shared(visit, tmp_path):
     studio = visit(f"{NOISY}&view=penalty&explore.noise=0")
     true = np.linalg.svd(CLEAN.values.reshape(64, -1), compute_uv=False)[:5]
-    studio.choose("Penalty", "nuclear")
+    studio.page.get_by_role("combobox", name="Penalty").select_option("nuclear")
     expect(studio.field("θ")).to_have_count(0)
     studio.type("λ", 20)
     expect(studio.card("Singular values")).to_contain_text(f"rank {np.sum(true > 20)}")
