@@ -9,10 +9,11 @@ import numpy as np
 from ..gaps import Gaps
 from ..lost_slices import Variogram, interpolate
 from ..planes import Planes, rough_fill
-from .spline import Spline
+from .spline import Spline, grain
 
-_STIFFNESSES = (0.5, 2.0, 8.0, 32.0, 256.0)
+_STIFFNESSES = (0.25, 1.0, 4.0, 16.0, 128.0)
 _USUAL_STIFFNESS = 2.0
+_TIE = 1.01  # of errors this close the stiffest wins, since it leaves no cusps at lone known pixels
 _MAX_TRIED = 4  # maps on which the stiffness is chosen
 _MAX_REGRESSORS = 48  # the maps nearest in time
 _LAGS = (2, 4, 8)  # maps are regressed on their differences over these distances, which offsets do not change
@@ -72,14 +73,15 @@ class RegressionKriging:
             fills = self._filled(index, observed, _STIFFNESSES)
             errors += [np.abs(fill - values[index])[held[index]].sum() for fill in fills]
         if errors.any():
-            self.stiffness = _STIFFNESSES[errors.argmin()]
+            self.stiffness = _STIFFNESSES[np.flatnonzero(errors <= _TIE * errors.min())[-1]]
 
     def _filled(
         self, index: int, observed: np.ndarray, stiffnesses: list[float] | tuple[float, ...]
     ) -> list[np.ndarray]:
         trend = self._trend(index, observed)
         residual = rough_fill((self._maps[index] - trend)[None, None], observed[index][None, None])[0, 0]
-        splines = (Spline(observed[index], self._inside[index], each) for each in stiffnesses)
+        links = grain(residual, observed[index])
+        splines = (Spline(observed[index], self._inside[index], each, links) for each in stiffnesses)
         return [trend + spline.fill(residual) for spline in splines]
 
     def _trend(self, index: int, observed: np.ndarray) -> np.ndarray:

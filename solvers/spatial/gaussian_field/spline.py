@@ -6,13 +6,49 @@ across. With a multigrid cycle, conjugate gradients need few steps however wide 
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 _LEAK = 1e-7  # it ties a part of the domain that holds no known value to the first guess
 _COARSEST = 400  # unknowns, which are solved for directly
 _TOLERANCE = 2e-3  # of the error's energy norm, relative to that of the first guess
 _MAX_STEPS = 30
+_LAG = 4  # pixels, at which the grain of a field is measured
+_MIN_PAIRS = 500  # of pixels, in each direction, for that
+_MAX_STRETCH = 2.5  # of the correlation's reach along the grain over that across it
+
+Links = Mapping[tuple[int, int], float]
+"""How strongly a pixel is tied to the one so many rows down and columns across."""
+
+ISOTROPIC: Links = {(1, 0): 1.0, (0, 1): 1.0}
+
+
+def grain(plane: np.ndarray, observed: np.ndarray) -> Links:
+    """Links that are stronger in the direction in which the observed field changes least.
+
+    The variogram is taken as a power of the distance in some metric, whose inverse is the Laplacian's tensor.
+    """
+    steps = (1, 0), (0, 1), (1, 1), (1, -1)
+    rows, columns = np.nonzero(observed)
+    rows, columns = (each[:: len(each) // 20_000 + 1] for each in (rows, columns))
+    padded, changes = np.pad(np.where(observed, plane, np.nan), 2 * _LAG, constant_values=np.nan), []
+    for down, across in [*steps, (2, 0), (0, 2)]:
+        other = padded[rows + _LAG * (2 + down), columns + _LAG * (2 + across)]
+        sizes = np.abs(other - plane[rows, columns])[~np.isnan(other)]
+        if len(sizes) < _MIN_PAIRS or not sizes.any():
+            return ISOTROPIC
+        changes.append(float(sizes.mean()))
+    power = np.clip(np.log2((changes[4] + changes[5]) / (changes[0] + changes[1])), 0.25, 1)
+    vertical, horizontal, falling, rising = (np.array(changes[:4]) / changes[0]) ** (2 / power)
+    shear = (vertical + horizontal) * (falling - rising) / (falling + rising) / 2
+    eigenvalues, vectors = np.linalg.eigh([[vertical, shear], [shear, horizontal]])
+    eigenvalues = np.maximum(eigenvalues, eigenvalues[1] / _MAX_STRETCH**2)
+    tensor = (vectors * np.sqrt(eigenvalues.prod()) / eigenvalues) @ vectors.T
+    diagonal = min(abs(tensor[0, 1]), 0.9 * tensor.diagonal().min())
+    slant = (1, 1) if tensor[0, 1] > 0 else (1, -1)
+    return {(1, 0): tensor[0, 0] - diagonal, (0, 1): tensor[1, 1] - diagonal, slant: diagonal}
 
 
 class Spline:
@@ -22,9 +58,9 @@ class Spline:
     slopes. Wider ones are bridged as by a membrane, which never overshoots.
     """
 
-    def __init__(self, observed: np.ndarray, inside: np.ndarray, stiffness: float) -> None:
+    def __init__(self, observed: np.ndarray, inside: np.ndarray, stiffness: float, links: Links = ISOTROPIC) -> None:
         self._unknown = unknown = inside & ~observed
-        laplacian = _laplacian(inside, _beside(unknown) & inside)
+        laplacian = _laplacian(inside, ndimage.maximum_filter(unknown, 3) & inside, links)
         rows = laplacian[np.flatnonzero(unknown)]
         self._rows = rows + stiffness * (rows @ laplacian)
         system = self._rows[:, np.flatnonzero(unknown)] + _LEAK * sparse.eye_array(rows.shape[0])
@@ -37,23 +73,16 @@ class Spline:
         return filled
 
 
-def _beside(marked: np.ndarray) -> np.ndarray:
-    """The marked pixels and their four neighbours."""
-    padded = np.pad(marked, 1)
-    return marked | padded[2:, 1:-1] | padded[:-2, 1:-1] | padded[1:-1, 2:] | padded[1:-1, :-2]
-
-
-def _laplacian(inside: np.ndarray, needed: np.ndarray) -> sparse.csr_array:
+def _laplacian(inside: np.ndarray, needed: np.ndarray, links: Links) -> sparse.csr_array:
     """The rows `needed` of the graph Laplacian of the pixels `inside`. The other rows are empty."""
-    width, pixels = inside.shape[1], np.flatnonzero(needed)
-    padded = np.pad(inside, 1)
-    sides = padded[:-2, 1:-1], padded[1:-1, :-2], inside, padded[1:-1, 2:], padded[2:, 1:-1]
-    linked = np.stack([side[needed] for side in sides], axis=1)
-    weights = -linked.astype(np.float64)
-    weights[:, 2] = linked.sum(axis=1) - 1
+    stencil = {(0, 0): 0.0, **links, **{(-down, -across): each for (down, across), each in links.items()}}
+    (height, width), pixels, padded = inside.shape, np.flatnonzero(needed), np.pad(inside, 1)
+    linked = np.stack([padded[1 + i :, 1 + j :][:height, :width][needed] for i, j in stencil], axis=1)
+    weights = linked * -np.array(list(stencil.values()))
+    weights[:, 0] = -weights.sum(axis=1)
     starts = np.zeros(inside.size + 1, np.int64)
     starts[pixels + 1] = linked.sum(axis=1)
-    columns = pixels[:, None] + [-width, -1, 0, 1, width]
+    columns = pixels[:, None] + [down * width + across for down, across in stencil]
     return sparse.csr_array((weights[linked], columns[linked], starts.cumsum()), (inside.size,) * 2)
 
 
