@@ -19,9 +19,10 @@ from ..planes import Planes
 from .bases import along, knots, uneven_cosines
 from .spectrum import TINY
 
-_ROUNDS, _REFIT_ROUNDS = 9, 4
+_ROUNDS, _REFIT_ROUNDS = 7, 3
 _CG_STEPS = 8
-_KNOTS_PER_OCTAVE = 1.5
+_KNOTS_PER_OCTAVE = 1
+_MEMBERS = 2
 _PSEUDO_COUNT = 2.0  # a prior of this many coefficients at each knot shrinks the update towards one
 _MAX_LEARNED = 1000  # the longest axis whose basis is learned
 _SHRINKAGE = 0.85  # of an axis's covariance towards a stationary one, if its neighbours are wholly alike
@@ -30,13 +31,27 @@ _MIN_VARIANCE = 1e-6  # as a fraction of the data's; it bounds the condition num
 
 
 class LabelledKriging:
-    """Alternately learns the model and improves the fill.
+    """The mean of a few fits, since each depends somewhat on the field that it drew.
 
     Attributes
     ----------
     planes : ndarray
         The estimate. It is replaced, never written to.
     """
+
+    def __init__(self, grid: Planes, gaps: Gaps, rng: np.random.Generator) -> None:
+        self._members = [_Fit(grid, gaps, rng) for _ in range(_MEMBERS)]
+        self.planes = self._members[0].planes
+
+    def fit(self, grid: Planes, held: np.ndarray | None = None) -> Iterator[float]:
+        """Fill the gaps of `grid`, yielding the fraction done. It has no use for the entries `held`."""
+        for number, member in enumerate(self._members):
+            yield from ((number + fraction) / _MEMBERS for fraction in member.run(grid))
+        self.planes = np.mean([member.planes for member in self._members], axis=0)
+
+
+class _Fit:
+    """Alternately learns the model and improves the fill."""
 
     def __init__(self, grid: Planes, gaps: Gaps, rng: np.random.Generator) -> None:
         shape = grid.values.shape
@@ -65,8 +80,7 @@ class LabelledKriging:
         self._variance = self._spread(energy) / np.float32(np.sqrt(grid.observed.mean()))
         self._is_new = True
 
-    def fit(self, grid: Planes, held: np.ndarray | None = None) -> Iterator[float]:
-        """Fill the gaps of `grid`, yielding the fraction done. It has no use for the entries `held`."""
+    def run(self, grid: Planes) -> Iterator[float]:
         missing, rounds = ~grid.observed, _ROUNDS if self._is_new else _REFIT_ROUNDS
         self._filled = np.where(missing, self._filled, (grid.values - self._floor) / self._scale)
         self._error *= missing
