@@ -23,6 +23,7 @@ from tcstudio.experiment.recipe import Steering
 from tcstudio.io import tables as writing
 from tcstudio.io.inputs import Input
 from tcstudio.io.layout import spell_shape
+from tcstudio.methods.registry import METHODS
 from tcstudio.tiling.planning import choose_plan
 
 
@@ -39,6 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the labels to predict; by default TABLE's empty values",
     )
     running.add_arguments(parser, meaning="a .csv or .tsv file for the predictions")
+    add("--missing-value", metavar="VALUES", help="what stands for an empty value, such as -9999 or -99,M")
     add("--encoding", metavar="E", help="of the files, if it is not UTF-8, UTF-16 or Windows-1252")
     add("--decimal", metavar="MARK", help="a comma or a point, where the numbers leave it open")
     add = parser.add_argument_group("links and places").add_argument
@@ -50,7 +52,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--among", metavar="A", help="the column in which those differ; QUERIES are ranked among its labels")
     add("--places", type=Path, metavar="FILE", help="the first label column with latitude and longitude")
-    method_flags.add_arguments(parser)
+    method_flags.add_arguments(parser, for_arrays=False)
+    parser.set_defaults(method=None)  # the default depends on the other flags
 
 
 def run(arguments: Namespace) -> int:
@@ -59,10 +62,12 @@ def run(arguments: Namespace) -> int:
     writing.check_table_output(output, overwrite=arguments.overwrite, inputs=read)
     entries, settings = _data(arguments), method_flags.keywords(arguments)
     if arguments.negatives is not None:
-        settings = _with_method(settings, "nort", loss="logistic")
+        settings = {"loss": "logistic"} | settings
+        if settings.get("method", "auto") == "auto":
+            settings["method"] = "nort"
     if arguments.places is not None:
         entries, affinity = _with_places(entries, arguments.places)
-        settings = _with_method(settings, "nort", affinity={0: affinity})
+        settings = {"method": _method_for_places(entries, settings), "affinity": {0: affinity}} | settings
     assert entries.labelling is not None
     queries = _queries(arguments, entries.labelling)
     plan = choose_plan(prepare(entries, **settings))
@@ -92,7 +97,11 @@ def _data(arguments: Namespace) -> Entries:
     if (arguments.value is None) == (arguments.negatives is None):
         raise InputError("Give either --value, or --negatives if the rows are facts with no value.")
     index: list[Column] = [_column(name) for name in arguments.index.split(",")]
-    form = {"encoding": arguments.encoding, "decimal": arguments.decimal}
+    form = {
+        "encoding": arguments.encoding,
+        "decimal": arguments.decimal,
+        "missing_value": arguments.missing_value,
+    }
     entries = Entries.from_table(arguments.table, index, _column(arguments.value), **form)
     if (among := _column(arguments.among)) is not None and among not in index:
         raise InputError(f"--among must be one of the --index columns, not {among!r}.")
@@ -102,9 +111,10 @@ def _data(arguments: Namespace) -> Entries:
     return entries.with_negatives(arguments.negatives, among=axis, seed=arguments.seed or 0)
 
 
-def _with_method(settings: dict[str, Any], method: str, **options: Any) -> dict[str, Any]:
-    """`method` takes the place of "auto", and `options` that of those not given."""
-    return options | settings | ({"method": method} if settings["method"] == "auto" else {})
+def _method_for_places(entries: Entries, settings: dict[str, Any]) -> str:
+    """`auto` kriges places that have no records. With none, or with an option of its own, it is `nort`."""
+    own = settings.keys() - METHODS["auto"].options.keys() - {"noise", "outliers", "seed", "bounds"}
+    return "nort" if own or len(np.unique(entries.indices[:, 0])) == entries.shape[0] else "auto"
 
 
 def _with_places(entries: Entries, path: Path) -> tuple[Entries, Any]:

@@ -13,6 +13,7 @@ from tcstudio.base.errors import InputError
 from tcstudio.base.options import Option
 from tcstudio.data.indexing import check_indices, flat_positions
 from tcstudio.data.scene import mode_names
+from tcstudio.data.tables.numerals import Codes, MissingValue
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,6 +68,7 @@ class Entries:
         *,
         encoding: str | None = None,
         decimal: str | None = None,
+        missing_value: MissingValue = None,
     ) -> Entries:
         """Read a long table: one row an entry, with a column of labels for each axis.
 
@@ -82,6 +84,8 @@ class Entries:
             The value column. Without one the rows are facts, with the value 1: see `with_negatives`.
         encoding, decimal : str, optional
             A file's text encoding, and its decimal mark. By default they are read from the file.
+        missing_value : number, str or a sequence of them, optional
+            What stands for an empty value, such as -9999.
 
         Returns
         -------
@@ -97,7 +101,7 @@ class Entries:
         """
         from tcstudio.data.tables.labels import merge_repeats, tabulate
 
-        indices, values, labels = tabulate(table, index, value, encoding, decimal)
+        indices, values, labels = tabulate(table, index, value, encoding, decimal, Codes.of(missing_value))
         listed = cls(indices, values, labels.shape)
         kept, means = merge_repeats(flat_positions(listed.indices, listed.shape), values)
         return _labelled(listed.indices[kept], means, labels.shape, labels)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from tcstudio.data.tables.text import Column
 from tcstudio.engine.piece import Piece
 from tcstudio.engine.plan import WholePlan
 from tcstudio.engine.snapshot import Iterate
+from tcstudio.solvers.ensemble.tables.scales import Scales, mixed_mode
 
 _PRIOR_ROWS = 5  # a label's mean is pulled to the overall mean as if by this many rows
 _SCORES_AT_ONCE = 1 << 20
@@ -42,20 +44,35 @@ def predict_table(last: Iterate, table: Table) -> pd.DataFrame:
     return answer.assign(prediction=predicted, seen=seen)
 
 
+def wide_table(last: Iterate, values: np.ndarray, part: str) -> Any:
+    """See `Result.to_pandas`."""
+    if (table := last.plan.problem.table) is None:
+        raise InputError("This result was not made from a DataFrame: read its values, or use predict.")
+    if not table.is_matrix:
+        values = np.where(np.isnan(table.values).all(axis=0), np.nan, values)
+    return table.restore(values) if part == "values" else table.like(values)
+
+
 def _label_counts(last: Iterate) -> list[np.ndarray]:
     data = _piece(last).data
     return [np.bincount(data.coordinate(axis), minlength=length) for axis, length in enumerate(data.shape)]
 
 
 def _from_means(last: Iterate, indices: np.ndarray, counts: list[np.ndarray]) -> np.ndarray:
-    """The overall mean, plus how far the mean of each known label lies from it."""
-    data, values = _piece(last).data, _piece(last).known.values
+    """The overall mean, plus how far the mean of each known label lies from it, on its variable's scale."""
+    known = _piece(last).known
+    scales = Scales.of(known, mode if (mode := mixed_mode(known)) not in _piece(last).tied_modes else None)
+    values = scales.standardise(known.values, known.positions)
     mean = values.mean()
     predicted = np.full(len(indices), mean)
     for axis, (index, count) in enumerate(zip(indices.T, counts, strict=True)):
-        effects = np.bincount(data.coordinate(axis), values - mean, len(count)) / (count + _PRIOR_ROWS)
+        effects = np.bincount(known.coordinate(axis), values - mean, len(count)) / (count + _PRIOR_ROWS)
         predicted += np.where(index >= 0, effects[index], 0)
-    return np.clip(predicted, values.min(), values.max())
+    predicted = np.clip(predicted, values.min(), values.max())
+    if scales.mode is not None:  # a variable that was never seen has no scale, and gets the median centre
+        spread, centre = np.append(scales.spread, 0), np.append(scales.centre, np.median(scales.centre))
+        predicted = predicted * spread[indices[:, scales.mode]] + centre[indices[:, scales.mode]]
+    return np.clip(predicted, *last.plan.settings.bounds or (known.values.min(), known.values.max()))
 
 
 def ranking(last: Iterate, facts: Table, among: Column, hits: Sequence[int]) -> dict[str, float]:

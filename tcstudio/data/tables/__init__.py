@@ -1,1 +1,1 @@
-"""Tensors given as long tables: a column of labels for each axis, and a column of values."""
+"""Tensors given as tables: long ones, with a row for each entry, and wide ones, with a row for each time."""

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tcstudio.base.errors import InputError, RecoveryWarning
+from tcstudio.data.tables.numerals import NO_CODES, Codes
 from tcstudio.data.tables.reading import Table, read_columns
 from tcstudio.data.tables.text import Column, appearance
 
@@ -23,6 +24,7 @@ class Labels:
     value: Column | None
     encoding: str | None = None
     decimal: str | None = None
+    missing: Codes = NO_CODES
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -39,7 +41,7 @@ class Labels:
         """Another table with the same label columns, and with the value column if it has one."""
         numbers = () if self.value is None else (self.value,)
         form = {"encoding": self.encoding, "decimal": self.decimal}
-        return read_columns(table, list(self.axes), numbers, optional=True, **form)
+        return read_columns(table, list(self.axes), numbers, optional=True, missing=self.missing, **form)
 
     def encode(self, frame: pd.DataFrame) -> np.ndarray:
         """The (n, order) indices of rows that `read` gave, with -1 for a label that is not known."""
@@ -85,15 +87,21 @@ def _warn_of_lookalikes(column: Column, labels: pd.Index) -> None:
 
 
 def tabulate(
-    table: Table, index: Sequence[Column], value: Column | None, encoding: str | None, decimal: str | None
+    table: Table,
+    index: Sequence[Column],
+    value: Column | None,
+    encoding: str | None,
+    decimal: str | None,
+    missing: Codes = NO_CODES,
 ) -> tuple[np.ndarray, np.ndarray, Labels]:
     """The indices and values of a table's distinct entries, and its labels."""
     if isinstance(index, str) or not hasattr(index, "__len__") or len(index) < 2:
         raise InputError(f"index must list at least two label columns, such as user and item, not {index!r}.")
-    frame = read_columns(table, index, () if value is None else (value,), encoding=encoding, decimal=decimal)
+    numbers = () if value is None else (value,)
+    frame = read_columns(table, index, numbers, encoding=encoding, decimal=decimal, missing=missing)
     if frame.empty:
         raise InputError("The table has no rows.")
-    labels = Labels({name: frame[name].cat.categories for name in index}, value, encoding, decimal)
+    labels = Labels({name: frame[name].cat.categories for name in index}, value, encoding, decimal, missing)
     for column, known in labels.axes.items():
         _warn_of_lookalikes(column, known)
     indices = np.stack([frame[name].cat.codes.to_numpy(np.int32) for name in index], axis=1)

@@ -26,6 +26,7 @@ def read_columns(
     optional: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
+    missing: numerals.Codes = numerals.NO_CODES,
 ) -> pd.DataFrame:
     """The `labels` columns as categories, and the `numbers` columns, which may be `optional`, as floats."""
     asked = [*labels, *numbers]
@@ -35,17 +36,17 @@ def read_columns(
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     wanted, spare = (labels, numbers) if optional else (asked, ())
     if isinstance(table, pd.DataFrame):
-        return _from_frame(table, labels, numbers, wanted)
+        return _from_frame(table, labels, numbers, wanted, missing)
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"A table is a DataFrame or the path of a CSV file, not {type(table).__name__}.")
     text = TextTable(Path(table), wanted, spare, encoding)
     numbers = numbers[: len(text.places) - len(labels)]
     try:
-        return _from_text(text, labels, numbers, decimal)
+        return _from_text(text, labels, numbers, decimal, missing)
     except _Comma as comma:
         places = text.places[len(labels) :]
         if decimal := numerals.decimal_mark(cells[place] for _, cells in text.rows() for place in places):
-            return _from_text(text, labels, numbers, decimal)
+            return _from_text(text, labels, numbers, decimal, missing)
         raise InputError(
             f"{comma}, which may have a decimal comma or a thousands mark: set decimal to ',' or '.'."
         ) from None
@@ -56,7 +57,11 @@ class _Comma(Exception):
 
 
 def _from_frame(
-    table: pd.DataFrame, labels: Sequence[Column], numbers: Sequence[Column], wanted: Sequence[Column]
+    table: pd.DataFrame,
+    labels: Sequence[Column],
+    numbers: Sequence[Column],
+    wanted: Sequence[Column],
+    missing: numerals.Codes,
 ) -> pd.DataFrame:
     if any(name in table.index.names and name not in table.columns for name in wanted):
         table = table.reset_index()
@@ -72,19 +77,31 @@ def _from_frame(
             raise InputError(f"Row {column.isna().idxmax()!r} of the table has no {name}: drop or label it.")
     for name in (name for name in numbers if name in table.columns):
         try:
-            columns[name] = pd.to_numeric(table[name]).to_numpy(np.float64, na_value=np.nan)
+            columns[name] = _without_codes(table[name], missing)
         except (TypeError, ValueError) as error:
             raise InputError(f"The column {name!r} must hold numbers: {error}.") from error
     return pd.DataFrame(columns)
 
 
+def _without_codes(column: pd.Series, missing: numerals.Codes) -> np.ndarray:
+    """Codes are compared at the column's own precision, since -999.9 is not exactly a float32."""
+    column = pd.to_numeric(column.mask(column.isin(missing.words)) if missing.words else column)
+    codes = np.array(missing.numbers, np.float32 if str(column.dtype).lower() == "float32" else np.float64)
+    values = column.to_numpy(np.float64, na_value=np.nan)
+    return np.where(np.isin(values, codes), np.nan, values) if len(codes) else values
+
+
 def _from_text(
-    text: TextTable, labels: Sequence[Column], numbers: Sequence[Column], decimal: str | None
+    text: TextTable,
+    labels: Sequence[Column],
+    numbers: Sequence[Column],
+    decimal: str | None,
+    missing: numerals.Codes,
 ) -> pd.DataFrame:
     label_columns = [_Labels(name, place) for name, place in zip(labels, text.places, strict=False)]
     pairs = zip(numbers, text.places[len(labels) :], strict=True)
     columns: list[_Numbers | _Labels] = [
-        *(_Numbers(name, place, decimal) for name, place in pairs),
+        *(_Numbers(name, place, decimal, missing) for name, place in pairs),
         *label_columns,
     ]
     for count, (line, cells) in enumerate(text.rows()):
@@ -139,15 +156,14 @@ class _Labels:
 
 
 class _Numbers:
-    def __init__(self, name: Column, place: int, decimal: str | None) -> None:
-        self.name, self.place, self._decimal = name, place, decimal
+    def __init__(self, name: Column, place: int, decimal: str | None, missing: numerals.Codes) -> None:
+        self.name, self.place, self._decimal, self._missing = name, place, decimal, missing
         self._values = array("d")
 
     def add(self, cell: str) -> None:
         if self._decimal is None and "," in cell:
             raise ValueError(cell)
-        plain = self._decimal != "," and cell.replace(".", "", 1).isdecimal()
-        self._values.append(float(cell) if plain else numerals.parse(cell, self._decimal or "."))
+        self._values.append(self._missing.parse(cell, self._decimal or "."))
 
     def finished(self) -> np.ndarray:
         return np.asarray(self._values)

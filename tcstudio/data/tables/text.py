@@ -53,6 +53,7 @@ class TextTable:
 
     Attributes
     ----------
+    delimiter : str
     places : list of int
         The number of each column that was found, in the order asked for.
     """
@@ -68,13 +69,13 @@ class TextTable:
         self._header: list[str] = []
         self.numbered = all(isinstance(column, int) for column in wanted)
         find = self._find_numbered if self.numbered else self._find_header
-        self._delimiter, self._skipped, self._width, self.places = find(lines, wanted, optional)
+        self.delimiter, self._skipped, self._width, self.places = find(lines, wanted, optional)
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """The line number and the cells of each row, without empty rows, comments and repeated headers."""
         width, header = self._width, self._header
         with self._text() as file:
-            for line, cells in _split(file, self._delimiter):
+            for line, cells in _split(file, self.delimiter):
                 if line <= self._skipped or cells == header or not any(map(str.strip, cells)):
                     continue
                 if _is_comment(cells, width):
@@ -84,9 +85,23 @@ class TextTable:
                 elif len(cells) > width and any(map(str.strip, cells[width:])):
                     raise InputError(
                         f"Line {line} of {self.path.name} has {len(cells)} cells where others have {width}: "
-                        f"put quotes around any cell that contains {self._delimiter!r}."
+                        f"put quotes around any cell that contains {self.delimiter!r}."
                     )
                 yield line, cells
+
+    def records(self) -> Iterator[tuple[int, str, list[str]]]:
+        """The line number, the text and the cells of everything in the file."""
+        with self._text() as file:
+            lines, done = list(file), 0
+            for line, cells in _split(lines, self.delimiter):
+                yield line, "".join(lines[done:line]), cells
+                done = line
+
+    def encode(self, text: str) -> bytes:
+        """In the file's encoding, with a byte order mark if it has one."""
+        with _bytes(self.path) as file:
+            is_unmarked = self._encoding == "utf-8-sig" and file.read(3) != codecs.BOM_UTF8
+        return text.encode("utf-8" if is_unmarked else self._encoding)
 
     @contextmanager
     def _text(self) -> Iterator[IO[str]]:

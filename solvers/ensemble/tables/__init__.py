@@ -1,0 +1,1 @@
+"""The models that `auto` blends for a table, whose axes are labels or time."""
