@@ -11,6 +11,15 @@ import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
+class Clock:
+    """A table's time axis: when each label of `mode` lies, in any order, and likely periods by name."""
+
+    mode: int
+    times: np.ndarray
+    periods: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
     """Entries of a tensor. Unless lambda is given, the caller has centred and scaled them.
 
@@ -33,6 +42,8 @@ class Observations:
     domain : ndarray of bool or None
         False where no value is wanted, such as land on a map of the sea. It has one axis for each mode and
         broadcasts to `shape`. No known entry lies outside it, and the estimate there is ignored.
+    clock : Clock or None
+        For a table that has a time axis.
     """
 
     shape: tuple[int, ...]
@@ -43,6 +54,7 @@ class Observations:
     gridded: bool = True
     places: Mapping[int, np.ndarray] = field(default_factory=dict)
     domain: np.ndarray | None = None
+    clock: Clock | None = None
 
     @classmethod
     def from_array(

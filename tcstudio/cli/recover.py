@@ -9,7 +9,7 @@ import numpy as np
 
 from tcstudio import io
 from tcstudio.base.errors import InputError
-from tcstudio.cli import console, finding, method_flags, reading, running, separating, tiled
+from tcstudio.cli import console, finding, method_flags, reading, running, separating, tiled, wide
 from tcstudio.data.scene import mode_names
 from tcstudio.engine.problem import prepare
 from tcstudio.io.loading import Reading, keywords_like
@@ -34,6 +34,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     settings = method_flags.keywords(arguments) | ({"uncertainty": True} if arguments.uncertainty else {})
+    if wide.is_table(arguments):
+        return wide.run(arguments, settings)
     with ExitStack() as resources:
         opened = Reading.begin(arguments.source, resources, **reading.keywords(arguments, arguments.source))
         method = Settings.checked(settings, mode_names(len(opened.shape))).method

@@ -79,9 +79,10 @@ class Piece:
 
     @property
     def tied_modes(self) -> set[int]:
-        """The modes along which a graph ties each slice to others."""
+        """The modes along which a graph or a clock ties each slice to others."""
         options = self.settings.options if self.settings.method.scaled else {}
-        return {*(options.get("graph_modes") or ()), *(options.get("affinity") or ())}
+        in_time = [self.data.clock.mode] if self.data.clock and not self.data.outliers else []
+        return {*(options.get("graph_modes") or ()), *(options.get("affinity") or ()), *in_time}
 
     def unfillable_slices(self) -> dict[int, int]:
         """By mode, how many slices hold no observed entry, if the method needs one in each."""

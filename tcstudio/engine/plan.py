@@ -140,7 +140,7 @@ class WholePlan(Plan):
         if not (gaps := [f"{count} of the {shape[mode]} {_plural(names[mode])}" for mode, count in empty]):
             return self.problem.warnings
         gridded, method = self.problem.is_gridded, self.settings.method.name
-        way_out = "Use method 'auto' or 'smooth'." if gridded else "Use 'nort' with an affinity matrix."
+        way_out = "Use method 'auto' or 'smooth'." if gridded else "Give 'auto' an affinity matrix."
         return (f"Nothing is observed in {' and '.join(gaps)}, and {method} cannot fill those. {way_out}",)
 
     def adjust(self, **options: Any) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,7 @@ from tcstudio.methods.settings import NEVER_OBSERVED, Settings
 
 if TYPE_CHECKING:
     from tcstudio.data.tables.labels import Labels
+    from tcstudio.data.tables.wide import WideTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class Problem:
     """What to recover, and how. No value has been read yet, so a scene may still lie on disk.
 
     `observed` broadcasts to the data's shape; NaN is missing whatever it says. No solver sees `reference`.
-    `axes` says what each axis is, if they are not in a scene's order.
+    `axes` says what each axis is, if they are not in a scene's order. `table` is a DataFrame, if given.
     """
 
     source: Scene | Entries
@@ -39,6 +41,7 @@ class Problem:
     settings: Settings
     reference: Scene | Entries | None
     axes: Axes | None = None
+    table: WideTable | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -116,6 +119,8 @@ def scene_of(data: Any, name: str = "the data") -> Scene:
     """Any kind of array as a Scene. Named dimensions are put in order, and chunks stay unread."""
     if is_labelled(data):
         return Labelled.of(data).scene()
+    if table := _wide_table(data, name):
+        data = table.values
     return as_scene(Scene(chunked_values(data, name)) if is_chunked(data) else data, name)  # type: ignore[arg-type]
 
 
@@ -123,7 +128,8 @@ def prepare(
     data: Data, observed: ArrayLike | None = None, *, reference: Data | None = None, **keywords: Any
 ) -> Problem:
     """Check the arguments of `recover`. Raises InputError."""
-    source = data if isinstance(data, Entries) else scene_of(data)
+    table = _wide_table(data, "the data")
+    source = data if isinstance(data, Entries) else scene_of(table.values if table else data)
     axes = channels_first(data.shape) if isinstance(data, np.ndarray) else None
     if isinstance(source, Scene) and is_labelled(data):
         labelled, axes = source.labelled, source.labelled.layout.axes
@@ -146,7 +152,7 @@ def prepare(
         observed = _over_the_plane(observed, shape, axes)
         settings = replace(settings, leave_empty=_over_the_plane(settings.leave_empty, shape, axes))
     flags = None if observed is None else broadcast_observed(observed, shape)
-    problem = Problem(source, flags, settings, None, axes)
+    problem = Problem(source, flags, settings, None, axes, table)
     if settings.method.separates and problem.is_gridded:
         check_is_clip(tuple(map(problem.layout.size, problem.layout.scene_axes)))
     if not problem.is_gridded and not settings.method.takes_entries:
@@ -166,6 +172,17 @@ def prepare(
     if shape_of(truth) != shape:
         raise InputError(f"The reference has shape {shape_of(truth)}, but the data has shape {shape}.")
     return replace(problem, reference=truth)
+
+
+def _wide_table(data: Any, name: str) -> WideTable | None:
+    """pandas is slow to import, and data can only be its own if it is loaded already."""
+    if (pandas := sys.modules.get("pandas")) is None or not isinstance(
+        data, pandas.DataFrame | pandas.Series
+    ):
+        return None
+    from tcstudio.data.tables.wide import WideTable
+
+    return WideTable.of(data, name)
 
 
 def _over_the_plane(mask: Any, shape: tuple[int, ...], axes: Axes) -> Any:

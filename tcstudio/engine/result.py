@@ -152,6 +152,32 @@ class Result:
         """
         return self._part(part).to_xarray()
 
+    def to_pandas(self, part: str = "values") -> Any:
+        """The recovery of a DataFrame or Series, with the input's index, columns and types.
+
+        Cells that needed no change are as they were, and so are columns that hold no numbers.
+
+        Parameters
+        ----------
+        part : str
+            "values", "uncertainty" or "sparse".
+
+        Returns
+        -------
+        DataFrame or Series
+
+        Examples
+        --------
+        >>> import pandas as pd, tcstudio
+        >>> hours = pd.date_range("2024-05-01", periods=5, freq="h")
+        >>> readings = pd.DataFrame({"cars": [2, 4, None, 8, 10]}, hours, dtype="Int64")
+        >>> tcstudio.recover(readings).to_pandas()["cars"].tolist()
+        [2, 4, 6, 8, 10]
+        """
+        from tcstudio.engine.table_queries import wide_table
+
+        return wide_table(self._last, self._part(part).values, part)
+
     def plot(self, name: str = "pictures") -> Any:
         """A figure of the run, for a notebook or a slide.
 

@@ -12,6 +12,7 @@ from tcstudio.engine.plan import Plan, WholePlan
 from tcstudio.engine.problem import Problem
 from tcstudio.engine.run import Run
 from tcstudio.engine.snapshot import Iterate
+from tcstudio.engine.table_plan import TablePlan, is_table
 from tcstudio.tiling.clips import ClipPlan, is_long
 from tcstudio.tiling.executors import Abandoned, check_executor
 from tcstudio.tiling.sizing import Tile, choose_grid, why_tiled
@@ -30,6 +31,8 @@ def choose_plan(problem: Problem, tile: Tile = False, executor: object = None) -
     if needs_arranging(problem):
         return ArrangedPlan(problem, partial(choose_plan, tile=tile, executor=executor))
     asked = "auto" if tile is None and executor is not None else tile
+    if is_table(problem) and (asked is None or asked is False):
+        return TablePlan(problem)
     if not problem.is_gridded:
         if asked is not None and asked is not False:
             raise InputError("Tiles need a picture, cube or video as an array: leave tile and executor out.")
