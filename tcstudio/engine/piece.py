@@ -12,12 +12,15 @@ from tcstudio.data.entries import Entries
 from tcstudio.data.scaling import Scaling
 from tcstudio.data.scene import Scene
 from tcstudio.data.validation import observations_of, shape_of
+from tcstudio.engine.cube import cube_keywords, uses_cube_model
 from tcstudio.engine.geometry import Geometry
 from tcstudio.methods.cost import check_factor_memory, check_run_memory
 from tcstudio.methods.settings import Settings
 from tcstudio.solvers.core.losses import LABEL_LOSSES
 from tcstudio.solvers.core.observations import Observations
 from tcstudio.solvers.core.step import DenseEstimate, ParallelMap, Step, Steps, UnsuitableError
+from tcstudio.solvers.spatial.cubes.sensor import Sensor
+from tcstudio.solvers.spatial.cubes.solver import clean_cube
 
 _MOST_NOISE = 1e6
 
@@ -27,12 +30,15 @@ class Piece:
     """`known` holds the observed entries in the caller's units, and `data` the same in the solver's.
 
     The noise in `settings` is no longer "auto". A level for each band is one level in `data`.
+    But if it `is_cube`, its solver scales each band and finds the levels, or shares those of `sensor`.
     """
 
     known: Observations
     data: Observations
     scaling: Scaling
     settings: Settings
+    is_cube: bool = False
+    sensor: Sensor | None = None
 
     @classmethod
     def of(
@@ -42,6 +48,7 @@ class Piece:
         settings: Settings,
         scaling: Scaling | None = None,
         geometry: Geometry | None = None,
+        sensor: Sensor | None = None,
     ) -> Piece:
         """List the observed entries and scale them, by default by their own centre and spread."""
         method, shape = settings.method, shape_of(source)
@@ -56,6 +63,9 @@ class Piece:
         known = replace(observations_of(source, observed), places=geometry.places, domain=geometry.domain)
         if dense:
             check_run_memory(method, shape, known.count)
+        if sensor or (scaling is None and uses_cube_model(settings, shape, known.count, geometry)):
+            data = replace(known, outliers=settings.outliers)
+            return cls(known, data, Scaling.identity(known.values.dtype), settings, True, sensor)
         scaling = scaling or scaling_for(known.values, settings)
         data = replace(known, values=scaling.to_solver(known.values), outliers=settings.outliers)
         if settings.is_exact:
@@ -97,7 +107,7 @@ class Piece:
         if not self.missing and settings.changes_only_gaps:
             yield Step(DenseEstimate(data.scatter(data.values)), 0.0, 0.0, 1.0)
             return "nothing is missing"
-        if not data.values.any() and not settings.is_exact and not method.separates:
+        if not (data.values.any() or settings.is_exact or method.separates or self.is_cube):
             ranks = dict.fromkeys(range(len(data.shape)), 0)
             yield Step(_Zero(data.shape), 0.0, 0.0, 1.0, ranks, sparse=data.values if data.outliers else None)
             return "all observed entries are equal"
@@ -106,12 +116,14 @@ class Piece:
         offered = {"seed": settings.seed, "start": start, "parallel_map": parallel_map}
         offered |= {"uncertainty": True} if settings.uncertainty else {}
         keywords.update({name: value for name, value in offered.items() if method.takes(name)})
+        solver = clean_cube if self.is_cube else method.solver
+        keywords = cube_keywords(settings, self.sensor, keywords) if self.is_cube else keywords
         try:
             if method.scaled and keywords.get("strength") == "auto":
                 from tcstudio.solvers.selection.grid_search import tune
 
-                return (yield from tune(partial(method.solver, **keywords), data, seed=settings.seed))
-            return (yield from method.solver(data, **keywords))
+                return (yield from tune(partial(solver, **keywords), data, seed=settings.seed))
+            return (yield from solver(data, **keywords))
         except UnsuitableError as error:
             raise InputError(str(error)) from error
 

@@ -9,18 +9,21 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from tcstudio.base.errors import InputError
 from tcstudio.data.entries import Entries
 from tcstudio.data.scene import Scene
+from tcstudio.engine.cube import uses_cube_model
 from tcstudio.engine.piece import Piece, scaling_for
 from tcstudio.engine.plan import Plan
 from tcstudio.engine.problem import Problem, piecewise
 from tcstudio.io.piecewise import Box, Piecewise
 from tcstudio.solvers.core.step import Step, Steps
+from tcstudio.solvers.spatial.cubes.findings import Findings
+from tcstudio.solvers.spatial.cubes.sensor import Sensor
 from tcstudio.tiling.checkpoint import ScratchTiles
 from tcstudio.tiling.executors import Abandoned, completed, result_of
 from tcstudio.tiling.grid import Grid, Place
@@ -28,14 +31,17 @@ from tcstudio.tiling.measures import TiledReference
 from tcstudio.tiling.mosaic import Tiles, mosaic
 from tcstudio.tiling.sizing import check_tile_memory, peak_memory, spell_grid
 from tcstudio.tiling.survey import Survey
-from tcstudio.tiling.task import Outcome, interpolated, recover_tile
+from tcstudio.tiling.task import Outcome, interpolated, recover_tile, sample_tile
 
 FINISHED = "all tiles are done"
 
 Report = Callable[[str, float], object]
 """Is called many times a second with the current phase and the fraction of it that is done. It may raise."""
 
+_Result = TypeVar("_Result")
+
 _NOISE_TILES, _TUNING_TILES = 9, 3
+_SENSOR_PIXELS, _SENSOR_TILES = 40_000, (3, 16)  # a cube's sample, and the least and most tiles in it
 _MOST_NAMED = 3
 _EMPTY, _SLICES = "empty", "slices"
 _WARNINGS = {
@@ -85,6 +91,8 @@ class TilePlan(Plan):
         )
         self._tile_scaling = scaling_for(self.survey.sample, self.settings)
         self._outliers = np.zeros(grid.shape, bool) if self.settings.outliers and in_memory else None
+        self._sensor: Sensor | None = None
+        self._findings: Findings | None = None
 
     @property
     def missing(self) -> int:
@@ -101,6 +109,8 @@ class TilePlan(Plan):
                     self._outliers[self.grid.box(place)] |= outcome.outliers
                 if self._deviations is not None and outcome.uncertainty is not None:
                     self._deviations.keep(place, outcome.uncertainty, "")
+                if self._findings is not None and outcome.findings is not None:
+                    self._findings = self._findings.joined(outcome.findings, *self.grid.box(place)[:2])
                 reported = len(self.tiles)
                 yield self._step()
         if reported < len(self.grid.places):  # the last tiles needed no solver
@@ -136,6 +146,10 @@ class TilePlan(Plan):
     def _step(self) -> Step:
         blended = mosaic(self.grid, self.tiles, self.data.dtype, among=set(self.tiles))
         story = f"Recovered in {spell_grid(self.grid)}, blended where they overlap."
+        if self._sensor is not None and self._findings is not None:
+            shared = self._sensor.spectra.shape[1]
+            story += f" They share the noise levels and {shared} band component{'s' * (shared != 1)}. "
+            story += self._findings.describe()
         progress = len(self.tiles) / len(self.grid.places)
         return Step(
             _Overlay(self._geometry.emptied_piecewise(blended), self.data),
@@ -143,6 +157,7 @@ class TilePlan(Plan):
             math.nan,
             progress,
             explanation=story,
+            findings=self._findings,
         )
 
     def _finish(self, tiles: Tiles) -> Generator[tuple[Place, Outcome], None, None]:
@@ -197,18 +212,25 @@ class TilePlan(Plan):
             replace(self.settings, leave_empty=None),
             self._geometry.cut(self.grid.box(place)),
         )
-        return partial(recover_tile, values, settings, self._tile_scaling, geometry)
+        return partial(recover_tile, values, settings, self._tile_scaling, geometry, self._sensor)
 
     def _read(self, place: Place) -> np.ndarray:
         return np.asarray(self.data[self.grid.box(place)])
 
     def _estimate_shared_settings(self) -> None:
         """Estimate the noise and tune the strength on a few tiles, for all of them."""
-        if self.settings.noise == "auto":
+        if uses_cube_model(
+            self.settings, self.grid.shape, sum(self.survey.observed.values()), self._geometry
+        ):
+            self._sensor = self._pooled_sensor()
+            noise = self._sensor.noise if self.settings.noise == "auto" else self.settings.noise
+            self._findings = Findings.none(self.grid.shape, noise)
+        elif self.settings.noise == "auto":
             levels: list[float] = []
             for place in self.survey.typical_places(_NOISE_TILES):
                 self._report("estimating the noise", len(levels) / _NOISE_TILES)
-                levels.append(Piece.of(Scene(self._read(place)), None, self.settings).settings.noise)
+                tile = Scene(self._read(place))
+                levels.append(Piece.of(tile, None, self.settings, self._tile_scaling).settings.noise)
             self.settings = replace(self.settings, noise=statistics.median(levels))
         if self.settings.options.get("strength") == "auto":
             places, found = self.survey.typical_places(_TUNING_TILES), list[float | None]()
@@ -218,9 +240,19 @@ class TilePlan(Plan):
             strength = statistics.median_low([best for best in found if best] or [1.0])
             self.settings = replace(self.settings, options={**self.settings.options, "strength": strength})
 
+    def _pooled_sensor(self) -> Sensor:
+        """It depends on the data alone, so a run that is resumed finds the same."""
+        count = int(np.clip(_SENSOR_PIXELS // math.prod(self.grid.tile_shape[:2]), *_SENSOR_TILES))
+        places, found = self.survey.typical_places(count), dict[Place, Any]()
+        tasks = ((at, partial(sample_tile, self._read(at), self.settings.outliers)) for at in places)
+        found.update(
+            self._outcomes(tasks, lambda: self._report("estimating the noise", len(found) / len(places)))
+        )
+        return Sensor.pooled([found[place] for place in places if found[place]], self.grid.shape[2])
+
     def _outcomes(
-        self, tasks: Iterable[tuple[Place, Callable[[Abandoned], Outcome]]], waiting: Callable[[], object]
-    ) -> Generator[tuple[Place, Outcome], None, None]:
+        self, tasks: Iterable[tuple[Place, Callable[[Abandoned], _Result]]], waiting: Callable[[], object]
+    ) -> Generator[tuple[Place, _Result], None, None]:
         shape = self.grid.tile_shape
         futures = completed(
             tasks,

@@ -76,9 +76,9 @@ def test_lost_frames_are_filled_across_tiles_in_time():
 def test_all_tiles_share_one_scaling_noise_and_strength(photo, monkeypatch):
     seen, solve = [], tile_plan.recover_tile
 
-    def watched(values, settings, scaling, abandoned):
+    def watched(values, settings, scaling, *rest):
         seen.append((settings.noise, settings.options["strength"], scaling))
-        return solve(values, settings, scaling, abandoned)
+        return solve(values, settings, scaling, *rest)
 
     monkeypatch.setattr(tile_plan, "recover_tile", watched)
     noisy = photo[:60, :60] + np.random.default_rng(0).normal(0, 20, (60, 60, 3))
