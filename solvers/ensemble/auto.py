@@ -20,7 +20,7 @@ from ..spatial.gaussian_field.kriging import Kriging
 from ..spatial.planes import PlanesEstimate
 from ..spatial.units import in_common_units
 from .field_candidates import FieldCandidates, is_field
-from .nort_candidate import NortCandidate
+from .nort_candidate import MAX_RATIO, NortCandidate
 from .stacking import Stack
 from .tabular import ungridded
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _SMOOTH, _GLOBAL, _NONLOCAL = "smooth low rank", "global low rank", "non-local low rank"
 _LOW_RANK_ALONE = 0.4  # NORT runs alone if its validation error is below this fraction of kriging's
+_AHEAD_OF_FIELDS = 0.7  # and below this fraction of that of the models for clouds and labels
 _QUIET_WORK = 20_000_000  # entries times iterations that NORT may run without a step, about a second
 _WARM_ROUNDS = 5  # of kriging, when it starts from the models for clouds or labels
 _FINAL_ROUNDS, _FINAL_STEPS = 2, 25  # of kriging and of NORT, in the refit on all entries
@@ -133,10 +134,12 @@ class _Stacking:
         ratio = yield from self._in_background(trial, 0.2, 0.25, phases.LOW_RANK)
         if ratio < math.inf:
             planes = self._global.planes(recovery.grid.without(held))
-            if ratio < _LOW_RANK_ALONE and blend.error(planes) <= blend.error(blend.planes):
+            beside_fields = blend.error(planes) / (blend.error(blend.planes) + 1e-12) if has_fields else 0.0
+            if ratio < _LOW_RANK_ALONE and beside_fields < _AHEAD_OF_FIELDS:
                 return (yield from self._global_alone(planes))
-            blend.add(_GLOBAL, planes)
-            yield self._blended(replace(step, progress=0.25, named_ranks={}), phases.LOW_RANK)
+            if beside_fields < MAX_RATIO or not gaps.are_runs:
+                blend.add(_GLOBAL, planes)
+                yield self._blended(replace(step, progress=0.25, named_ranks={}), phases.LOW_RANK)
 
         final_passes = 1 if recovery.grid.data.sampling_ratio > 0.7 else 2
         pilot = blend.planes
@@ -146,7 +149,7 @@ class _Stacking:
                 blend.add(_NONLOCAL, patches.planes)
             yield self._blended(step, phases.PATCHES)
         self._explanation = blend.explain()
-        if ratio == math.inf:
+        if _GLOBAL not in blend.estimates:
             self._explanation += f" It left out {_GLOBAL}, which did not keep up with the others."
 
         self._calibrate(blend.planes, list(blend.estimates.values()))

@@ -26,7 +26,7 @@ _LOOK_BACK = 10  # steps over which the rate of convergence is measured, or the 
 _LOOK_AHEAD = 25  # steps over which that rate is extrapolated
 _CROP_SIZE = 300_000  # entries
 # Above these multiples of kriging's error, NORT adds too little to the stack or leaves streaks in the gaps.
-_MAX_RATIO_SCATTERED, _MAX_RATIO = 1.3, 1.05
+_MAX_RATIO_SCATTERED, MAX_RATIO = 1.3, 1.05
 _NOT_SMOOTH = 0.4  # if kriging errs by more, the structure may be global, so a crop is no fair trial
 
 
@@ -64,7 +64,7 @@ class NortCandidate:
         if 2 * np.count_nonzero(validation) <= np.count_nonzero(held):
             return math.inf
         misfit = baseline - grid.values
-        max_ratio = _MAX_RATIO_SCATTERED if data.sampling_ratio < 0.7 else _MAX_RATIO
+        max_ratio = _MAX_RATIO_SCATTERED if data.sampling_ratio < 0.7 else MAX_RATIO
         is_smooth = typical_error(misfit[validation], data.outliers) < _NOT_SMOOTH
         is_large, is_photo = (
             misfit.size > 2 * _CROP_SIZE,
@@ -73,7 +73,7 @@ class NortCandidate:
         if is_smooth and (is_large or data.outliers) and (validation & inliers).any():
             part = _central_crop(validation & inliers) if is_large else ()
             arrays = [x[part] for x in (grid.values, train.observed & inliers, validation & inliers, misfit)]
-            cheap, limit = NortCandidate(self._strength, self._seed), _MAX_RATIO if is_large else max_ratio
+            cheap, limit = NortCandidate(self._strength, self._seed), MAX_RATIO if is_large else max_ratio
             if (
                 yield from cheap.validate(replace(data, outliers=False), limit, is_photo, *arrays)
             ) == math.inf:

@@ -20,6 +20,7 @@ _ALIKE = 0.4  # neighbours are alike if their squared difference is below this f
 _SAMPLE = 20_000  # pairs of entries
 _FRACTION, _FRACTION_LABELLED, _FRACTION_CLOUDY = 0.05, 0.1, 0.2  # of the observed entries, to hold out
 _MAX_HELD, _MAX_HELD_CLOUDY, _MIN_HELD = 100_000, 400_000, 8
+_AMPLE = 2000  # held-out entries; small data holds out a larger fraction to come nearer this
 _MAX_SHIFTS = 16
 
 
@@ -85,6 +86,9 @@ class Gaps:
         """Whether the gaps are blots on a map that are wide, cover much of it, or move between planes."""
         if any(self.persistence[a] < _PERSISTENT or self.missing.shape[a] == 1 for a in self.map_axes):
             return False
+        alike, unlike = sorted(self.unlikeness[list(self.map_axes)])
+        if unlike > max(_ALIKE, 3 * alike):  # a table, in which all sensors fail together
+            return False
         gaps, observed = self.as_maps(self._typical), self.as_maps(self._grid.observed)
         partial = np.flatnonzero(gaps.any(axis=(1, 2)) & observed.any(axis=(1, 2)))
         if not len(partial) or all(self.persistence[axis] == 1 for axis in self.map_axes):
@@ -140,8 +144,10 @@ class Gaps:
         held = None
         if self.cloudy:
             held = self._overlaid(min(_FRACTION_CLOUDY * count, _MAX_HELD_CLOUDY), rng)
-        elif self._are_runs and (self.labelled or self._missing_ratio > _MERGED):
-            held = self._overlaid(min(_FRACTION_LABELLED * count, _MAX_HELD), rng)
+        elif self.are_runs and (len(self.near_axes) == 1 or self._missing_ratio > _MERGED):
+            held = self._overlaid(
+                np.clip(_FRACTION_LABELLED * count, min(_FRACTION_CLOUDY * count, _AMPLE), _MAX_HELD), rng
+            )
         if held is None or np.count_nonzero(held) < _MIN_HELD:
             known = Observations.from_array(grid.values, grid.observed)
             if not (counted := self._typical | grid.observed).all():
@@ -175,7 +181,7 @@ class Gaps:
         return gaps / (gaps + np.count_nonzero(self._grid.observed))
 
     @property
-    def _are_runs(self) -> bool:
+    def are_runs(self) -> bool:
         """Whether gaps run on along some axis, other than by being the same all along it."""
         return bool(((self.persistence > _PERSISTENT) & (self.persistence < 1)).any())
 

@@ -109,6 +109,14 @@ def _signs(gaps: Gaps, fill: Fill) -> Iterator[np.ndarray]:
         for others in (axis,), tuple(other for other in range(4) if other != axis):
             total, count = ((x * observed).sum(others, keepdims=True) for x in (detail, np.float32(1)))
             yield logarithm((total + typical) / (count + 1))
+    if (
+        gaps.cloudy and apart
+    ):  # a map that differs from the next where it is seen does so under its clouds too
+        change = planes - blurred(planes, 3, apart[:1])
+        change = np.abs(change - blurred(change, 15)) * observed
+        yield logarithm(_spread_into_gaps(gaps, blurred(change, 9), blurred(1 - missing, 9), observed))
+        total, count = (each.sum(near, keepdims=True) for each in (change, 1 - missing))
+        yield logarithm((total + typical) / (count + 1))
     if gaps.labelled:  # counts and flows vary more where they are high
         yield logarithm(planes - gaps.floor)
     if fill.rivals:

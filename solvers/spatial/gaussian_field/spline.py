@@ -58,7 +58,9 @@ class Spline:
     slopes. Wider ones are bridged as by a membrane, which never overshoots.
     """
 
-    def __init__(self, observed: np.ndarray, inside: np.ndarray, stiffness: float, links: Links = ISOTROPIC) -> None:
+    def __init__(
+        self, observed: np.ndarray, inside: np.ndarray, stiffness: float, links: Links = ISOTROPIC
+    ) -> None:
         self._unknown = unknown = inside & ~observed
         laplacian = _laplacian(inside, ndimage.maximum_filter(unknown, 3) & inside, links)
         rows = laplacian[np.flatnonzero(unknown)]
