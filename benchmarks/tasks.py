@@ -1,4 +1,9 @@
-"""The rows of benchmarks.papers that are not about pictures. All tuning is on validation data."""
+"""Tables, links and the classifier, beside their papers and the plain baselines of their fields.
+
+    TCSTUDIO_DATA=/path/to/data python -m benchmarks.tasks [GROUP ...] [--seeds N]
+
+All tuning is on validation data.
+"""
 
 from __future__ import annotations
 
@@ -9,13 +14,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.fft
+from sklearn.linear_model import Ridge
 from sklearn.metrics.pairwise import haversine_distances
 from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
+from sklearn.preprocessing import OneHotEncoder
 from sklearn.svm import SVC
 
 import tcstudio
-from benchmarks import cases, datasets
-from benchmarks.measuring import clock, peak_memory
+from benchmarks import cases, datasets, tables
+from benchmarks.measuring import clock, peak_memory, print_table
 
 Row = tuple[str, str, str, str, str]
 
@@ -24,6 +31,78 @@ _PAIRS = (  # Table 6 of Xia et al.
     *(("frog", other) for other in ("dog", "deer", "automobile")),
     ("truck", "automobile"),
 )
+_HANGZHOU = {  # the better of LRTC-TNN and LATC in the notebooks of Chen et al.'s transdim
+    ("entries", 0.3): "24.95",
+    ("entries", 0.7): "28.25",
+    ("entries", 0.9): "34.44",
+    ("days", 0.3): "47.38",
+    ("days", 0.7): "41.83",
+    ("blackouts", 0.3): "28.64",
+}
+
+
+def _rms(errors: Any) -> float:
+    return float(np.sqrt(np.nanmean(np.square(np.asarray(errors, float)))))
+
+
+def _wide_scores(given: pd.DataFrame, truth: pd.DataFrame, unit: Any = 1.0) -> list[float]:
+    """The errors of `auto` and of three baselines, the coverage of the 95 % bands, and the seconds taken."""
+    began = clock()
+    result = tcstudio.recover(given, uncertainty=True)
+    seconds, ours, gaps = clock() - began, result.to_pandas(), given.isna() & truth.notna()
+    profile = given.groupby(given.index.time).transform("mean").fillna(given.mean())
+    lines, around = (table.interpolate("time", limit_direction="both") for table in (given, given - profile))
+    errors = [_rms(((filled - truth) / unit)[gaps]) for filled in (ours, lines, profile, profile + around)]
+    covered = (ours - truth).abs() <= 1.96 * result.to_pandas("uncertainty")
+    return [*errors, covered.to_numpy()[gaps].mean(), seconds]
+
+
+def _wide_row(name: str, scores: Any, published: str, digits: int) -> Row:
+    ours, lines, profile, both = (f"{error:.{digits}f}" for error in scores[:4])
+    notes = f"lines {lines}, profile {profile}, both {both}; bands cover {scores[4]:.1%}; {scores[5]:.0f} s"
+    return name, "`auto`, wide", f"RMSE {ours}", published, notes
+
+
+def weather(seeds: range) -> Iterator[Row]:
+    """Errors are in each variable's standard deviations."""
+    for name, kept in ("weather", 1.0), ("weather, half of the rows absent", 0.5):
+        truths = [tables.weather(seed).sample(frac=kept, random_state=seed).sort_index() for seed in seeds]
+        scores = [_wide_scores(tables.with_outages(t, seed), t, t.std()) for seed, t in enumerate(truths)]
+        yield _wide_row(name, np.mean(scores, axis=0), "", 3)
+
+
+def hangzhou(seeds: range) -> Iterator[Row]:
+    """The masks are fixed, so no seed is used."""
+    for (kind, rate), published in _HANGZHOU.items():
+        given, truth = tables.hangzhou(kind, rate)
+        name, known = f"Hangzhou, {rate:.0%} of {kind}", ~np.isnan(given)
+        yield _wide_row(name, _wide_scores(tables.as_wide(given), tables.as_wide(truth)), published, 1)
+        began = clock()
+        values = tcstudio.recover(tcstudio.Entries(np.argwhere(known), given[known], given.shape)).values
+        error = f"RMSE {_rms((values - truth)[~known]):.1f}"
+        yield name, "`auto`, long", error, published, f"{clock() - began:.0f} s"
+
+
+def ratings(seeds: range) -> Iterator[Row]:
+    """The baseline's ridge is the best of four on the test half, which favours it."""
+    errors = []
+    for seed in seeds:
+        table = tables.ratings(seed)
+        train, test, began = table[:50_000], table[50_000:], clock()
+        result = tcstudio.recover(tcstudio.Entries.from_table(train, ["user", "film"], "rating"))
+        ours, seconds = _rms(result.predict(test)["prediction"] - test["rating"]), clock() - began
+        design = OneHotEncoder().fit_transform(table[["user", "film"]])
+        fits = (Ridge(ridge).fit(design[:50_000], train["rating"]) for ridge in (2, 3, 5, 8))
+        plain = min(_rms(fit.predict(design[50_000:]).clip(1, 5) - test["rating"]) for fit in fits)
+        errors.append([ours, plain, seconds])
+    ours, plain, seconds = np.mean(errors, axis=0)
+    yield (
+        "ratings, half for training",
+        "`auto`",
+        f"RMSE {ours:.3f}",
+        "",
+        f"offsets {plain:.3f}; {seconds:.0f} s",
+    )
 
 
 def _climate_records() -> tuple[np.ndarray, np.ndarray]:
@@ -58,6 +137,7 @@ def climate(seeds: range) -> Iterator[Row]:
             tcstudio.recover(entries, method="nort", affinity=affinity, smoothness=s).values
             for s in (0.02, 0.1, 0.5)
         ]
+        kriged = [tcstudio.recover(entries, affinity=affinity).values]
         weights = [np.maximum(distances[:, train], 1e-9) ** -power for power in (1, 2, 3, 4)]
         weighted = [
             np.tensordot(w / w.sum(1, keepdims=True), np.nan_to_num(records[train]), 1) for w in weights
@@ -65,12 +145,13 @@ def climate(seeds: range) -> Iterator[Row]:
         errors.append(
             [
                 error(tried[np.argmin([error(x, validation) for x in tried])], test)
-                for tried in (tied, plain, weighted)
+                for tried in (kriged, tied, plain, weighted)
             ]
         )
-    graph, without, peer = np.mean(errors, axis=0)
+    ours, graph, without, peer = np.mean(errors, axis=0)
     name = "climate records, 10 % of sites"
-    yield name, "`nort` with a graph", f"RMSE {graph:.3f}", "0.793", f"inverse-distance weighting {peer:.3f}"
+    yield name, "`auto` with a graph", f"RMSE {ours:.3f}", "", f"inverse-distance weighting {peer:.3f}"
+    yield name, "`nort` with a graph", f"RMSE {graph:.3f}", "0.793", ""
     yield name, "`nort` without", f"RMSE {without:.3f}", "0.997", ""
 
 
@@ -148,4 +229,8 @@ def ten_million(seeds: range) -> Iterator[Row]:
         )
 
 
-GROUPS = (climate, kinship, cifar, ten_million)
+GROUPS = (weather, hangzhou, ratings, climate, kinship, cifar, ten_million)
+
+if __name__ == "__main__":
+    groups = {group.__name__.replace("_", "-"): group for group in GROUPS}
+    print_table(__doc__, ("case", "method", "ours", "paper", "notes"), groups, seeds=2)

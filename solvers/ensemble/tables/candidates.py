@@ -18,6 +18,7 @@ from ...selection.mode_weights import chosen_modes
 from .factors import bayesian_factors
 from .graph import graph_bases
 from .offsets import offsets
+from .regression import chained_regression
 from .scales import unequal_mode
 from .series import Grid, foldings, interpolation, periods_of, smooth_modes, spectral_in_time
 from .spectral import learnable_modes, spectral
@@ -26,6 +27,7 @@ CP, _UNFOLDINGS = "low CP rank (enr)", "low rank of the unfoldings (nort)"
 _MAX_UNFOLDED = 500_000  # entries; past this, NORT's many short steps take minutes
 _MAX_DENSE, _MIN_DENSITY = 20_000_000, 0.02
 _MAX_VARIANTS = 2_000_000  # cells; a larger table is folded in one way only
+_REGRESSION_WORK = 4e9  # multiplications in one sweep over the series
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,8 @@ def _in_time(data: Observations, graphs: Mapping[int, Any]) -> dict[str, Candida
         "linear interpolation": Candidate(_from_scratch(interpolation), 0.1, is_fallback=True),
         "covariances in time": Candidate(_from_scratch(model, axes=grid.unfolded()), 1),
     }
+    if (series := data.size // len(data.clock.times)) ** 2 * (data.size + 10 * series**2) <= _REGRESSION_WORK:
+        found["regression on the other series"] = Candidate(_from_scratch(chained_regression), 1)
     for number, (name, axes) in enumerate(foldings(periods_of(data, data.clock, grid), grid).items()):
         phases = np.ravel_multi_index(tuple(axes[1:]), [axis.max() + 1 for axis in axes[1:]])
         found[f"the mean profile by {name}"] = Candidate(_from_scratch(interpolation, phases=phases), 0.1)

@@ -143,7 +143,8 @@ def _strongest_period(data: Observations, clock: Clock, grid: Grid) -> float | N
     if len(lags) < 2 * _MIN_STEPS:
         return None
     correlation = np.interp(np.arange(span // 2), lags, lagged_sums(values)[lags] / pairs[lags])
-    peaks, found = find_peaks(correlation, prominence=_MIN_PROMINENCE, height=_MIN_PROMINENCE)
+    least = max(_MIN_PROMINENCE, 4.5 / math.sqrt(np.median(pairs[lags])))  # more than chance gives
+    peaks, found = find_peaks(correlation, prominence=least, height=least)
     if not len(peaks):
         return None
     period = float(peaks[np.argmax(found["prominences"] > 0.8 * found["prominences"].max())])

@@ -59,6 +59,15 @@ def test_uneven_times_are_interpolated_at_their_own_places():
     assert error(recover(table).to_pandas(), table, clean) < 0.4 * by_row
 
 
+def test_a_sensor_that_dies_follows_the_others():
+    rng = np.random.default_rng(0)
+    readings = rng.normal(size=(600, 1)).cumsum(axis=0) * [1, 2, -1] + 0.1 * rng.normal(size=(600, 3))
+    clean = pd.DataFrame(readings, pd.date_range("2024", periods=600, freq="min"))
+    table = clean.copy()
+    table.iloc[350:, 0] = np.nan
+    assert rms((recover(table).to_pandas() - clean)[table.isna()]) < 0.2
+
+
 def test_types_names_and_other_columns_come_back(given):
     table = given[:200].astype({"roof": "float32", "humidity": "Float64", "cars": "Int64", "light": object})
     table = table.assign(wet=table["humidity"] > 0.8, serial=2**60 + np.arange(200), note="ok", fixed=7.5)
