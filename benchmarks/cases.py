@@ -12,8 +12,6 @@ import tensorly as tl
 import tcstudio
 from benchmarks import datasets
 
-ROBUST_PCA_WEIGHTS = (0.08, 0.1, 0.125, 0.15)
-
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -111,11 +109,6 @@ def spoiled_photo(name: str, seed: int) -> Case:
     clean, rng = datasets.photo(name), np.random.default_rng(seed)
     wrong = rng.random(clean.shape) < 0.1
     return Case(clean, np.where(wrong, rng.random(clean.shape, np.float32), clean), outliers=True)
-
-
-def robust_pca(case: Case, weight: float) -> np.ndarray:
-    """TensorLy's low-rank part, with this weight on the sparse one."""
-    return tl.decomposition.robust_pca(case.damaged.astype(np.float64), reg_E=weight, verbose=0)[0]
 
 
 def spoiled_clip(seed: int) -> Case:

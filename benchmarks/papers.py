@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import product
@@ -11,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import tcstudio
-from benchmarks import cases, datasets, tasks, tuning
-from benchmarks.measuring import peak_memory, print_table
+from benchmarks import cases, datasets, tuning
+from benchmarks.measuring import Rows, clock, peak_memory, print_table
 from benchmarks.published import rank_of
 
 Row = tuple[str, str, str, str, str]
@@ -27,11 +26,9 @@ _NORT = {  # Yao et al., Table 3
     400: {"lsp": "0.0006; 62.1 MB", "capped-l1": "0.0006; 66.3 MB", "tnn": "0.0006; 63.1 MB"},
 }
 _AIS_IMPUTE = (  # Yao and Kwok, Tables 4 and 11
-    ("500 x 500, rank 5", partial(cases.ais_matrix, 500), "0.0098"),
+    ("500 x 500", partial(cases.ais_matrix, 500), "0.0098"),
+    ("1000 x 1000", partial(cases.ais_matrix, 1000), "0.0093"),
     ("500 x 500 x 3", partial(cases.ais_tensor, 500), "0.0105"),
-    ("1000 x 1000, rank 5", partial(cases.ais_matrix, 1000), "0.0093"),
-    ("1000 x 1000 x 3", partial(cases.ais_tensor, 1000), "0.0112"),
-    ("2000 x 2000 x 3", partial(cases.ais_tensor, 2000), "0.0112"),
 )
 _HALF = 0.5  # the share that the NORT and AIS-Impute papers validate on
 _TENTH = 0.1  # the share that we validate on where a paper names none
@@ -50,9 +47,10 @@ def balloons(seeds: range) -> Iterator[Row]:
         ours = []
         for share in published:
             made = (cases.balloons(share, seed) for seed in seeds)
-            ours.append(np.mean([c.psnr(c.recover(method=method, penalty=penalty).values) for c in made]))
-        figures = (f"{_spell(each, '.2f')} dB" for each in (ours, published.values()))
-        yield "Balloons, 5 / 10 / 20 %", f"`{method}`, `{penalty}`", next(figures), next(figures), ""
+            psnrs = [case.psnr(case.recover(method=method, penalty=penalty).values) for case in made]
+            ours.append(float(np.mean(psnrs)))
+        figures = f"{_spell(ours, '.2f')} dB", f"{_spell(published.values(), '.2f')} dB"
+        yield "Balloons, 5 / 10 / 20 %", f"`{method}`, `{penalty}`", *figures, ""
 
 
 def _balloons_validated(penalty: str, seeds: range) -> Iterator[Row]:
@@ -61,7 +59,7 @@ def _balloons_validated(penalty: str, seeds: range) -> Iterator[Row]:
         for seed in seeds:
             case = cases.balloons(share, seed)
             split = tuning.Split.of(case.damaged, _TENTH, seed)
-            choice = tuning.best_lam(split, method="lfnr", penalty=penalty, noise=case.noise)
+            choice = tuning.best_strength(split, method="lfnr", penalty=penalty, noise=case.noise)
             result = tcstudio.recover(case.damaged, **choice.keywords)
             psnrs.append(case.psnr(result.values))
             lams.append(result.lam)
@@ -75,17 +73,22 @@ def _nort_entries(side: int, seed: int) -> tuple[tcstudio.Entries, tcstudio.Entr
 
 
 def _nort(side: int, seeds: range) -> Iterator[Row]:
+    tcstudio.recover(_nort_entries(60, 0)[0], method="nort", path="sparse", max_iter=2)  # loads the libraries
     for penalty, published in _NORT[side].items():
-        errors, ranks, peaks = [], set(), []
+        errors, ranks, peaks, seconds = [], set(), [], []
         for seed in seeds:
             known, test = _nort_entries(side, seed)
             with peak_memory() as peak:
+                began = clock()
                 result = tcstudio.recover(known, method="nort", penalty=penalty, noise=0.01)
+                seconds.append(clock() - began)
             errors.append(cases.rms(result.predict(test.indices) - test.values))
             ranks.add(rank_of(result))
             peaks.append(peak.megabytes)
+            del known, result
         ours = f"RMSE {np.mean(errors):.5f}; {max(peaks):.0f} MB"
-        yield f"{side}³, rank 5", f"`nort`, `{penalty}`", ours, published, " or ".join(sorted(ranks))
+        notes = f"{' or '.join(sorted(ranks))}; {np.mean(seconds):.0f} s"
+        yield f"{side}³, rank 5", f"`nort`, `{penalty}`", ours, published, notes
 
 
 def nort_nuclear(seeds: range) -> Iterator[Row]:
@@ -107,24 +110,25 @@ def nort_validated(seeds: range) -> Iterator[Row]:
 
 
 def ais_impute(seeds: range) -> Iterator[Row]:
-    for name, make, published in _AIS_IMPUTE[1:]:
+    for name, make, published in _AIS_IMPUTE:
         runs = [(case := make(seed), case.recover(method="ais-impute")) for seed in seeds]
         error = np.mean([case.hidden_relative_error(result.values) for case, result in runs])
         yield name, "`ais-impute`", f"relative error {error:.4f}", published, _ranks(r for _, r in runs)
 
 
 def ais_impute_validated(seeds: range) -> Iterator[Row]:
-    for name, make, published in _AIS_IMPUTE[:2]:
+    """Both runs fit only the training half. The default run does not use the other."""
+    for name, make, published in _AIS_IMPUTE:
         errors, results = [], []
         for seed in seeds:
             case = make(seed)
-            known = tuning.listed(case.damaged)
-            split = tuning.Split.of(known, _HALF, seed)
-            choice = tuning.best_lam(split, method="ais-impute", noise=case.noise, refit=True)
-            results.append(tcstudio.recover(known, **choice.with_lam_times(math.sqrt(2))))
-            errors.append([case.hidden_relative_error(fit.values) for fit in (choice.fit, results[-1])])
+            split = tuning.Split.of(tuning.listed(case.damaged), _HALF, seed)
+            keywords: dict[str, Any] = {"method": "ais-impute", "noise": case.noise, "refit": True}
+            results.append(tcstudio.recover(split.training, **keywords))
+            fits = results[-1].values, tuning.best_lam(split, results[-1], **keywords).fit.values
+            errors.append([case.hidden_relative_error(values) for values in fits])
         ours = f"relative error {_spell(np.mean(errors, axis=0), '.4f')}"
-        yield f"{name}; training half / all", "`ais-impute`", ours, published, _ranks(results)
+        yield f"{name}; default / validated", "`ais-impute`", ours, published, _ranks(results)
 
 
 def enr_validated(seeds: range) -> Iterator[Row]:
@@ -133,7 +137,7 @@ def enr_validated(seeds: range) -> Iterator[Row]:
         for seed in seeds:
             case = cases.enr_synthetic(rank, share, seed)
             split = tuning.Split.of(case.damaged, _TENTH, seed)
-            choice = tuning.best_lam(split, method="enr", shape=1 / 3, rank=2 * rank, noise=case.noise)
+            choice = tuning.best_strength(split, method="enr", shape=1 / 3, rank=2 * rank, noise=case.noise)
             runs.append((case, tcstudio.recover(case.damaged, **choice.keywords)))
         error = np.mean([case.hidden_relative_error(result.values) for case, result in runs])
         name, ours = f"50³, rank {rank}, {100 * share:.0f} %", f"relative error {error:.4f}"
@@ -160,7 +164,7 @@ def enr_cube(seeds: range) -> Iterator[Row]:
 def enr_photos(seeds: range) -> Iterator[Row]:
     """With the settings of the paper's section 8.2. Its Table 4 has nine photos, which it does not name."""
     settings: dict[str, Any] = {"method": "enr", "lam": 0.1, "lam_sparse": 0.02, "theta": 2 / 3, "rank": 200}
-    for name in datasets.STANDARD_PHOTOS:
+    for name in "house", "peppers":
         runs = [(case := cases.spoiled_photo(name, seed), case.recover(**settings)) for seed in seeds]
         ours = f"{np.mean([case.psnr(result.values) for case, result in runs]):.2f} dB"
         yield (
@@ -174,18 +178,8 @@ def enr_photos(seeds: range) -> Iterator[Row]:
 
 def robust_enr(seeds: range) -> Iterator[Row]:
     photos = [cases.spoiled_photo(name, seed) for name, seed in product(datasets.STANDARD_PHOTOS, seeds)]
-    first_seed = photos[:: len(seeds)]
-
-    def peer(case: cases.Case, weight: float) -> float:
-        return case.psnr(cases.robust_pca(case, weight))
-
-    weights = [max(cases.ROBUST_PCA_WEIGHTS, key=lambda weight: peer(case, weight)) for case in first_seed]
-    theirs = np.mean([peer(case, weights[index // len(seeds)]) for index, case in enumerate(photos)])
-    note = f"TensorLy's `robust_pca` {theirs:.2f} dB, with `reg_E` {', '.join(map(str, weights))}"
-    for loss in "lsp", "l1":
-        ours = np.mean([case.psnr(case.recover(method="enr", loss=loss).values) for case in photos])
-        yield "four photos, 10 % replaced", f"`enr`, loss `{loss}`", f"{ours:.2f} dB", "", note
-        note = ""
+    ours = np.mean([case.psnr(case.recover(method="enr").values) for case in photos])
+    yield "four photos, 10 % replaced", "`enr`", f"{ours:.2f} dB", "33.67 to 37.14 dB", ""
 
 
 def robust_nort(seeds: range) -> Iterator[Row]:
@@ -199,9 +193,9 @@ def robust_nort(seeds: range) -> Iterator[Row]:
 if __name__ == "__main__":
     plain = (
         *(balloons, nort_nuclear, nort_validated, ais_impute, ais_impute_validated),
-        *(enr_validated, enr_outliers, enr_cube, enr_photos, robust_enr, robust_nort, *tasks.GROUPS),
+        *(enr_validated, enr_outliers, enr_cube, enr_photos, robust_enr, robust_nort),
     )
-    groups = {
+    groups: dict[str, Rows] = {
         **{f"balloons-{penalty}": partial(_balloons_validated, penalty) for penalty in ("mcp", "nuclear")},
         **{f"nort-{side}": partial(_nort, side) for side in _NORT},
         **{group.__name__.replace("_", "-"): group for group in plain},

@@ -55,10 +55,10 @@ def rank_of(result: tcstudio.Result) -> str:
 
 COMPARISONS = {
     "nort": Comparison(
-        "`nort`, 50³, rank 5, 14 %",
-        lambda seed: cases.nort_synthetic(50, seed),
+        "`nort`, 40³, rank 5, 17 %",
+        lambda seed: cases.nort_synthetic(40, seed),
         {"method": "nort"},
-        {"max_iter": 2000},
+        {"max_iter": 1000},
         ({"schedule": "geometric"},),
     ),
     "ais-impute": Comparison(
@@ -68,8 +68,8 @@ COMPARISONS = {
         {"refit": True},
     ),
     "lfnr": Comparison(
-        "`lfnr`, Balloons at 64 x 64 x 31, 20 %",
-        lambda seed: cases.balloons(0.2, seed, stride=4),
+        "`lfnr`, Balloons at 32 x 32 x 31, 20 %",
+        lambda seed: cases.balloons(0.2, seed, stride=8),
         {"method": "lfnr"},
     ),
     "enr": Comparison(

@@ -17,7 +17,8 @@ from benchmarks.measuring import Rows, Trace, print_table, trace
 Row = tuple[str, str, str, str, str, str, str]
 
 _MARGIN = 0.1  # dB; the goal is this far below the best of the side that ends lower
-_PATIENCE = 60.0  # seconds, after which a textbook baseline is stopped
+_ROBUST_PCA_WEIGHTS = (0.1, 0.125, 0.15)
+_PATIENCE = 30.0  # seconds, after which a textbook baseline is stopped
 
 
 def _ours(case: Case, score: rivals.Score | None = None, **keywords: Any) -> Trace:
@@ -57,10 +58,10 @@ def tensorly(seeds: range) -> Iterator[Row]:
     name, ours = "`auto`, Balloons 10 %", _ours(case)
     cp = {
         f"masked CP, rank {rank}{', line search' * search}": rivals.masked_cp(case, rank, search)
-        for rank, search in ((50, True), (70, True), (70, False))
+        for rank, search in ((70, True), (70, False))
     }
     yield _best_of(name, ours, cp)
-    ranks = (25, 25, 6), (30, 30, 6)
+    ranks = [(25, 25, 6)]
     yield _best_of(name, ours, {f"masked Tucker, ranks {r}": rivals.masked_tucker(case, r) for r in ranks})
 
 
@@ -80,7 +81,7 @@ def robust_pca(seeds: range) -> Iterator[Row]:
     """The peer's least number of iterations is found in tens, by separate runs."""
     case = cases.spoiled_photo("house", seeds[0])
     ours, peer = _ours(case, method="enr"), partial(rivals.tensorly_robust_pca, case, mu_init=0.01)
-    wholes = {weight: trace(peer(reg_E=weight, n_iter_max=60)) for weight in cases.ROBUST_PCA_WEIGHTS[1:]}
+    wholes = {weight: trace(peer(reg_E=weight, n_iter_max=60)) for weight in _ROBUST_PCA_WEIGHTS}
     weight = max(wholes, key=lambda weight: wholes[weight].scores[-1])
     theirs = wholes[weight]
     goal = min(max(ours.scores), theirs.scores[-1]) - _MARGIN

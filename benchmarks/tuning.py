@@ -19,6 +19,7 @@ from tcstudio.solvers.core.step import Step
 
 Data = np.ndarray | tcstudio.Entries
 
+_RATIO = math.sqrt(2)
 _MOST_STEPS = 10  # on either side of the grid's centre
 _LEAST_GAIN = 0.002  # the walk ends at a step that lowers the error by less than this fraction
 
@@ -59,28 +60,22 @@ class Choice:
     keywords: dict[str, Any]
     fit: Iterate
 
-    def with_lam_times(self, factor: float) -> dict[str, Any]:
-        """The keywords for a fit to more entries, whose noise has a larger spectral norm."""
-        return {**self.keywords, "lam": np.multiply(factor, self.keywords["lam"]).tolist()}
 
-
-def best_lam(split: Split, **keywords: Any) -> Choice:
-    """For the paper's exact model. A default run on the training entries gives theta and the first lambda."""
-    centre = tcstudio.recover(split.training, **keywords)
-    keywords.pop("shape", None)  # theta takes its place
+def best_lam(split: Split, centre: tcstudio.Result, **keywords: Any) -> Choice:
+    """For the paper's exact model, starting at the lambda of `centre`, a default run on the training part."""
 
     def at(factor: float) -> dict[str, Any]:
         return {**keywords, "lam": np.multiply(factor, centre.lam).tolist(), "theta": centre.theta}
 
-    return _walk(split, at, math.sqrt(2))
+    return _walk(split, at)
 
 
 def best_strength(split: Split, **keywords: Any) -> Choice:
     """For our default model, where lambda is `strength` times what the run finds."""
-    return _walk(split, lambda factor: {**keywords, "strength": factor}, 2)
+    return _walk(split, lambda factor: {**keywords, "strength": factor})
 
 
-def _walk(split: Split, keywords_at: Callable[[float], dict[str, Any]], ratio: float) -> Choice:
+def _walk(split: Split, keywords_at: Callable[[float], dict[str, Any]]) -> Choice:
     """Go down a geometric grid, or else up it, with warm starts, for as long as the error falls."""
     positions = np.ravel_multi_index(tuple(split.validation.indices.T), split.validation.shape)
 
@@ -94,7 +89,7 @@ def _walk(split: Split, keywords_at: Callable[[float], dict[str, Any]], ratio: f
     best = first
     for direction in -1, 1:
         for distance in range(1, _MOST_STEPS + 1):
-            error, choice = visit(ratio ** (direction * distance), best.fit.step)
+            error, choice = visit(_RATIO ** (direction * distance), best.fit.step)
             if not error < (1 - _LEAST_GAIN) * least:
                 break
             least, best = error, choice
