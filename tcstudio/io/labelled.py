@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from tcstudio.base import memory
 from tcstudio.base.errors import InputError, RecoveryWarning
 from tcstudio.data.entries import real_array
 from tcstudio.data.scene import Scene
@@ -21,6 +22,7 @@ from tcstudio.io.stored import is_real
 from tcstudio.io.wording import spell_list
 
 _HELD_ENTRIES = 4_000_000  # chunked data up to this size is read at once
+_COPIES = 8  # that a run in one piece needs at least
 _PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 _RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
 
@@ -104,7 +106,10 @@ class Labelled:
             return np.stack([_decoded(array, box[:-1]) for array in arrays[box[-1]]], -1, dtype=dtype)
 
         values = Piecewise(self.layout.shape, dtype, fetch)
-        if any(array.chunks or "preferred_chunks" in array.encoding for array in arrays) and self._is_large:
+        is_chunked = any(array.chunks for array in arrays) and values.size > _HELD_ENTRIES
+        if (
+            is_chunked or _COPIES * values.nbytes > memory.available_memory()
+        ):  # a file's are read on demand too
             return values
         return fetch(tuple(map(slice, self.layout.shape)))
 
@@ -164,10 +169,6 @@ class Labelled:
         ours = {*source.coords, *(source.data_vars if self.variables else [source.name or "recovered"])}
         if lost := sorted(map(repr, theirs - ours)):
             raise InputError(f"{path.name} would lose {spell_list(lost)}: choose another name.")
-
-    @property
-    def _is_large(self) -> bool:
-        return int(np.prod(self.layout.shape)) > _HELD_ENTRIES
 
     def _arrays(self) -> list[Any]:
         arrays = [self.source[name] for name in self.variables] or [self.source]
