@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -100,7 +101,7 @@ class SparsePlusLowRank:
 
     def contract(self, other: np.ndarray, mode: int) -> np.ndarray:
         right = transposed_unfolding(other, mode)
-        total = sum(piece @ right for piece in self.pattern.unfolding(self.values, mode))
+        total = reduce(np.add, (piece @ right for piece in self.pattern.unfolding(self.values, mode)))
         del right
         for part in self.parts:
             total += part.contract(other, mode)

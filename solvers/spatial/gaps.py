@@ -113,8 +113,8 @@ class Gaps:
     def depth(self, observed: np.ndarray) -> np.ndarray:
         """The distance from each entry to the nearest observed one along `near_axes`, or else infinity."""
         if len(self.near_axes) == 1:
-            index, before, after = _nearest(observed, self.near_axes[0])
-            sides = (np.where(side < 0, np.inf, np.abs(side - index)) for side in (before, after))
+            places, before, after = _nearest(observed, self.near_axes[0])
+            sides = (np.where(side < 0, np.inf, np.abs(side - places)) for side in (before, after))
             return np.minimum(*sides).astype(np.float32)
         maps = self.as_maps(observed)
         depths = np.full(maps.shape, np.inf, np.float32)

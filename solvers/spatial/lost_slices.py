@@ -37,10 +37,10 @@ class Variogram:
         first = max(len(stack) - _MAX_COMPARED, 0) // 2
         part, size = slice(first, first + _MAX_COMPARED), stack[0].size
         pixels = np.random.default_rng(0).integers(size, size=min(size, _MAX_PIXELS))
-        sample = stack[part][:, *np.unravel_index(pixels, stack.shape[1:])]
+        sample = np.moveaxis(stack[part], 0, -1)[np.unravel_index(pixels, stack.shape[1:])].T
 
         def error(variogram: Variogram) -> float:
-            inverse = np.linalg.inv(variogram._system(places[part]))[:-1, :-1]
+            inverse = np.linalg.inv(variogram.system(places[part]))[:-1, :-1]
             return float(np.abs(inverse @ sample / np.diag(inverse)[:, None])[1:-1].mean())
 
         best = min((cls(*pair) for pair in product(_POWERS, _NUGGETS)), key=error)
@@ -51,13 +51,13 @@ class Variogram:
         after, reach = int(np.searchsorted(places, place)), 1 if self == Variogram() else _REACH
         near = slice(max(after - reach, 0), after + reach)
         target = np.append(self._at(places[near] - place), 1)
-        solution = np.linalg.solve(self._system(places[near]), target)
+        solution = np.linalg.solve(self.system(places[near]), target)
         return near, solution[:-1].astype(np.float32), float(solution @ target)
 
     def _at(self, distance: np.ndarray) -> np.ndarray:
         return self.nugget + 1e-6 + np.abs(distance) ** self.power
 
-    def _system(self, places: np.ndarray) -> np.ndarray:
+    def system(self, places: np.ndarray) -> np.ndarray:
         system = np.pad(self._at(places[:, None] - places), (0, 1), constant_values=1)
         np.fill_diagonal(system, 0)
         return system

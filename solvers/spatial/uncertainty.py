@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import ndimage
@@ -120,7 +121,7 @@ def _signs(gaps: Gaps, fill: Fill) -> Iterator[np.ndarray]:
     if gaps.labelled:  # counts and flows vary more where they are high
         yield logarithm(planes - gaps.floor)
     if fill.rivals:
-        disagreement = sum(np.abs(rival - planes) for rival in fill.rivals) / np.float32(len(fill.rivals))
+        disagreement = reduce(np.add, (np.abs(rival - planes) for rival in fill.rivals)) / len(fill.rivals)
         yield logarithm(blurred(disagreement, 3))
         yield logarithm(blurred(disagreement, 11))
 

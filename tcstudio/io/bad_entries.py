@@ -74,7 +74,7 @@ def mark_bad(data: Scene | ArrayLike, bad: str) -> Scene:
     >>> import tcstudio
     >>> tcstudio.mark_bad([[1, 2, 3], [4, 5, 99]], "column 0, above 50").values
     array([[nan,  2.,  3.],
-           [nan,  5., nan]], dtype=float32)
+           [nan,  5., nan]])
     """
     scene = as_scene(data)
     values = np.array(real_array(scene.values, "the data"), order="C")

@@ -69,7 +69,9 @@ def _draw(picture: np.ndarray, covered: np.ndarray, ladybird: _Ladybird, time: f
     size = ladybird.size * len(picture)
     box = tuple(slice(max(0, int(at - 1.7 * size)), max(0, int(at + 1.7 * size) + 1)) for at in place)
     patch = picture[box]
-    down, right = ((axis[box] - at) / size for axis, at in zip(np.indices(covered.shape), place, strict=True))
+    down, right = (
+        (axis - at) / size for axis, at in zip(np.indices(covered.shape)[:, *box], place, strict=True)
+    )
     ahead, aside = down * heading[0] + right * heading[1], down * heading[1] - right * heading[0]
     out = np.abs(aside)
 

@@ -235,7 +235,7 @@ class _Shrinker:
         kept = np.maximum(after[:rank], 1e-12)
         pictures = pictures[:rank] * (kept / np.maximum(before[:rank], 1e-12)).astype(np.float32)[:, None]
         pictures = pictures.reshape(rank, *flat.shape) * model.levels
-        pictures = filled(pictures, ~weights.any(axis=0))
+        pictures = filled(pictures, np.logical_not(weights.any(axis=0)))
         ridge = (regulariser.slope(kept) / kept).astype(np.float32)
         model = Background(pictures, mixing[:, :rank], offsets, model.levels, ridge)
         return _across_gaps(model, weights), Spectrum(before, after, regulariser), misfit

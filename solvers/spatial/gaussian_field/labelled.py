@@ -135,7 +135,7 @@ class _Fit:
             weight = 1 if log_variance is None else np.exp(-log_variance.mean(axis, keepdims=True) / 2)
             fibres = (np.moveaxis(part * weight, axis, 0).reshape(part.shape[axis], -1) for part in parts)
             turn = self._cosines[axis] @ self._bases[axis].T
-            covariance = turn @ sum(each @ each.T for each in fibres).astype(np.float64) @ turn.T
+            covariance = turn @ np.sum([each @ each.T for each in fibres], axis=0, dtype=np.float64) @ turn.T
             covariance += _SHRINKAGE * self._likeness[axis] * (np.diag(np.diag(covariance)) - covariance)
             vectors = np.linalg.eigh(covariance).eigenvectors[:, ::-1]
             self._bases[axis] = (vectors.T @ self._cosines[axis]).astype(np.float32)

@@ -57,7 +57,7 @@ class RegressionKriging:
         for done in range(rounds):
             if held is not None and done == rounds - 1:
                 self._choose_stiffness(values, observed, self._gaps.as_maps(held))
-            for number, index in enumerate(todo):
+            for number, index in enumerate(todo.tolist()):
                 yield (done + number / len(todo)) / rounds
                 self._maps[index] = self._filled(index, observed, [self.stiffness])[0]
         for kind in range(self._variables):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 from tcstudio.base.errors import InputError
 from tcstudio.lab.labels import SYMBOLS
@@ -69,4 +69,4 @@ class Control:
 
 
 def _is_number(value: Any) -> bool:
-    return not isinstance(value, bool) and bool(isinstance(value, Real) and abs(value) < 1e300)
+    return not isinstance(value, bool) and isinstance(value, Real) and -1e300 < cast(float, value) < 1e300

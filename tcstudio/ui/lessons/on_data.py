@@ -165,7 +165,7 @@ def cube(title: str) -> Lesson:
     amounts = (matrix @ spectra.T).reshape(*values.shape[:2], most)
     layers = [Layer(sigma[k], amounts[..., k], spectra[k], np.ones(1)) for k in range(2)]
     band, limits = values[..., _NOISY_BAND], Tone(scene).limits((_NOISY_BAND,))
-    fixed = [*layer_panes(layers), *layer_plots(layers, scene.wavelengths)]
+    fixed: list[Pane | Plot] = [*layer_panes(layers), *layer_plots(layers, scene.wavelengths)]
     places = np.array(scene.wavelengths or range(len(mean)))
 
     def rebuilt(components: int) -> list[Pane | Plot]:
