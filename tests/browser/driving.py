@@ -16,7 +16,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[2]
-PATIENCE = 180  # seconds; only a failing test waits this long
+PATIENCE = 90  # seconds; only a failing test waits this long
 ENDLESS = "method=nort&tol=0&max_iter=1000000"
 
 

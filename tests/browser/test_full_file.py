@@ -22,7 +22,8 @@ def open_half_size(visit, query, folder):
 
 def test_the_paint_of_a_preview_lands_on_the_full_file(visit, tmp_path):
     studio, values = open_half_size(visit, "method=biharmonic", tmp_path)
-    studio.until(lambda: np.isclose(np.divide(*studio.pixels("Damaged").shape[:2]), 40 / 70, atol=0.02))
+    expect(studio.text("scaled from 80 x 140 to 40 x 70")).to_be_visible()
+    studio.pixels("Damaged")
     studio.press("Rectangle")
     studio.drag(*(studio.spot("Damaged", *pixel, (40, 70)) for pixel in [(2, 50), (12, 66)]))
     expect(studio.button("Undo")).to_be_enabled()

@@ -36,7 +36,7 @@ def test_a_cube_is_read_by_wavelength_marked_in_words_and_cleaned(visit, tmp_pat
     studio.until(lambda: np.allclose(studio.lines("Spectrum")["observed"], [lengths, cube[9, 31]]))
     expect(studio.button("Undo")).to_be_disabled()
 
-    studio.type("Bad entries", "columns 20-22 in band 3, 800 nm")
+    studio.type("Bad entries", "columns 20-22 in band 3; 800 nm")
     expect(studio.text(re.compile("marked bad.*: 2,040"))).to_be_visible()
     studio.press("Clean noise and stripes")
     studio.says("Finished")

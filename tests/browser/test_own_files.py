@@ -38,8 +38,8 @@ def test_exactly_the_painted_pixels_become_missing(visit, speckle, tmp_path):
         expect(studio.root.get_by_text(re.compile("% missing"))).not_to_have_text(before)
 
     expected = np.zeros((*SHAPE, 5), bool)
-    studio.press("Side by side")
     studio.canvas("Recovered").wait_for()
+    studio.press("Brush")
     studio.field("Size").fill("0")
     stroke("Brush", (35, 3), (35, 30))
     expected[35, 3:31] = True
@@ -56,7 +56,7 @@ def test_exactly_the_painted_pixels_become_missing(visit, speckle, tmp_path):
     stroke("Rectangle", (20, 0), (25, 9))
     expected[20:26, :10, 3] = True
     assert np.array_equal(filled(studio, speckle[1], tmp_path), expected)
-    studio.press("Show charts")
+    studio.press("Progress")
     expect(studio.card("Held-out error")).to_be_visible()
     expect(studio.card("PSNR")).to_have_count(0)
 
@@ -68,6 +68,7 @@ def test_paint_lands_on_the_pixel_under_the_pointer_when_zoomed(visit, speckle, 
     studio = visit("method=biharmonic")
     studio.open(speckle[0])
     studio.pixels("Damaged")
+    studio.press("Brush")
     studio.field("Size").fill("0")
     spot = studio.spot("Damaged", 9, 55, SHAPE)
     studio.page.mouse.move(*spot)
@@ -114,9 +115,9 @@ def test_the_variable_and_the_axes_can_be_changed_and_come_back_as_stored(visit,
     scipy.io.savemat(tmp_path / "two.mat", {"large": np.ones((30, 40, 8)), "small": small})
     studio = visit("method=biharmonic")
     studio.open(tmp_path / "two.mat")
-    studio.choose("Variable", "small")
+    studio.choose("Variable", "small (20 x 30 x 6)")
     expect(studio.text("two.mat, 20 x 30 x 6")).to_be_visible()
-    studio.choose("Axes", "rows,columns,frames")
+    studio.choose("Axes", "rows, columns, frames")
     expect(studio.text("two.mat, 6 x 20 x 30 x 1")).to_be_visible()
     studio.run()
     saved = scipy.io.loadmat(studio.download(tmp_path))["small"]

@@ -28,7 +28,8 @@ def test_a_painted_upload_repeats_by_recipe_shell_and_script(visit, tmp_path, mo
     studio.pixels("Damaged")
     studio.drag(*(studio.spot("Damaged", *pixel, (30, 50)) for pixel in ((3, 4), (20, 40))))
     expect(studio.button("Undo")).to_be_enabled()
-    studio.choose("Add damage", "missing_entries")
+    studio.press("Trial damage")
+    studio.choose("Add damage", "Random entries")
     studio.pixels("Original")
     studio.run()
     values = np.load(studio.download(tmp_path))
@@ -84,7 +85,7 @@ def test_a_steered_and_stopped_run_repeats_and_exports(visit, new_page, tmp_path
 def test_the_address_holds_the_settings(visit):
     studio = visit()
     studio.choose("Sample", "brick")
-    studio.choose("Add damage", "blocks")
+    studio.choose("Add damage", "Blocks")
     studio.choose("Method", "nort")
     studio.choose("Penalty", "scad")
     studio.type("Strength", 2.5)

@@ -81,7 +81,7 @@ def test_damage_is_previewed_and_drops_the_old_result(visit):
         "c => !c.getContext('2d').getImageData(0, 0, c.width, c.height).data.some(Boolean)"
     )
 
-    studio.choose("Add damage", "blocks")
+    studio.choose("Add damage", "Blocks")
     assert studio.changed("Damaged", lighter)[..., 3].mean() < lighter[..., 3].mean()
 
 
@@ -98,7 +98,7 @@ def test_pictures_are_upright_and_share_a_zoom_that_survives_a_run(visit, photo)
     expect(studio.text("row 7, column 80")).to_be_visible()
 
     studio.press("Trial damage")
-    studio.choose("Add damage", "scratches")
+    studio.choose("Add damage", "Scratches")
     whole = studio.pixels("Original")
     for _ in range(3):
         studio.canvas("Damaged").press("+")
@@ -189,7 +189,7 @@ def test_a_chart_answers_the_pointer_zooms_and_exports(visit, tmp_path):
     studio.until(lambda: studio.figure("PSNR", "view.model.x_range.start") < iterations[0])
 
     svg = ElementTree.parse(studio.download(tmp_path, "SVG")).getroot()
-    assert "PSNR" in "".join(svg.itertext()) and svg.findall(".//{*}path[@stroke='#4f7cf0']")
+    assert "PSNR" in "".join(svg.itertext()) and svg.findall(".//{*}path[@stroke='rgb(79,124,240)']")
     pixels = np.array(Image.open(studio.download(tmp_path, "PNG")))[..., :3]
     assert pixels.shape[1] > 3000 and (pixels == (0x4F, 0x7C, 0xF0)).all(axis=-1).sum() > 5000
 
@@ -201,7 +201,7 @@ def test_a_method_that_cannot_fill_the_gaps_warns_and_auto_explains_itself(visit
     studio = visit("method=nort&max_iter=5")
     studio.open(photo)
     studio.press("Trial damage")
-    studio.choose("Add damage", "missing_rows")
+    studio.choose("Add damage", "Dead rows")
     studio.run()
     expect(studio.page.get_by_role("alert")).to_contain_text(re.compile("6 of the 60 rows.*'auto'"))
 

@@ -2,6 +2,7 @@
 
 import { connect, follow, h, icon, newestOnly, setText, sleep } from "./dom.js";
 import { keepFocus } from "./focus.js";
+import { closeMenus } from "./menus.js";
 
 const SHORTEST_PERIOD = 0.2;
 const A_DAY = 86_400;
@@ -68,6 +69,7 @@ export function render({ model, view }) {
   if (sidebar) frame.append(h("aside", { ariaLabel: "Settings" }, sidebar));
   frame.append(h("main", {}, main), messages.element);
   keepFocus(frame);
+  closeMenus(frame);
 
   let removed = false;
   const poll = newestOnly(async () => {

@@ -3,9 +3,10 @@
 import { arrange, connect, dot, follow, h, setText } from "./dom.js";
 
 function Row({ name, colour, cells, opens }, act) {
-  const tick = h("input", { type: "checkbox", ariaLabel: `Show ${name}` });
+  const tick = h("input", { type: "checkbox", ariaLabel: `Show ${name}`, title: "Show this run in the pictures and charts." });
   tick.onchange = () => act([name, tick.checked ? "show" : "hide"]);
-  const open = h("button.plain", { ariaLabel: `Open ${name}`, onclick: () => act([name, "open"]) }, "Open");
+  const title = "Open this run's settings in the Recover tab.";
+  const open = h("button.plain", { ariaLabel: `Open ${name}`, title, onclick: () => act([name, "open"]) }, "Open");
   const columns = cells.map(() => h("td"));
   const heading = h("th", { scope: "row" }, h("label", {}, tick, dot(colour), name));
   const element = h("tr", {}, heading, ...columns, h("td", {}, opens && open));
@@ -36,7 +37,7 @@ export function render({ model }) {
   const show = (field) => {
     if (String(field.columns) !== String(latest.columns)) {
       const headings = field.columns.map((name, column) =>
-        h("button", { onclick: () => sortBy(column) }, name),
+        h("button", { title: "Sort by this column.", onclick: () => sortBy(column) }, name),
       );
       head.replaceChildren(...headings.map((button) => h("th", { scope: "col" }, button)), h("td"));
       [views, order] = [new Map(), null];
