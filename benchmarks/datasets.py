@@ -34,6 +34,10 @@ def table(name: str) -> Path:
     return _file(f"tables/{name}")
 
 
+def real(name: str) -> Path:
+    return _file(f"real/{name}")
+
+
 def _unit(values: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(values / values.max(), np.float32)
 

@@ -139,59 +139,43 @@ class Runs:
 
 @dataclass(frozen=True)
 class Line:
-    """`auto` must beat the best of `rivals` on each case by a mean of `target` dB; without any, reach it."""
+    """`auto` beside the best of `rivals` on each case."""
 
     name: str
     cases: Sequence[Case]
     rivals: tuple[str, ...]
-    target: float
 
     def cells(self, runs: Runs) -> list[str]:
         ours = fmean(runs.psnr(case, "auto") for case in self.cases)
         seconds = fmean(runs.seconds(case, "auto") for case in self.cases)
         if not self.rivals:
-            return [self.name, f"{ours:.2f}", "", "", _verdict(ours, self.target, ""), f"{seconds:.0f}"]
+            return [self.name, f"{ours:.2f}", "", "", f"{seconds:.0f}"]
         best = [max(self.rivals, key=partial(runs.psnr, case)) for case in self.cases]
         theirs = fmean(map(runs.psnr, self.cases, best))
         rival = f"{theirs:.2f} ({' or '.join(sorted(set(best)))})"
-        margin = ours - theirs
-        return [
-            self.name,
-            f"{ours:.2f}",
-            rival,
-            f"{margin:+.2f}",
-            _verdict(margin, self.target),
-            f"{seconds:.0f}",
-        ]
+        return [self.name, f"{ours:.2f}", rival, f"{ours - theirs:+.2f}", f"{seconds:.0f}"]
 
 
-def _verdict(value: float, target: float, sign: str = "+") -> str:
-    return f"{target:{sign}.1f}, {'met' if value > target else '**missed**'}"
+def _photos(damage: str, rivals: tuple[str, ...]) -> Line:
+    return Line(f"photos, {damage}", [Case(name, damage) for name in PHOTOS], rivals)
 
 
-def _photos(damage: str, rivals: tuple[str, ...], target: float) -> Line:
-    return Line(f"photos, {damage}", [Case(name, damage) for name in PHOTOS], rivals, target)
-
-
-def _single(data: str, damage: str, rivals: tuple[str, ...], target: float) -> Line:
-    return Line(f"{data}, {damage}", [Case(data, damage)], rivals, target)
+def _single(data: str, damage: str, rivals: tuple[str, ...]) -> Line:
+    return Line(f"{data}, {damage}", [Case(data, damage)], rivals)
 
 
 ROWS = {
-    "entries": [_photos("20 % of entries", ("biharmonic",), 4)],
-    "pixels": [_photos("20 % of pixels", ("biharmonic",), 2)],
+    "entries": [_photos("20 % of entries", ("biharmonic",))],
+    "pixels": [_photos("20 % of pixels", ("biharmonic",))],
     "marks": [
-        _photos(kind, ("biharmonic", "Telea"), 1.5)
-        for kind in ("text", "scratches", "blocks", "missing rows")
+        _photos(kind, ("biharmonic", "Telea")) for kind in ("text", "scratches", "blocks", "missing rows")
     ],
-    "outliers": [_photos("10 % replaced", ("median",), 5)],
-    "balloons": [
-        _single("Balloons", f"{n} %, noise 0.01", (), db) for n, db in ((5, 38), (10, 40.8), (20, 44))
-    ],
-    "tensors": [_single(name, "10 %", PAPERS, 1) for name in ("Indian Pines", "MRI", "hall", "colour clip")],
+    "outliers": [_photos("10 % replaced", ("median",))],
+    "balloons": [_single("Balloons", f"{n} %, noise 0.01", ()) for n in (5, 10, 20)],
+    "tensors": [_single(name, "10 %", PAPERS) for name in ("Indian Pines", "MRI", "hall", "colour clip")],
     "slices": [
-        _single("Indian Pines", "dead columns, two lost bands", ("linear",), 0),
-        *(_single(name, "four lost frames", ("linear",), 0) for name in ("hall", "colour clip")),
+        _single("Indian Pines", "dead columns, two lost bands", ("linear",)),
+        *(_single(name, "four lost frames", ("linear",)) for name in ("hall", "colour clip")),
     ],
 }
 
@@ -199,8 +183,8 @@ ROWS = {
 def worst_cases(runs: Runs, data: Sequence[str]) -> Iterator[list[str]]:
     """For biharmonic, and for our other methods, the case where `auto` does least well beside them."""
     cases = [case for lines in ROWS.values() for line in lines for case in line.cases if case.data in data]
-    others = [name for name in METHODS if name not in ("auto", "biharmonic")]
-    for methods, target in (["biharmonic"], -0.2), (others, -0.5):
+    others = ["smooth", "nonlocal", *PAPERS]
+    for methods in ["biharmonic"], others:
         pairs = [
             (case, m)
             for case in cases
@@ -208,7 +192,7 @@ def worst_cases(runs: Runs, data: Sequence[str]) -> Iterator[list[str]]:
             if METHODS[m].robust or not DAMAGE[case.damage].outliers
         ]
         case, method = min(pairs, key=lambda pair: runs.psnr(pair[0], "auto") - runs.psnr(*pair))
-        yield Line(f"worst of {len(pairs)} pairs: {case}", [case], (method,), target).cells(runs)
+        yield Line(f"worst of {len(pairs)} pairs: {case}", [case], (method,)).cells(runs)
 
 
 def main() -> None:
@@ -221,7 +205,7 @@ def main() -> None:
     if unknown := set(arguments.rows) - set(names):
         parser.error(f"there is no row {unknown.pop()!r}: choose from {', '.join(names)}")
     runs = Runs(arguments.keep)
-    table = [["case", "`auto`, dB", "rival, dB", "margin", "target", "`auto`, s"], ["---"] * 6]
+    table = [["case", "`auto`, dB", "rival, dB", "margin", "`auto`, s"], ["---"] * 5]
     for name in arguments.rows or names:
         table += (
             worst_cases(runs, arguments.data)

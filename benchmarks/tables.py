@@ -7,6 +7,15 @@ import pandas as pd
 
 from benchmarks import datasets
 
+HANGZHOU = {  # the better of LRTC-TNN and LATC in the notebooks of Chen et al.'s transdim
+    ("entries", 0.3): "24.95",
+    ("entries", 0.7): "28.25",
+    ("entries", 0.9): "34.44",
+    ("days", 0.3): "47.38",
+    ("days", 0.7): "41.83",
+    ("blackouts", 0.3): "28.64",
+}
+
 
 def ratings(seed: int, users: int = 943, films: int = 1682, count: int = 100_000) -> pd.DataFrame:
     """Ratings with the statistics of MovieLens-100K, in random order.
@@ -67,7 +76,7 @@ def with_outages(table: pd.DataFrame, seed: int, longest: int = 96) -> pd.DataFr
 
 def hangzhou(kind: str, rate: float) -> tuple[np.ndarray, np.ndarray]:
     """(stations, times, days) with gaps and without, under transdim's masks of entries, days or blackouts."""
-    records = np.load(datasets.table("../real/tables/hangzhou.npz"))["tensor"].transpose(0, 2, 1)
+    records = np.load(datasets.real("tables/hangzhou.npz"))["tensor"].transpose(0, 2, 1)
     stations, times, days = records.shape
     rng = np.random.RandomState(1000)
     if kind == "blackouts":

@@ -31,14 +31,6 @@ _PAIRS = (  # Table 6 of Xia et al.
     *(("frog", other) for other in ("dog", "deer", "automobile")),
     ("truck", "automobile"),
 )
-_HANGZHOU = {  # the better of LRTC-TNN and LATC in the notebooks of Chen et al.'s transdim
-    ("entries", 0.3): "24.95",
-    ("entries", 0.7): "28.25",
-    ("entries", 0.9): "34.44",
-    ("days", 0.3): "47.38",
-    ("days", 0.7): "41.83",
-    ("blackouts", 0.3): "28.64",
-}
 
 
 def _rms(errors: Any) -> float:
@@ -73,7 +65,7 @@ def weather(seeds: range) -> Iterator[Row]:
 
 def hangzhou(seeds: range) -> Iterator[Row]:
     """The masks are fixed, so no seed is used."""
-    for (kind, rate), published in _HANGZHOU.items():
+    for (kind, rate), published in tables.HANGZHOU.items():
         given, truth = tables.hangzhou(kind, rate)
         name, known = f"Hangzhou, {rate:.0%} of {kind}", ~np.isnan(given)
         yield _wide_row(name, _wide_scores(tables.as_wide(given), tables.as_wide(truth)), published, 1)
