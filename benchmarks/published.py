@@ -6,17 +6,21 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 import tcstudio
 from benchmarks import cases
 from benchmarks.measuring import clock, print_table
 
 Row = tuple[str, str, str, str, str, str]
+_FACTORS = 3, 10, 30, 100, 300
 
 
 @dataclass(frozen=True)
 class Comparison:
     """A default run, then our steps and the paper's at the lambda and theta that it found.
 
+    The paper's steps may need a larger lambda, so they also get the one of `_FACTORS` that suits them best.
     `given` goes to the runs with lambda, and each of `variants` makes one more run as published.
     """
 
@@ -35,6 +39,15 @@ class Comparison:
         for variant in {}, *self.variants:
             label = "".join(f", `{name}={value!r}`" for name, value in variant.items())
             yield self._row(case, f"`lam`, `as_published`{label}", as_published=True, **model, **variant)
+        best = self._row(case, "", as_published=True, **model)
+        for factor in _FACTORS:
+            larger = model | {"lam": np.multiply(factor, found.lam).tolist()}
+            row = self._row(case, f"`lam` times {factor}, `as_published`", as_published=True, **larger)
+            if float(row[4]) > 1.05 * float(best[4]):
+                break
+            best = min(best, row, key=lambda cells: float(cells[4]))
+        if best[1]:
+            yield best
 
     def _row(self, case: cases.Case, label: str, **keywords: Any) -> Row:
         began = clock()
