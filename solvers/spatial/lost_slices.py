@@ -74,6 +74,33 @@ def interpolate(stack: np.ndarray, present: np.ndarray, places: np.ndarray, *, l
         stack[lost] = np.tensordot(weights, stack[known[near]], 1)
 
 
+def look_past_clouds(stack: np.ndarray, present: np.ndarray, places: np.ndarray, clear: np.ndarray) -> None:
+    """Move the interpolated slices, in place, halfway to the line between each pixel's `clear` values.
+
+    The fill of a mostly cloudy date follows its few observed pixels, which are often hazy themselves.
+    `clear` covers the `present` slices only.
+    """
+    known = np.flatnonzero(present)
+    for lost in np.flatnonzero(~present):
+        split = int(np.searchsorted(known, lost))
+        if not 0 < split < len(known):
+            continue
+        earlier, later = clear[:split][::-1], clear[split:]
+        before, after = known[split - 1 - earlier.argmax(axis=0)], known[split + later.argmax(axis=0)]
+        nearest = (np.full_like(before, index) for index in known[split - 1 : split + 1])
+        shift = _line(stack, places, lost, before, after) - _line(stack, places, lost, *nearest)
+        stack[lost] += shift * (earlier.any(axis=0) & later.any(axis=0)) / 2
+
+
+def _line(
+    stack: np.ndarray, places: np.ndarray, at: int, before: np.ndarray, after: np.ndarray
+) -> np.ndarray:
+    """Each pixel in the slice `at`, on the line through its values in the slices `before` and `after`."""
+    first, last = (np.take_along_axis(stack, side[None], 0)[0] for side in (before, after))
+    share = (places[at] - places[before]) / np.maximum(places[after] - places[before], 1e-9)
+    return first + share * (last - first)
+
+
 def deviations(
     stack: np.ndarray, observed: np.ndarray, present: np.ndarray, places: np.ndarray
 ) -> np.ndarray:

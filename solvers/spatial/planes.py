@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from ..core.observations import Observations
 from ..core.step import UnsuitableError
-from .lost_slices import interpolate
+from .lost_slices import interpolate, look_past_clouds
 
 FRAMES, BANDS, ROWS, COLUMNS = range(4)
 FEW_BANDS = 4  # as in a colour picture; more make a spectrum or a volume
+_CLOUD_SIDE = 5  # pixels; a narrower gap is filled well from its own frame
 _CHUNK_SIZE = 300_000  # entries that fit the cache
 
 
@@ -93,7 +95,14 @@ class Planes:
             if planes.dtype != bool:
                 interpolate(whole.swapaxes(FRAMES, BANDS), self.present, self.all_places(BANDS), learn=learn)
                 interpolate(whole, self.present_frames, self.all_places(FRAMES), learn=learn)
+                if learn and not self.present_frames.all():
+                    look_past_clouds(whole, self.present_frames, self.all_places(FRAMES), self._clear())
         return clip.reshape(self.data.shape)
+
+    def _clear(self) -> np.ndarray:
+        """The entries of the present frames that are observed or nearly so, in all the bands of `data`."""
+        observed = _to_planes(self.data.observed)[self.present_frames]
+        return ndimage.maximum_filter(observed, (1, 1, _CLOUD_SIDE, _CLOUD_SIDE))
 
 
 @dataclass(frozen=True, eq=False)

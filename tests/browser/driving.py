@@ -168,7 +168,13 @@ class Studio:
     def spot(self, title, row, column, shape):
         """Where the centre of a pixel of an unzoomed picture is on the page."""
         self.canvas(title).scroll_into_view_if_needed()
-        box = self.until(self.canvas(title).bounding_box)
+        boxes = [None]  # the picture is fitted again a moment after the controls around it have changed
+        box = self.until(
+            lambda: (
+                boxes.append(self.canvas(title).bounding_box())
+                or (boxes[-4:] == boxes[-1:] * 4 and boxes[-1])
+            )
+        )
         scale = min(box["width"] / shape[1], box["height"] / shape[0])
         return (
             box["x"] + box["width"] / 2 + (column + 0.5 - shape[1] / 2) * scale,

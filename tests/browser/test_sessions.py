@@ -98,8 +98,10 @@ def open_run_close(server):
 def test_threads_and_memory_come_back_after_twenty_sessions(tmp_path):
     with serving(tmp_path, "tcstudio", "--no-browser") as server:
         process = psutil.Process(server.process.pid)
-        open_run_close(server)  # the first one loads the libraries
-        threads, memory = process.num_threads(), process.memory_info().rss
+        open_run_close(server)  # the first one loads the libraries, some of them while it runs
+        threads, readings = process.num_threads(), []
+        until(lambda: readings.append(process.memory_info().rss) or readings[-1] < 0.8 * max(readings))
+        memory = readings[-1]
         for _ in range(20):
             open_run_close(server)
         until(lambda: process.num_threads() < threads)  # the first session's run has gone as well

@@ -18,7 +18,8 @@ def test_a_sample_is_whole_and_as_described(name, tmp_path):
     assert re.search(r"(\d+) x (\d+)", SAMPLES[name]).groups() == tuple(
         map(str, np.atleast_3d(scene.values).shape[-3:-1])
     )
-    assert_array_equal(load(io.save(scene, tmp_path / "copy")[0]).values, scene.values)
+    lossless = "copy.npy" if scene.frame_rate else "copy"
+    assert_array_equal(load(io.save(scene, tmp_path / lossless)[0]).values, scene.values)
 
 
 def test_the_generated_tensor_has_rank_5_in_each_mode():
