@@ -146,6 +146,10 @@ class Labelled:
             original = self.source[name] if self.variables else self.source
             part = given[..., number] if self.variables else given
             array = original.transpose(*self.dimensions).copy(data=part).transpose(*original.dims)
+            if array.chunks:  # Zarr refuses chunks that straddle those in the encoding
+                array = array.chunk(
+                    original.variable.chunksizes or original.encoding.get("preferred_chunks", {})
+                )
             arrays[name] = _derived(array, self.quantity) if self.quantity else _encodable(array, original)
         if not self.variables:
             return arrays[None]

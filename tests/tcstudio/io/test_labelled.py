@@ -138,6 +138,8 @@ def test_a_store_goes_through_tiles_and_is_never_read_whole(series, tmp_path, mo
     stored = xr.open_zarr(tmp_path / "in.zarr", consolidated=False).sst
     settings = {"tile": 24, "leave_empty": wide.lat > 40.8, **QUICK}
     filled = recover(stored, **settings).to_xarray()
-    assert filled.chunks is not None
+    assert filled.chunks == stored.chunks
+    filled.to_zarr(tmp_path / "out.zarr", consolidated=False)
+    xr.testing.assert_equal(xr.open_zarr(tmp_path / "out.zarr", consolidated=False).sst, filled)
     xr.testing.assert_allclose(filled.compute(), recover(wide, **settings).to_xarray())
     xr.testing.assert_equal(filled.isnull().all(["time", "lon"]), wide.lat > 40.8)
