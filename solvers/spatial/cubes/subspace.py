@@ -85,7 +85,11 @@ class WorkingData:
         precision = np.tensordot(np.mean(subspace.spectra**2, axis=1), self.weights, 1)
         variance = np.where(self.live, 1 / np.maximum(precision, 0.05), 1).astype(np.float32)
         start = subspace.project(self.signal)
-        return start + variance * (subspace.project(self.planes) - start), variance
+        gradient = subspace.project(self.planes) - start
+        # Where a pixel has few bands a step of its variance would diverge, so an exact line search caps it.
+        curvature = np.einsum("brc,brc->rc", self.weights, np.tensordot(subspace.spectra, gradient, 1) ** 2)
+        exact = np.sum(gradient**2, axis=0) / (curvature + np.float32(1e-20))
+        return start + np.minimum(variance, exact) * gradient, variance
 
 
 def _band_covariance(planes: np.ndarray, live: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from tcstudio.solvers.spatial.cubes.kernels import solve_pixels
 from tcstudio.solvers.spatial.cubes.medians import median_of_five, median_of_square
-from tcstudio.solvers.spatial.cubes.subspace import principal_axes
+from tcstudio.solvers.spatial.cubes.subspace import Subspace, WorkingData, principal_axes
 
 seeds = st.integers(0, 10**6)
 
@@ -37,3 +37,15 @@ def test_the_axes_above_the_noise_span_the_planted_spectra():
     axes, _ = principal_axes(np.cov(pixels.T), len(pixels), 20)
     assert axes.shape == (40, 3)
     assert np.linalg.svd(axes.T @ spectra, compute_uv=False).min() > 0.99
+
+
+@given(seeds, st.floats(0.05, 1))
+def test_the_components_fit_no_pixel_worse_than_the_estimate_that_they_start_from(seed, share):
+    rng, ones = np.random.default_rng(seed), np.ones(20)
+    subspace = Subspace(0 * ones, ones, np.linalg.qr(rng.normal(size=(20, 8)))[0], ones)
+    values, weights = rng.normal(size=(20, 6, 6)), (rng.random((20, 6, 6)) < share) / share
+    start = subspace.expand(rng.normal(size=(8, 6, 6)))
+    data = WorkingData(start + weights * (values - start), ones, weights.any(axis=0), start, weights)
+    moved = subspace.expand(data.components(subspace)[0])
+    before, after = (np.sum(weights * (values - each) ** 2, axis=0) for each in (start, moved))
+    assert np.all(after <= before + 1e-6)
