@@ -19,7 +19,7 @@ from .subspace import MOST_COMPONENTS, Subspace
 
 Solver = Callable[[Observations], Steps]
 
-GENERAL_SHARE = 0.7
+_GENERAL_SHARE = 0.7  # or the fraction that is missing, if that is larger
 _UNEVEN = 0.8  # with less of the weight than this in place, the gaps are first filled from a pilot
 _MANY_GAPS = 0.35  # of the entries
 _HIGH_RANK, _NOISY = 0.55, 0.1  # of the bands, and of a band's spread
@@ -41,7 +41,8 @@ class Restored:
         That of the error outside them, in noise variances.
     targets : int
         How many pixels kept a spectrum outside the subspace.
-    used_general : bool
+    general_share : float
+        The weight of the general solver's estimate.
     """
 
     planes: np.ndarray
@@ -50,7 +51,7 @@ class Restored:
     errors: np.ndarray
     unexplained: float
     targets: int
-    used_general: bool
+    general_share: float
 
     def deviations(self) -> np.ndarray:
         """The standard deviation of each entry's error."""
@@ -97,20 +98,21 @@ class Restorer:
             yield from self._inpaint(clean, live)
             errors += _hole_errors(clean, live)
         planes = subspace.expand(clean)
-        if general := self._needs_general(subspace.rank):
-            planes += np.float32(GENERAL_SHARE) * ((yield from self._by_general(levels)) - planes)
+        if general := self._general_share(subspace.rank):
+            planes += np.float32(general) * ((yield from self._by_general(levels)) - planes)
         targets = self._give_back(planes, levels, is_given=known is None)
         # Each spectrum is fitted to noisy pixels, and a component just under the noise's edge is lost.
         outside = (subspace.rank + 1) / live.sum() + 1 / np.sqrt(live.sum() * len(planes))
         planes = fit.stray.within_limits(planes)
         return Restored(planes, subspace, blend.weights, errors, outside, targets, general)
 
-    def _needs_general(self, rank: int) -> bool:
+    def _general_share(self, rank: int) -> float:
         fit = self.fit
         if self.general is None or not self.wanted.any():
-            return False
+            return 0.0
         is_high_rank = rank > _HIGH_RANK * len(fit.signal) and np.median(fit.levels.variance) > _NOISY**2
-        return bool(is_high_rank or fit.usable[:, self.wanted].mean() < 1 - _MANY_GAPS)
+        missing = 1 - float(fit.usable[:, self.wanted].mean())
+        return max(_GENERAL_SHARE, missing) if is_high_rank or missing > _MANY_GAPS else 0.0
 
     def _by_general(self, levels: Levels) -> Generator[None, None, np.ndarray]:
         """The general solver's estimate from the trusted entries, whitened and without their stripes."""

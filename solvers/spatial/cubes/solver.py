@@ -17,7 +17,7 @@ from .bands import Bands
 from .components import PRIORS, Denoiser
 from .findings import Findings
 from .fit import RANKS, Fit
-from .restore import GENERAL_SHARE, Restored, Restorer, Solver
+from .restore import Restored, Restorer, Solver
 from .sensor import Sample, Sensor
 
 SENSOR_FIT, COMPONENTS = "noise and faults", "component images"
@@ -238,8 +238,8 @@ def _describe(restored: Restored) -> str:
     )
     rank, count = restored.subspace.rank, restored.targets
     rare = f" A spectrum of their own was kept at {count:,} pixel{'s' * (count > 1)}." if count else ""
-    if restored.used_general:
-        rare += f" The components alone say too little, so {GENERAL_SHARE:.0%} comes from the general models."
+    if share := restored.general_share:
+        rare += f" The components alone say too little, so {share:.0%} comes from the general models."
     return f"The bands are mixtures of {rank} component{'s' * (rank > 1)}, denoised by {blend}.{rare}"
 
 
