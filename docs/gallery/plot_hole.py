@@ -11,7 +11,7 @@ import numpy as np
 
 import tcstudio
 
-wall = tcstudio.sample("brick").values[..., 0]
+wall = tcstudio.sample("brick").values
 rows, columns = np.indices(wall.shape)
 holed = np.where(np.hypot(rows - 128, columns - 128) < 36, np.nan, wall)
 
