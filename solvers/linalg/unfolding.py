@@ -49,7 +49,8 @@ def mode_product(tensor: np.ndarray, matrix: np.ndarray, mode: int) -> np.ndarra
     shape = (*tensor.shape[:mode], len(matrix), *tensor.shape[mode + 1 :])
     if blocks.shape[2] == 1:
         return (blocks[:, :, 0] @ matrix.T).reshape(shape)
-    if blocks.shape[2] < _SHORT_RUN:
+    # From a very low rank, the result is so much larger than the work that a copy of it never pays.
+    if blocks.shape[2] < _SHORT_RUN and len(matrix) < _SHORT_RUN * blocks.shape[1]:
         return fold(matrix @ unfold(tensor, mode), mode, shape)
     return (matrix @ blocks).reshape(shape)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 
 import numpy as np
@@ -64,6 +65,8 @@ def _from_entries(entries: Entries) -> Observations:
     positions, values = flat_positions(entries.indices, entries.shape), entries.values
     if np.isnan(values).any():
         positions, values = positions[~np.isnan(values)], values[~np.isnan(values)]
+    if math.prod(entries.shape) < 2**31:  # a long list is most of a run's memory
+        positions = positions.astype(np.int32)
     order = np.argsort(positions)
     positions, values = positions[order], values[order]
     repeated = positions[1:] == positions[:-1]
