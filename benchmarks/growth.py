@@ -36,7 +36,7 @@ def _row(name: str, sizes: Sequence[Any], **keywords: Any) -> Row:
 def cube(seeds: range) -> Iterator[Row]:
     """Indian Pines with 20 % observed: every tenth band, then all 200."""
     damaged = cases.Case.sampled(datasets.indian_pines(), 0.2, 0, seeds[0]).damaged
-    for method in METHODS:
+    for method in (name for name in METHODS if name not in ("texture", "background")):
         yield _row(f"`{method}`, cube", (damaged[..., ::10].copy(), damaged), method=method)
 
 

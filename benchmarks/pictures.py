@@ -1,4 +1,4 @@
-"""Draw the README's pictures, from the real app and the gallery's scripts: `python -m benchmarks.pictures`."""
+"""Draw the README's pictures, from the app and the gallery's scripts: `python -m benchmarks.pictures`."""
 
 from __future__ import annotations
 

@@ -64,7 +64,8 @@ def recover(
         Whether some observed entries may be grossly wrong, at unknown places.
     leave_empty : array of bool, path or "never-observed", optional
         Where nothing is to be filled, such as land: True, or white in a mask file. "never-observed" stands
-        for the pixels that are missing at every date, or in every band of one picture. They come back as NaN.
+        for the pixels that are missing at every date, or in every band of one picture. For a loaded file,
+        "mask=0" names one of its variables and a value. These places come back as NaN.
     uncertainty : bool
         Also estimate a standard deviation for each entry, as `Result.uncertainty`.
     bounds : (low, high), optional

@@ -28,7 +28,10 @@ def add_arguments(parser: ArgumentParser, default_method: str = "auto", *, for_a
     add("--outliers", action="store_true", help="some observed entries may be grossly wrong")
     add("--bounds", type=_list, metavar="LOW,HIGH", help="the range of the estimates, such as 1,5 or 0,inf")
     if for_arrays:
-        meaning = f"what stays missing, such as land: {NEVER_OBSERVED}, or a mask file that is white there"
+        meaning = (
+            f"what stays missing, such as land: {NEVER_OBSERVED}, a mask file that is white there, "
+            "or a variable of IN with its value there, such as mask=0"
+        )
         add("--leave-empty", metavar="WHERE", help=meaning)
     add("--seed", type=int, metavar="N", help="of everything random; by default 0")
 

@@ -134,12 +134,13 @@ def solve(plan: Plan, interruption: Interruption, steering: Steering, *, quiet: 
 
 def _introduction(plan: Plan) -> Iterator[str]:
     shape, method = plan.problem.shape, plan.settings.method
-    size = math.prod(shape)
     if plan.problem.scene is not None:
+        size = max(math.prod(shape) - plan.problem.geometry.outside(shape), 1)
+        name = "the table" if plan.problem.table else plan.problem.scene.name
         yield from (f"note: {note}" for note in plan.problem.scene.notes)
         memory = spell_bytes(run_memory(method, shape, size - plan.missing))
         yield (
-            f"Recovering {plan.problem.scene.name} ({spell_shape(shape)}, {plan.missing / size:.1%} "
+            f"Recovering {name} ({spell_shape(shape)}, {plan.missing / size:.1%} "
             f"missing) with {method.name}, in about {memory} of memory. Ctrl-C saves the result so far."
         )
 

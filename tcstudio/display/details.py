@@ -15,6 +15,7 @@ from tcstudio.experiment.scenario import Case
 from tcstudio.io.layout import NAMES
 
 _FRAMES, _COLUMNS, _BANDS = 0, 2, 3
+_BAND = "#8f9bb0"
 _OBSERVED = "#d98a00"
 _LARGEST = 2e7  # entries; of more, only every few rows are measured
 
@@ -45,8 +46,8 @@ def _profile(case: Case, snapshot: Iterate | None, entry: Entry, axis: int, colo
         series.append(Series("recovered", colour, x, (ours := snapshot.at(positions))))
         if (deviations := uncertainty_of(snapshot)) is not None:
             reach = 1.96 * deviations.flat[positions]
-            series.append(Series("95 % band", colour, x, ours + reach, style="faint"))
-            series.append(Series("", colour, x, ours - reach, style="faint"))
+            series.append(Series("95 % band", _BAND, x, ours + reach, style="faint"))
+            series.append(Series("", _BAND, x, ours - reach, style="faint"))
     series.append(Series("observed", _OBSERVED, x, case.damaged.values.flat[positions], style="dots"))
     title = {_BANDS: "Spectrum", _FRAMES: "Time course", _COLUMNS: "Profile"}[axis]
     if axis == _FRAMES and shape[_BANDS] > 1:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -86,11 +87,7 @@ def empty_places(leave_empty: Any, scene: Scene, values: Piecewise, axes: Axes) 
             )
         return _never_observed(values, across)
     if isinstance(leave_empty, str | os.PathLike):
-        if not os.path.exists(leave_empty):  # noqa: PTH110 (Path's raises on a name that is too long)
-            raise InputError(
-                f"leave_empty must be {NEVER_OBSERVED!r} or a mask: there is no file {str(leave_empty)!r}."
-            )
-        leave_empty = load(leave_empty)
+        leave_empty = _mask_named(os.fspath(leave_empty), scene)
     if not isinstance(leave_empty, Scene):
         return broadcast_flags(leave_empty, values.shape, "leave_empty", "where nothing is to be filled")
     given = Layout(values.shape, axes)
@@ -98,6 +95,24 @@ def empty_places(leave_empty: Any, scene: Scene, values: Piecewise, axes: Axes) 
     window = scene.origin.window if scene.origin else Window.checked(given)
     marked = Mask.fitted(leave_empty, layout, window, invert=False, classes=None).missing
     return _compact(given.to_stored(marked))
+
+
+def _mask_named(name: str, scene: Scene) -> Scene:
+    """A mask file, or for "mask=0" the places where that variable of the scene's own file has that value."""
+    if os.path.exists(name):  # noqa: PTH110 (Path's raises on a name that is too long)
+        return load(name)
+    condition = re.fullmatch(r"(.+?)\s*==?\s*(-?\d+)", name)
+    if not (condition and scene.origin and scene.origin.inputs and scene.origin.inputs[0].names):
+        raise InputError(
+            f"leave_empty must be {NEVER_OBSERVED!r}, a mask, or a variable of the data's file with its "
+            f"value there, such as 'mask=0': there is no file {name!r}."
+        )
+    flags = load(scene.origin.inputs[0].names[0], variable=condition[1])
+    if not (places := flags.values == int(condition[2])).any():
+        raise InputError(
+            f"The variable {condition[1]!r} is nowhere {condition[2]}, so nothing would stay empty."
+        )
+    return replace(flags, values=places.astype(np.float32))
 
 
 def unobserved_region(values: Piecewise, axes: Axes) -> float:

@@ -39,6 +39,11 @@ def read(path: Path, variable: str | None, resources: ExitStack) -> Stored:
         # Raw values can begin like any signature, but cube.hdr does not describe the cube.npy beside it.
         if header and (format is None or (not names_a_format(path) and envi.fits(header, path))):
             return envi.read(header, path, variable)
+        if format is None and path.suffix.lower() in (".csv", ".tsv"):
+            raise InputError(
+                f"{path.name} is a table. Fill it with `tcstudio recover` or `tcstudio complete`, "
+                "or pass it to tcstudio.recover as a DataFrame."
+            )
         if format is None or format.read is None:
             raise InputError(f"{path.name} is in no known format: {SUPPORTED}. ENVI data needs its .hdr too.")
         return format.read(path, variable, resources)

@@ -8,6 +8,7 @@ from typing import Any
 from tcstudio.base.errors import InputError
 from tcstudio.damage.spec import Damage
 from tcstudio.data.scene import Scene
+from tcstudio.io.samples import SAMPLES
 from tcstudio.methods.settings import Settings
 from tcstudio.solvers.core.model import FittedModel
 
@@ -39,10 +40,15 @@ def displaced_by(
 
 
 def tied_to(old: Scene, new: Scene, choice: Settings) -> list[str]:
-    """The settings that belong to the old data, and mean nothing for the new."""
+    """The settings that belong to the old data, and mean nothing for the new.
+
+    One file's cleaning must not change the sound pixels of the next.
+    """
     if (old.name, old.values.shape) == (new.name, new.values.shape):
         return []
     names = ["leave_empty", "bounds", *(["noise"] if isinstance(choice.noise, tuple) else [])]
+    if old.name != new.name and old.name not in SAMPLES and old.origin and new.origin:
+        names += ["noise", "outliers", "uncertainty"]
     if old.values.ndim != new.values.ndim:
         names += [each.name for each in choice.method.options.values() if each.kind in ("modes", "object")]
     return names

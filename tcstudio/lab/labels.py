@@ -32,7 +32,8 @@ def describe_settings(settings: Mapping[str, Any], modes: tuple[str, ...]) -> st
 
 
 def describe_options(options: Mapping[str, Any]) -> str:
-    return ", ".join(f"{SYMBOLS.get(name, name)} {_spell(value)}".strip() for name, value in options.items())
+    names = SYMBOLS | {"leave_empty": "empty:"}
+    return ", ".join(f"{names.get(name, name)} {_spell(value)}".strip() for name, value in options.items())
 
 
 def describe_model(lam: Any, theta: Any) -> str:

@@ -129,7 +129,8 @@ class Marking:
         if (strokes := (*filter(None, [self._found]), *own)) != self._strokes:
             self._go(strokes)
         self.remark = (
-            f"Marked {percent(share)} of the picture as flaws. Correct that with the eraser and the brushes."
+            f"Marked {percent(share)} of the picture as flaws. Drag the divider to see them all, "
+            "and correct them with the eraser and the brushes."
             if share
             else "No flaws were found. Raise the sensitivity, or paint over them."
         )

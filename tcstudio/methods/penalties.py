@@ -17,7 +17,14 @@ _KNEE = "How large a singular value must be before it is spared; smaller is more
 BUILT_IN = (
     PenaltyKind("nuclear", "Convex: shrinks all singular values by the same amount.", penalties.Nuclear),
     _penalty("capped-l1", "Shrinks small singular values only.", penalties.CappedL1, _KNEE, 0.01, 1000),
-    _penalty("lsp", "Log-sum: the larger the value, the less.", penalties.LogSum, _KNEE, 0.01, 1000),
+    _penalty(
+        "lsp",
+        "Log-sum: shrinks a large singular value less than a small one.",
+        penalties.LogSum,
+        _KNEE,
+        0.01,
+        1000,
+    ),
     _penalty(
         "tnn",
         "Truncated nuclear norm: spares a fixed number of singular values.",

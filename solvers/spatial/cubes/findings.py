@@ -70,8 +70,11 @@ class Findings:
         for name in _LINES:
             if (flags := getattr(self, name)).any():
                 fault, lines = name.split("_")
-                where = f"{_spell(lines, flags.any(axis=1))}, in {_spell('bands', flags.any(axis=0))}"
-                sentences.append(f"{fault.capitalize()} {lines}, {flags.sum():,} over all bands: {where}.")
+                places, bands = flags.any(axis=1), flags.any(axis=0)
+                which = _spell(lines, places)
+                if places.mean() > 0.5:  # a list of nearly all of them would say nothing
+                    which = f"a mean of {flags.sum() / bands.sum():.0f} {lines} a band"
+                sentences.append(f"{fault.capitalize()}: {which}, in {_spell('bands', bands)}.")
         if (stray := self.stray.mean()) >= 5e-5:
             worst = int(self.stray.argmax())
             sentences.append(
@@ -79,7 +82,7 @@ class Findings:
             )
         if self.hopeless.any():
             sentences.append(
-                f"Hopeless, with less signal than noise or faults, so mostly inferred from the other bands: "
+                f"Hopeless, being missing or mostly noise or faults, so inferred from the other bands: "
                 f"{_spell('bands', self.hopeless)}."
             )
         return " ".join(sentences)

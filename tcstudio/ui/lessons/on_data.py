@@ -221,7 +221,8 @@ def background(title: str) -> Lesson:
         Write each frame of a fixed camera's clip as one row of a matrix $Y$. The scene is the same in every
         row, apart from the light, so it has **low rank**: here 1 or 2. What moves covers few pixels at a
         time, so it is **sparse**. Low rank alone smears the ladybirds into ghosts. With a sparse part to take
-        them, the background comes out clean, also where they stand.
+        them, the background comes out clean, also where they stand. Each frame's own exposure and colour cast
+        are not counted in the rank, and add a few singular values.
 
         Background plus foreground
         : $Y = L + S + \text{noise}$

@@ -26,7 +26,6 @@ _LABELS = {
     "max_iter": "Most iterations",
     "tol": "Tolerance",
     "exact_svd": "Exact SVD",
-    "rank": "Starting rank",
     "lam_sparse": "Sparse part's λ",
     "loss_theta": "Loss's θ",
 }

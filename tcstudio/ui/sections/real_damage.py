@@ -119,16 +119,28 @@ class _LeaveEmpty(View):
         awaits_mask = given is None and self._choice.value == _MASK
         chosen = _MASK if awaits_mask or isinstance(given, np.ndarray) else given or ""
         never = {"never observed": NEVER_OBSERVED} if shape[0] * shape[-1] > 1 else {}
-        self._choice.param.update(options={"nothing": "", **never, "a mask": _MASK}, value=chosen)
+        options = {"nothing": "", **never, **self._conditions(), "a mask": _MASK}
+        self._choice.param.update(options=options, value=chosen)
         self._mask.layout.visible = chosen == _MASK
         super().refresh()
+
+    def _conditions(self) -> dict[str, str]:
+        """For each other variable of the file that is one map, its being 0 or 1."""
+        source = self.workspace.case.source
+        if len(source.files) != 1:
+            return {}
+        plane, variables = sorted(clip_shape(source.info.shape)[1:3]), source.info.variables
+        maps = (
+            name for name in variables if sorted(variables[name]) == plane and name != source.info.variable
+        )
+        return {f"where {name} is {value}": f"{name}={value}" for name in maps for value in (0, 1)}
 
     def _about(self) -> str:
         given = self.workspace.choice.leave_empty
         return percent(given.mean()) if isinstance(given, np.ndarray) else ""
 
     def _choose(self, choice: str) -> None:
-        self.workspace.change(leave_empty=choice if choice == NEVER_OBSERVED else None)
+        self.workspace.change(leave_empty=None if choice in ("", _MASK) else choice)
 
     def _attach(self, files: Sequence[Path]) -> None:
         self.workspace.change(leave_empty=io.load(files) if files else None)

@@ -115,5 +115,5 @@ def _sentence(job: Job) -> str:
     if state == "running":
         return " · ".join(filter(None, (at, time, last.step.phase)))
     if state == "finished" and not job.was_stopped:
-        return f"Finished at {at} in {time}: {job.stop_reason}"
+        return f"Finished at {at} in {time}: {job.stop_reason}".removesuffix(": finished")
     return f"{'Stopped' if state == 'finished' else state.capitalize()} at {at} · {time}"

@@ -158,7 +158,9 @@ class RecoverTab(Tab):
         widgets.set_objects(self._extras, [view.layout for view in extras])
         self._extras.visible = bool(extras)
         watching.is_split = is_bench and self._bench.arrangement.value
-        self._notes.layout.css_classes = ["strip", "steady"] if is_bench else ["strip"]
+        self._notes.layout.css_classes = (
+            ["strip", "steady"] if is_bench and is_photo(case.scene) else ["strip"]
+        )
         if watching.is_inspecting and not self._chart_bar.visible and not is_photo(case.scene):
             self._bench.charts.value = True  # a click asks for the chart, but must not move a photo
         self._chart_bar.visible = self._charts.layout.visible = not is_bench or self._bench.charts.value

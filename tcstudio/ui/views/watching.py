@@ -15,6 +15,7 @@ from tcstudio.display.progress import progress_plots, rank_plot, reading, stage_
 from tcstudio.display.spectra import spectrum_plots
 from tcstudio.engine.snapshot import Iterate
 from tcstudio.experiment.data_kinds import is_photo
+from tcstudio.experiment.scenario import percent
 from tcstudio.lab.job import Job
 from tcstudio.lab.labels import describe_options
 from tcstudio.lab.marking import Marking
@@ -150,6 +151,11 @@ class Watching:
         settings = self._settings
         yield from truth_panes(case)
         damaged = damaged_pane(case)
+        if snapshot and settings.leave_empty is not None:
+            problem = snapshot.plan.problem
+            wanted = case.scene.values.size - problem.geometry.outside(problem.shape)
+            caption = f"{percent(snapshot.plan.missing / max(wanted, 1))} to fill"
+            damaged = Pane(damaged.title, damaged.subject, caption)
         if case.truth is None:
             damaged = MarkedPane(damaged.title, damaged.subject, damaged.caption, unpainted=case.scene.values)
         yield damaged

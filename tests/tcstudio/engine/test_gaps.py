@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import ndimage
 from scipy.interpolate import griddata
 
-from tcstudio import Damage, InputError, recover, sample
+from tcstudio import Damage, InputError, load, recover, sample
 from tcstudio.cli import main
 
 
@@ -64,6 +64,17 @@ def test_whole_days_lost_from_stations_in_no_order_follow_the_other_stations():
 def test_a_method_without_an_uncertainty_says_so():
     with pytest.raises(InputError, match="uncertainty"):
         recover([[1.0, np.nan], [2, 3]], method="nort", uncertainty=True)
+
+
+def test_land_can_be_named_by_a_variable_of_the_same_file(tmp_path):
+    sea = sample("cloudy-sea").labelled.source[:4, ::3, ::3]
+    is_sea = sea.notnull().any("time") & (sea.lon > sea.lon[5])
+    xr.Dataset({"sst": sea.where(is_sea), "mask": is_sea.astype("i1")}).to_netcdf(tmp_path / "sea.nc")
+    scene = load(tmp_path / "sea.nc", crop="2:20,0:30")
+    filled = recover(scene, method="smooth", max_iter=1, leave_empty="mask=0").to_xarray()
+    assert (filled.notnull() == is_sea[2:20, :30]).all()
+    with pytest.raises(InputError, match="nowhere 7"):
+        recover(scene, leave_empty="mask=7")
 
 
 def test_the_shell_saves_the_uncertainty_and_leaves_the_land_empty(tmp_path, monkeypatch):

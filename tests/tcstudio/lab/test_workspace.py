@@ -14,6 +14,7 @@ from tcstudio.experiment.scenario import Case, Source
 from tcstudio.io.samples import DAMAGED, SAMPLES
 from tcstudio.lab import job as job_module
 from tcstudio.lab import workspace
+from tcstudio.lab.opening import first_look, read_case
 from tcstudio.lab.url_state import from_query, to_query
 from tcstudio.lab.workspace import Workspace
 
@@ -151,3 +152,14 @@ def test_a_link_restores_the_case_and_the_settings(open_space):
     case, settings = from_query(dict(parse_qsl(to_query(space.case, space.settings) + "&utm_source=mail")))
     assert (case.source.sample, case.damage, settings) == ("low-rank", space.case.damage, space.settings)
     assert to_query(replace(case, source=Source()), settings) == ""
+
+
+def test_one_files_cleaning_does_not_pass_to_the_next(tmp_path):
+    for name in "cube", "photo":
+        np.save(tmp_path / f"{name}.npy", np.ones((20, 20, 3)))
+    cube, photo = (first_look(Source(files=(tmp_path / f"{name}.npy",))) for name in ("cube", "photo"))
+    workspace = Workspace(cube, {"noise": "auto", "outliers": True})
+    workspace.show(read_case(cube.source.reading_with(crop="0:10,0:10")))
+    assert workspace.choice.outliers
+    workspace.show(photo)
+    assert workspace.choice.changes_only_gaps
