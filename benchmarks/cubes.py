@@ -48,7 +48,7 @@ def with_mixed_noise(truth: np.ndarray, seed: int) -> np.ndarray:
         places = some(columns // 5, columns)
         cube[:, places, band] += rng.uniform(-0.25, 0.25, len(places))
     for band in some(bands // 5, bands):
-        cube[:, some(rng.integers(3, 9), columns), band] = 0
+        cube[:, some(int(rng.integers(3, 9)), columns), band] = 0
     for band in some(bands * 3 // 10, bands):
         chance = rng.random((rows, columns))
         cube[chance < 0.1, band] = chance[chance < 0.1] >= 0.05
@@ -139,7 +139,7 @@ def harm(seeds: range) -> Iterator[Row]:
         yield row(f"{name}, clean", scene(name), scene(name))
     truth = scene("reno")
     slope = np.linspace(0, 1, truth.shape[2], dtype=np.float32)
-    marks = {
+    marks: dict[str, tuple[Any, np.ndarray]] = {
         "a road down one column": (np.s_[:, 70], 0.25 + 0.1 * slope),
         "a target of 2 x 2 pixels": (np.s_[60:62, 90:92], 0.4 + 0.25 * np.sin(20 * slope)),
     }

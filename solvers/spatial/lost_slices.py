@@ -81,7 +81,7 @@ def look_past_clouds(stack: np.ndarray, present: np.ndarray, places: np.ndarray,
     `clear` covers the `present` slices only.
     """
     known = np.flatnonzero(present)
-    for lost in np.flatnonzero(~present):
+    for lost in np.flatnonzero(~present).tolist():
         split = int(np.searchsorted(known, lost))
         if not 0 < split < len(known):
             continue

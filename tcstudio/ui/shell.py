@@ -7,6 +7,7 @@ from typing import Any
 
 import param
 from panel.custom import Child
+from panel.layout import ListLike
 
 from tcstudio.base.errors import InputError
 from tcstudio.ui.assets import script, styles
@@ -56,12 +57,15 @@ class Framed(View):
         super().__init__(content.session)
         self.content, self._shows_errors = self.add(content), shows_errors
         self._stills: list[Still] = []
+        self._greeted: object = None
         self.layout = Shell(self, main=content.layout, **params)
         self.session.views.append(self)
         self.session.refresh()
+        self._has_changed = False  # since it was last shown
 
     def refresh(self) -> None:
         super().refresh()
+        self._has_changed = True
         busy = self.session.is_busy
         message = without_folders(self.workspace.error) if self._shows_errors else ""
         self.layout.param.update(busy=busy, message=message, unsaved=self.workspace.has_unsaved_work)
@@ -72,6 +76,7 @@ class Framed(View):
         """Add a notebook output that follows this view, and return its class."""
         with self.session.lock:
             self._stills.append(Still(self.still()))
+            self._has_changed = False
         return self._stills[-1].name
 
     def answer(self, request: dict[str, Any]) -> Any:
@@ -86,8 +91,23 @@ class Framed(View):
                 session.action(self.content.run)()
             case {"run": _}:
                 session.action(self.workspace.proceed)()
+            case {"hello": page} if page != self._greeted:
+                self._greeted = page
+                if self._has_changed:
+                    self._send_again()
             case {"dismiss": _}:
                 session.action(lambda: None)()
             case {"leaving": _}:
                 session.stop()
         return None
+
+    def _send_again(self) -> None:
+        """A notebook loses the changes that arrive while it is drawing a view, as under Run All Cells."""
+        shell = self.layout
+        with self.session.lock:
+            for part in shell.header, shell.sidebar, shell.main:
+                if isinstance(part, ListLike):
+                    objects, part.objects = part.objects, []
+                    part.objects = objects
+            shell.busy = not shell.busy
+            self.session.refresh()

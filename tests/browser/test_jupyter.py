@@ -21,17 +21,21 @@ CELLS = {
     'print("changed", len(rows), rows.min(), rows.max(), columns.min(), columns.max())\nown.result',
     "lesson": 'tcstudio.Studio(lesson="bias")',
 }
+RUN_ALL = (
+    "damage = tcstudio.Damage(missing_entries=0.8)\n"
+    'studio = tcstudio.Studio(tcstudio.sample("low-rank"), damage=damage, method="nort")\nstudio',
+    "studio.run()\nstudio.wait();",
+)
 SETTINGS = {
     "@jupyterlab/apputils-extension:notification": {"fetchNews": "false"},
 }
 
 
 @pytest.fixture
-def lab(new_page, tmp_path):
-    """A function that runs a cell by name, and returns the cell."""
-    cells = [
-        nbformat.v4.new_code_cell(f"import numpy as np, tcstudio\n{source}") for source in CELLS.values()
-    ]
+def lab(new_page, tmp_path, request):
+    """A function that runs a cell by name, and returns the cell. The parameter holds other cells."""
+    sources = getattr(request, "param", CELLS.values())
+    cells = [nbformat.v4.new_code_cell(f"import numpy as np, tcstudio\n{source}") for source in sources]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "test.ipynb")
     (tmp_path / "overrides.json").write_text(json.dumps(SETTINGS))
@@ -113,3 +117,14 @@ def test_a_notebook_streams_and_keeps_its_last_pictures_without_a_kernel(lab, tm
     for picture in "Recovered", "PSNR", "Rank per mode":
         expect(reopened.get_by_alt_text(picture, exact=True)).to_be_visible()
     expect(reopened.get_by_text(psnr).first).to_be_visible()
+
+
+@pytest.mark.parametrize("lab", [RUN_ALL], indirect=True)
+def test_a_run_that_ends_while_the_notebook_is_drawing_the_studio_is_shown(lab):
+    lab.page.get_by_role("menuitem", name="Run").click()
+    lab.page.get_by_text("Run All Cells", exact=True).click()
+    studio = Studio(lab.page, lab.page.locator(".jp-CodeCell").first)
+    studio.says("Finished")
+    expect(studio.button("Pause")).to_be_disabled()
+    assert studio.lines("Rank per mode")["rows"][1, -1] == 5
+    studio.pixels("Recovered")

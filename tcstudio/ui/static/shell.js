@@ -45,12 +45,17 @@ function Messages(model, ask) {
   return { element: h("div.messages", {}, refusal, silence), silence };
 }
 
+/** Wait until Python answers. A message that is sent before a notebook has opened its channel is lost. */
+function greet(ask) {
+  const hello = Math.random();
+  const probe = () => ask({ hello }, A_DAY);
+  return Promise.any([probe(), ...[0.5, 2, 5, 15].map((delay) => sleep(delay).then(probe))]);
+}
+
 /** In a notebook, stay out of sight until Python answers. Until then the still copy shows. */
 async function replaceStill(name, host, ask) {
   host.classList.add("unanswered");
-  const probe = () => ask({ hello: true }, A_DAY);
-  // A message that is sent before the notebook has opened its channel is lost.
-  await Promise.any([probe(), ...[0.5, 2, 5, 15].map((delay) => sleep(delay).then(probe))]);
+  await greet(ask);
   document.head.append(h("style", {}, `.jp-OutputArea-child:has(.${name}), .${name} { display: none }`));
   host.classList.remove("unanswered");
 }
@@ -109,5 +114,6 @@ export function render({ model, view }) {
     document.head.append(h("meta", { name: "viewport", content: "width=device-width, initial-scale=1" }));
   }
   if (model.still) replaceStill(model.still, view.el, ask).catch(() => {});
+  else if (document.body.dataset.jpThemeLight) greet(ask).catch(() => {});
   return frame;
 }

@@ -12,6 +12,7 @@ const LABEL_HEIGHT = 20;
 const SMALLEST_SIDE = 100;
 const NARROW = 215; // a caption then no longer fits beside its title
 const CLICK_SLACK = 4;
+const FIRST_PATIENCE = 2; // seconds
 
 /** The number of columns that makes `count` pictures largest in a box, and the size they then have. */
 function bestGrid(count, box, { columns, rows }, wordsHeight) {
@@ -31,9 +32,16 @@ function bestGrid(count, box, { columns, rows }, wordsHeight) {
 class Stage {
   constructor({ stage, paint }, ask) {
     Object.assign(this, { stage, slice: {}, panes: new Map(), alone: null, pointer: null });
+    let patience = document.body.dataset.jpThemeLight && FIRST_PATIENCE;
     this.fetch = newestOnly(async () => {
       const { look } = this;
-      if (look) this.receive((await ask({ look }).catch(() => null)) ?? []);
+      if (!look) return;
+      const pixels = await ask({ look }, patience).catch(() => null);
+      this.receive(pixels ?? []);
+      // A notebook loses what is sent while it is still drawing, so the first request is soon repeated.
+      const isRepeated = !pixels && patience;
+      patience = isRepeated && patience < 8 * FIRST_PATIENCE ? 2 * patience : undefined;
+      if (isRepeated) this.fetch();
     });
     this.send = async (...gesture) => {
       await ask({ gesture }).then(
