@@ -45,10 +45,12 @@ _HELPERS = """
     ]);
     window.says = async (words, pause = 50) => {
         let status;
-        while (!(status ??= all("[role=status]")[0])?.textContent.includes(words)) {
-            await new Promise((resolve) => setTimeout(resolve, pause));
-        }
-        return status.textContent;
+        const sentence = () => {
+            if (!status?.isConnected) status = all("[role=status]")[0];
+            return status?.shadowRoot.querySelector(".sentence")?.textContent;
+        };
+        while (!sentence()?.includes(words)) await new Promise((resolve) => setTimeout(resolve, pause));
+        return sentence();
     };
 """
 _RUN = """(async () => {

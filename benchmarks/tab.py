@@ -24,7 +24,7 @@ _FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --remote-debugging-port=0 --window-size=1366,911"
 )  # the window leaves 1366 x 768 for the page
-_PATIENCE = 300
+_PATIENCE = 60
 
 
 class Tab:
