@@ -41,7 +41,7 @@ def row(name: str, given: Any, truth: np.ndarray, published: str = "", **keyword
         return result.to_xarray(name).values if isinstance(given, xr.DataArray) else getattr(result, name)
 
     def error(values: np.ndarray) -> str:
-        return f"{np.sqrt(np.mean((values - truth)[hidden] ** 2)):#.3g}"
+        return f"{np.sqrt(np.mean((values - truth)[hidden] ** 2)):#.3g}".rstrip(".")
 
     (plain, seconds), (sure, longer) = timed(), timed(uncertainty=True)
     covered = np.abs(part(sure) - truth) <= 1.96 * part(sure, "uncertainty")
