@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from html import escape
 
+from tcstudio.base.loaded import is_in_notebook
 from tcstudio.cli import console
 from tcstudio.engine.snapshot import Iterate
 
@@ -87,7 +88,6 @@ def progress_bar(wanted: bool) -> Iterator[Callable[[Iterate], None]]:
     if not wanted:
         yield lambda snapshot: None
         return
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    with closing(_NotebookProgress() if hasattr(shell, "kernel") else Progress(quiet=False)) as bar:
+    with closing(_NotebookProgress() if is_in_notebook() else Progress(quiet=False)) as bar:
         yield bar.update
         bar.finish()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tcstudio.base.errors import InputError
+from tcstudio.base.loaded import is_in_notebook
 from tcstudio.data.scene import Scene
 from tcstudio.display.noise import has_band_noise, noise_plots
 from tcstudio.display.plots import RUN_COLOURS, Plot
@@ -133,6 +133,6 @@ def _holoviews() -> Any:
     import holoviews as hv
     import holoviews.plotting.bokeh
 
-    if hasattr(getattr(sys.modules.get("IPython"), "get_ipython", dict)(), "kernel"):
+    if is_in_notebook():
         hv.extension("bokeh", logo=False, inline=True)
     return hv

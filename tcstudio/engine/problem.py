@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcstudio.base.errors import InputError
+from tcstudio.base.loaded import is_instance
 from tcstudio.data.affinity import checked_affinity
 from tcstudio.data.entries import Entries, real_array, relabelled
 from tcstudio.data.scene import Scene, mode_names
@@ -175,10 +175,7 @@ def prepare(
 
 
 def _wide_table(data: Any, name: str) -> WideTable | None:
-    """pandas is slow to import, and data can only be its own if it is loaded already."""
-    if (pandas := sys.modules.get("pandas")) is None or not isinstance(
-        data, pandas.DataFrame | pandas.Series
-    ):
+    if not is_instance(data, "pandas", "DataFrame", "Series"):
         return None
     from tcstudio.data.tables.wide import WideTable
 

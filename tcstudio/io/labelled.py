@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import numpy as np
 
 from tcstudio.base import memory
 from tcstudio.base.errors import InputError, RecoveryWarning
+from tcstudio.base.loaded import is_instance
 from tcstudio.data.entries import real_array
 from tcstudio.data.scene import Scene
 from tcstudio.io.dimensions import Dimension, name_axes
@@ -28,9 +28,7 @@ _RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
 
 
 def is_labelled(data: object) -> bool:
-    """Whoever holds such an object has imported xarray, so the others need not wait for it."""
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(data, xarray.DataArray | xarray.Dataset)
+    return is_instance(data, "xarray", "DataArray", "Dataset")
 
 
 def is_chunked(data: object) -> bool:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 import time
 import uuid
 from collections.abc import Callable, Sequence
 
 import panel as pn
 
+from tcstudio.base.loaded import is_in_notebook
 from tcstudio.display.plots import Plot
 from tcstudio.display.report import still_html
 
@@ -32,8 +32,7 @@ def load_scripts() -> None:
 
 def load_scripts_if_in_notebook() -> None:
     """For a view that goes into a user's layout, which would otherwise show as text."""
-    ipython = sys.modules.get("IPython")
-    if ipython and hasattr(ipython.get_ipython(), "kernel") and not pn.state.curdoc:
+    if is_in_notebook() and not pn.state.curdoc:
         load_scripts()
 
 
