@@ -37,6 +37,16 @@ def test_the_paint_of_a_preview_lands_on_the_full_file(visit, tmp_path):
         assert np.isfinite(recovered).all() and np.array_equal(recovered != values, expected)
 
 
+def test_the_chosen_tool_outlasts_a_change_of_scale(visit, tmp_path):
+    studio, _ = open_half_size(visit, "method=biharmonic", tmp_path)
+    studio.press("Rectangle")
+    pane = studio.canvas("Damaged").element_handle()
+    studio.type("Scale", "0.25")
+    expect(studio.text("20 x 35 x 3")).to_be_visible()
+    studio.until(lambda: not pane.evaluate("canvas => canvas.isConnected"))
+    expect(studio.button("Rectangle")).to_have_attribute("aria-pressed", "true")
+
+
 def test_the_page_works_meanwhile_and_stop_ends_it(visit, tmp_path):
     studio, _ = open_half_size(visit, "method=nort&tol=0&max_iter=1000000&noise=0.1", tmp_path)
     studio.press("Run on the whole file")

@@ -24,7 +24,7 @@ export class Painter {
     const tools = segments(
       "Tool",
       offered.map(([name, label]) => [name, icon(name), h("span", {}, label)]),
-      (tool) => this.choose(tool),
+      (tool) => this.keep(tool),
     );
     tools.buttons.forEach((button, index) => Object.assign(button, { title: offered[index][2], ariaLabel: offered[index][1] }));
     const sizes = track(
@@ -56,11 +56,17 @@ export class Painter {
     };
     this.element = h("div.bar.painter", {}, tools.element, this.options, ...Object.values(this.undoers));
     this.press = tools.press;
+    this.offered = offered.map(([name]) => name);
     this.choose("pan");
   }
 
   get widening() {
     return this.tool === "flaw" ? ROUGHNESS : 1;
+  }
+
+  /** Take up the user's own choice of tool, which lasts when the picture is cropped, scaled or replaced. */
+  keep(tool) {
+    if (this.offered.includes(tool)) this.choose((this.chosen = tool));
   }
 
   choose(tool) {

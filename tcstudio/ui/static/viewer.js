@@ -260,7 +260,9 @@ export function render({ model }) {
     if (!latest || latest.serial <= field?.serial) return;
     field = latest;
     if (key !== (key = JSON.stringify([field.stage, Boolean(field.paint)]))) {
+      const chosen = stage?.painter?.chosen;
       stage = new Stage(field, ask);
+      stage.painter?.keep(chosen);
       element.replaceChildren(...stage.elements);
       observer.disconnect();
       observer.observe(stage.box);
