@@ -23,7 +23,7 @@ from tcstudio.tiling.executors import check_executor
 from tcstudio.ui.notebook import load_scripts_if_in_notebook
 from tcstudio.ui.page import Page, framed_page, tab_alone
 from tcstudio.ui.parameters import INPUTS, Anything, Choice, Flag, Link, Number, Output, checked_damage
-from tcstudio.ui.release_memory import tidy_soon
+from tcstudio.ui.release_memory import tidy_after
 from tcstudio.ui.session import is_served
 from tcstudio.ui.shell import Framed
 from tcstudio.ui.starting import from_address, from_arguments
@@ -284,9 +284,10 @@ class Studio(pn.viewable.Viewer):
         True
         """
         with self._session.lock:
+            jobs = self._session.workspace.jobs
             self._session.close()
             self.link.close()
-        tidy_soon()
+        tidy_after(jobs)
 
     def __panel__(self) -> pn.viewable.Viewable:
         return self._framed_page().layout
