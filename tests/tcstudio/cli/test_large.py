@@ -4,7 +4,6 @@ import json
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -26,14 +25,28 @@ def damaged(name, rows=90, columns=120):
     return values
 
 
+SELF_KILLING = """
+import glob, os, runpy, sys
+pattern, number = sys.argv.pop(1), int(sys.argv.pop(1))
+sent = []
+
+def watch(event, arguments):
+    if event == "open" and not sent and glob.glob(pattern):
+        sent.append(number)
+        os.kill(os.getpid(), number)
+
+sys.addaudithook(watch)
+runpy.run_module("tcstudio", run_name="__main__")
+"""
+
+
 def killed_at(line, pattern, number=signal.SIGKILL):
-    """Run the command in a process of its own until a file appears, and return its exit status."""
-    words = [sys.executable, "-m", "tcstudio", *line.split()]
-    with subprocess.Popen(words, env=environment(), stderr=subprocess.DEVNULL) as process:
-        while process.poll() is None and not any(Path().glob(pattern)):
-            time.sleep(0.002)
-        process.send_signal(number)
-    return process.returncode
+    """Run the command in a process of its own until a file appears, and return its exit status.
+
+    The process sends the signal itself, since a watcher on a busy machine can be too late.
+    """
+    words = [sys.executable, "-c", SELF_KILLING, pattern, str(int(number)), *line.split()]
+    return subprocess.run(words, env=environment(), stderr=subprocess.DEVNULL, check=False).returncode
 
 
 def environment():
