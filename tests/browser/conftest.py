@@ -57,6 +57,7 @@ def new_page(browser):
         page.on("pageerror", faults.append)
         return page
 
+    opened.faults = faults
     yield opened
     for page in browser.pages:
         page.goto("about:blank")  # unlike close, this lets the page say that it is leaving
