@@ -22,8 +22,6 @@ from tcstudio.ui.studio import Studio
 
 _ADDRESS = "127.0.0.1"
 _SWEEP_MS, _LINGER_MS = 1000, 15_000  # how soon the session of a closed tab is freed
-# Each request leaves a cancelled timer for this long (Tornado's default is an hour), which pins freed memory.
-_IDLE_SECONDS = 15
 
 
 def serve(file: Path | None = None, port: int | None = None, show: bool = True) -> None:
@@ -45,7 +43,6 @@ def serve(file: Path | None = None, port: int | None = None, show: bool = True) 
             show=False,
             check_unused_sessions_milliseconds=_SWEEP_MS,
             unused_session_lifetime_milliseconds=_LINGER_MS,
-            http_server_kwargs={"idle_connection_timeout": _IDLE_SECONDS},
         )
     except OSError as error:
         cause = "is in use" if error.errno == errno.EADDRINUSE else f"cannot be opened ({error.strerror})"
