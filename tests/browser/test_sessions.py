@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 from urllib.request import urlopen
 
 import psutil
@@ -82,27 +83,48 @@ def open_run_close(server):
     def mapping(**entries):
         return {"type": "map", "entries": list(entries.items())}
 
-    def signal(name, **values):
+    def emit(name, **values):
         event = {"type": "event", "name": name, "values": mapping(**values)}
         send("PATCH-DOC", events=[{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}])
 
     hear("ACK")
     send("PULL-DOC-REQ")
     page = json.loads(hear('"roots"')[-1])["doc"]["roots"][0]["id"]
-    signal("document_ready")
-    signal("data_event", model={"id": page}, data=mapping(ticket=0, request=mapping(run=True)))
+    emit("document_ready")
+    emit("data_event", model={"id": page}, data=mapping(ticket=0, request=mapping(run=True)))
     hear("ticket")
     link.close()
 
 
+COUNTING_SERVER = """
+import runpy, signal, sys
+signal.signal(signal.SIGUSR1, lambda *_: print("blocks", sys.getallocatedblocks(), flush=True))
+runpy.run_module("tcstudio", run_name="__main__")
+"""
+
+
+def live_blocks(server):
+    """How many blocks of Python's allocator are in use in the server."""
+
+    def counts():
+        return re.findall(r"blocks (\d+)\n", server.log.read_text())
+
+    earlier = len(counts())
+    server.process.send_signal(signal.SIGUSR1)
+    return int(until(lambda: counts()[earlier:])[0])
+
+
 def test_threads_and_memory_come_back_after_twenty_sessions(tmp_path):
-    with serving(tmp_path, "tcstudio", "--no-browser") as server:
+    (tmp_path / "counting.py").write_text(COUNTING_SERVER)
+    with serving(tmp_path, "counting", "--no-browser") as server:
         process = psutil.Process(server.process.pid)
         open_run_close(server)  # the first one loads the libraries, some of them while it runs
         threads, readings = process.num_threads(), []
         until(lambda: readings.append(process.memory_info().rss) or readings[-1] < 0.8 * max(readings))
-        memory = readings[-1]
+        memory, blocks = readings[-1], live_blocks(server)
         for _ in range(20):
             open_run_close(server)
         until(lambda: process.num_threads() < threads)  # the first session's run has gone as well
-        until(lambda: process.memory_info().rss < memory + 40e6)
+        # Python keeps up to 4 MB of empty heap for each session that was open at once, and uses it again.
+        until(lambda: process.memory_info().rss < memory + 100e6)
+        until(lambda: live_blocks(server) < blocks + 15_000)  # a single session holds more than that
