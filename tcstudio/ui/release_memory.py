@@ -7,7 +7,6 @@ import gc
 import sys
 import threading
 import time
-import weakref
 from collections.abc import Iterable
 
 from tcstudio.lab.job import Job
@@ -18,13 +17,12 @@ _pending = threading.Lock()
 
 def tidy_after(stopped: Iterable[Job]) -> None:
     """Collect once these runs have ended. Each holds its arrays until its last iteration is made."""
-    runs = [weakref.ref(job) for job in stopped]
-    threading.Thread(target=_tidy, args=(runs,), name="tcstudio-tidy", daemon=True).start()
+    threading.Thread(target=_tidy, args=(list(stopped),), name="tcstudio-tidy", daemon=True).start()
 
 
-def _tidy(runs: list[weakref.ref[Job]]) -> None:
-    for run in runs:
-        _wait_for(run())
+def _tidy(jobs: list[Job]) -> None:
+    while jobs:
+        jobs.pop().wait()  # the list must not hold a job when the collection comes
     if not _pending.acquire(blocking=False):
         return
     time.sleep(_DELAY)
@@ -32,8 +30,3 @@ def _tidy(runs: list[weakref.ref[Job]]) -> None:
     gc.collect()  # views and their controls refer to each other
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         libc.malloc_trim(0)  # glibc keeps what worker threads free, and a server would only ever grow
-
-
-def _wait_for(job: Job | None) -> None:
-    if job is not None:
-        job.wait()
